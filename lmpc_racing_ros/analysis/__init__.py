@@ -1,0 +1,1 @@
+"""Reports, replays, bounds, benchmarks and studies."""

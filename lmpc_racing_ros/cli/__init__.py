@@ -1,0 +1,1 @@
+"""The `lmpc-racing` command, one module per subcommand."""

@@ -1,0 +1,1 @@
+"""The drone: its limits, its dynamics and the signals that describe its flight."""

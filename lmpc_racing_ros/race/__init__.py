@@ -1,0 +1,1 @@
+"""The race: its phases, its safety, and the judging, storing and learning of laps."""

@@ -1,0 +1,57 @@
+"""What the pilot or the watchdog decides at one control step."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from lmpc_racing_ros.model.signals import Command, Plan, Solve
+
+
+class Phase(str, Enum):
+    """Where the drone is in the cycle of a race."""
+
+    WAITING = "waiting"
+    """On the floor with the motors off, before a start."""
+    HOP = "hop"
+    """The first short climb, which checks that the drone tilts the way it is told."""
+    TRANSIT = "transit"
+    """On a clear route to the start."""
+    HOVER = "hover"
+    """At the start, settling and waiting for the next lesson."""
+    LAP = "lap"
+    BRAKE = "brake"
+    """Past the last gate, or giving up a lap, until the drone stands still."""
+    RESCUE = "rescue"
+    """The watchdog is braking."""
+    LANDING = "landing"
+    LANDED = "landed"
+    """On the floor with the motors off, after a flight. A start flies again."""
+    EMERGENCY = "emergency"
+    """The motors were cut on request."""
+
+    @property
+    def racing(self) -> bool:
+        """Whether this phase is recorded as part of a lap."""
+        return self in (Phase.LAP, Phase.BRAKE, Phase.RESCUE)
+
+    @property
+    def airborne(self) -> bool:
+        """Whether the motors turn."""
+        return self not in (Phase.WAITING, Phase.LANDED, Phase.EMERGENCY)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A command, and all that a recorder or a display needs to know about it."""
+
+    command: Command
+    next_time: float
+    """When the next decision is due."""
+    phase: Phase
+    lap: int
+    """The lap being flown, or the next one. A lap's time 0 is its first `Phase.LAP` command."""
+    controller: str
+    """`pid`, `mpcc`, `lmpc`, `plan` (the rest of the last good plan), `brake` or `off`."""
+    fault: str = ""
+    """Why the lap or the flight is being given up. Repeated for as long as that lasts."""
+    solve: Solve | None = None
+    plan: Plan | None = None

@@ -1,0 +1,1 @@
+"""Simulated drones and motion capture, and the race without ROS."""
