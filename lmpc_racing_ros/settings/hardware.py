@@ -1,15 +1,115 @@
-"""Settings of the radio link and the pose source."""
+"""Settings of the radio link, the pose source and the pre-flight checks."""
 
+import re
 from dataclasses import dataclass
 
-from lmpc_racing_ros.settings.schema import Section
+import numpy as np
+
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.settings.schema import Section, setting
+
+BACKENDS = ("crazyswarm2_cpp", "crazyswarm2_cflib", "cflib")
+METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+
+_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 
 
 @dataclass(frozen=True)
 class Link(Section):
     """How commands reach the drone."""
 
+    backend: str = setting(
+        "",
+        "crazyswarm2 and its back end, or cflib directly. There is no default, because "
+        "crazyswarm2's two back ends disagree on the sign of pitch.",
+        choices=("", *BACKENDS),
+    )
+    name: str = setting("cf231", "The drone's name in crazyswarm2 and in motion capture.")
+    uri: str = setting("", "The drone's address for cflib, such as radio://0/80/2M/E7E7E7E7E7.")
+    airframe: str = setting(
+        "stock",
+        "The firmware's build. With the release, it sets the newtons per count.",
+        choices=("stock", "thrust_upgrade", "brushless"),
+    )
+    firmware: str = setting("2025.12.1", "The firmware's release. Later ones need no change.")
+    full_thrust: float = setting(
+        0.0, "Measured thrust at 65535 counts. 0 takes it from airframe and release.", "N", 0, 200
+    )
+    timeout: float = setting(1.5, "Silence after which the link counts as dead.", "s", 0.3, 10)
+    battery_start: float = setting(3.7, "Least resting voltage for a start.", "V", 0, 30)
+    battery_land: float = setting(3.2, "Voltage under load at which the drone lands.", "V", 0, 30)
+
+    def __post_init__(self) -> None:
+        """Also refuse a name that ROS would, and a release that is not one."""
+        super().__post_init__()
+        if not re.fullmatch(_NAME, self.name):
+            raise InputError(f"link.name must be letters, digits and _, not {self.name!r}")
+        if not re.fullmatch(r"20\d\d\.\d\d?(\.\d+)?", self.firmware):
+            raise InputError(
+                f"link.firmware must be a release such as '2025.12.1', not {self.firmware!r}"
+            )
+
+    @property
+    def release(self) -> tuple[int, ...]:
+        """The firmware's release as numbers that compare in order."""
+        return tuple(int(part) for part in self.firmware.split("."))
+
 
 @dataclass(frozen=True)
 class Poses(Section):
-    """Where poses come from."""
+    """Where poses come from, and what they must show before a start."""
+
+    topic: str = setting(
+        "/poses", "Topic of the poses. With PoseStamped, {} in it stands for a body's name."
+    )
+    message: str = setting(
+        "NamedPoseArray", "The topic's type.", choices=("NamedPoseArray", "PoseStamped")
+    )
+    reliable: bool = setting(
+        False, "Ask for lost poses again. Best effort hears both kinds of publisher."
+    )
+    axes: str = setting("x y z", "The source's axes that are our x, y and z. For y up: x -z y.")
+    unit: str = setting("m", "The source's unit of length.", choices=tuple(METRES_PER_UNIT))
+    stamp: str = setting(
+        "source",
+        "Time of a pose: its stamp, or its arrival if the source has another clock.",
+        choices=("source", "arrival"),
+    )
+    gates: str = setting(
+        "gate{}", "Name of a gate's body, with {} for its number. Empty ignores gates."
+    )
+    gate_shift: float = setting(0.03, "A gate this far from the file blocks a start.", "m", 0.001)
+    gate_turn: float = setting(0.09, "So does a gate that is turned this much.", "rad", 0.001)
+    start_distance: float = setting(
+        0.5, "How far from under the track's start the drone may stand.", "m", 0.05, 5
+    )
+    rate_min: float = setting(80.0, "Least pose rate for a start.", "Hz", 20, 2000)
+    age_max: float = setting(0.05, "Largest age of poses on arrival for a start.", "s", 0.001, 0.2)
+
+    def __post_init__(self) -> None:
+        """Also refuse axes that are not a rotation, and names that cannot be filled in."""
+        super().__post_init__()
+        self.world_from_source()
+        if self.gates and (self.gates.count("{}") != 1 or not re.fullmatch(_NAME, self.gate(1))):
+            raise InputError(f"poses.gates must be a name with one {{}} in it, not {self.gates!r}")
+        topic = self.topic.replace("{}", "body") if self.message == "PoseStamped" else self.topic
+        if not re.fullmatch(rf"/?{_NAME}(/{_NAME})*", topic):
+            raise InputError(f"poses.topic is no name for a {self.message} topic: {self.topic!r}")
+
+    def gate(self, number: int) -> str:
+        """Return the name of a gate's body. Gates count from 1, in the track's order."""
+        return self.gates.replace("{}", str(number))
+
+    def world_from_source(self) -> Array:
+        """Return the rotation that `axes` describes, shape (3, 3)."""
+        words = self.axes.lower().replace(",", " ").split()
+        named = [re.fullmatch(r"([+-]?)([xyz])", word) for word in words]
+        if len(named) != 3 or {match[2] for match in named if match} != set("xyz"):
+            raise InputError(f"poses.axes must name x, y and z once each, not {self.axes!r}")
+        rotation = np.zeros((3, 3))
+        for row, word in enumerate(words):
+            rotation[row, "xyz".index(word[-1])] = -1.0 if word[0] == "-" else 1.0
+        if np.linalg.det(rotation) < 0:
+            raise InputError(f"poses.axes {self.axes!r} is a mirror image: change one sign")
+        return rotation

@@ -1,0 +1,1 @@
+"""The conventions of a real Crazyflie, its radio and motion capture."""

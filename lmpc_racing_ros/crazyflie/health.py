@@ -1,0 +1,53 @@
+"""What the drone's reports say about its battery, its firmware and the link."""
+
+import math
+
+from lmpc_racing_ros.crazyflie.link import Telemetry
+from lmpc_racing_ros.settings.hardware import Link
+
+VOLTAGE_LAG = 1.0
+"""Time constant of the voltage that is judged, so that a burst of thrust is no empty cell [s]."""
+
+
+class Health:
+    """Keeps the latest report, and says when it forbids a start or calls for a landing."""
+
+    def __init__(self, settings: Link) -> None:
+        """Start with nothing heard."""
+        self._settings = settings
+        self.telemetry: Telemetry | None = None
+        self.heard = -math.inf
+        self._voltage = math.nan
+
+    def hear(self, telemetry: Telemetry, now: float) -> None:
+        """Take one report."""
+        if not math.isfinite(self._voltage):
+            self._voltage = telemetry.voltage
+        elif math.isfinite(telemetry.voltage):
+            weight = 1.0 - math.exp(-abs(now - self.heard) / VOLTAGE_LAG)
+            self._voltage += weight * (telemetry.voltage - self._voltage)
+        self.telemetry, self.heard = telemetry, now
+
+    def silent(self, now: float) -> bool:
+        """Return whether the link counts as dead."""
+        return now - self.heard > self._settings.timeout
+
+    def refusals(self, now: float) -> list[str]:
+        """Return why the drone must not take off."""
+        if self.telemetry is None or self.silent(now):
+            return [f"link: no status from {self._settings.name}; is it switched on and in range?"]
+        refusals = [f"drone: {self.telemetry.grounded}"] if self.telemetry.grounded else []
+        if not self.telemetry.voltage >= self._settings.battery_start:
+            refusals.append(
+                f"battery: {self.telemetry.voltage:.2f} V, and a start needs "
+                f"{self._settings.battery_start:.2f} V (link.battery_start)"
+            )
+        return refusals
+
+    def reason_to_land(self, now: float) -> str:
+        """Return why the flight must end, or an empty string."""
+        if self.telemetry is None or self.silent(now):
+            return f"dead link: no status from the drone for {self._settings.timeout:g} s"
+        if self._voltage < self._settings.battery_land:
+            return f"low battery: under {self._settings.battery_land:.2f} V"
+        return self.telemetry.grounded
