@@ -35,7 +35,8 @@ POSE_PERIOD = 0.02
 """Poses share the radio with setpoints, so only some are passed on [s]."""
 CONNECT_TIMEOUT = 60.0
 """For a drone that keeps answering. Its tables take many seconds to come by radio [s]."""
-RETRY_PERIOD = 1.0
+RETRY_PERIOD = 0.5
+CLOSE_TIMEOUT = 4.0
 FULL_POSE_RELEASE = (2025, 9, 1)
 """Earlier firmware diverges on a full pose beyond 90 degrees of yaw, so it gets positions."""
 
@@ -49,7 +50,6 @@ def _load_cflib() -> Any:
         raise SetupError("cflib is not installed: pip install cflib") from error
     # Its failures reach us through callbacks, and its log repeats them with stack traces.
     logging.getLogger("cflib").setLevel(logging.CRITICAL)
-    warnings.filterwarnings("ignore", message="The supervisor subsystem requires")
     cflib.crtp.init_drivers()
     return cflib
 
@@ -59,7 +59,7 @@ class _Connection:
 
     def __init__(self, settings: Link) -> None:
         self.ready, self.failure = False, ""
-        self.heard = self.reported = time.monotonic()
+        self.heard = self.reported = self.failed = time.monotonic()
         self.reports: deque[Telemetry] = deque(maxlen=1)
         # In order of priority. A setpoint or pose that is still waiting is replaced by the next.
         self.requests: deque[Callable[[Any], None]] = deque(maxlen=16)
@@ -72,7 +72,8 @@ class _Connection:
         self.thread.start()
 
     def fail(self, reason: str) -> None:
-        self.failure = self.failure or reason.strip().splitlines()[0]
+        if not self.failure:
+            self.failed, self.failure = time.monotonic(), reason.strip().splitlines()[0]
         self.wake.set()
 
     def _run(self) -> None:
@@ -170,9 +171,10 @@ class CflibLink:
         """Start connecting. Raises `RacingError` without a URI or without cflib."""
         if not settings.uri:
             raise InputError("cflib needs the drone's address: set link.uri")
+        # Older firmware takes other packets, which cflib picks by itself and then warns about.
+        warnings.filterwarnings("ignore", message="The supervisor subsystem requires")
         self._settings, self._connection = settings, _Connection(settings)
-        self._last_failure, self._last_attempt = "", time.monotonic()
-        self._forwarded = -POSE_PERIOD
+        self._last_failure, self._forwarded = "", -POSE_PERIOD
 
     def problem(self) -> str:
         """Return why nothing can be sent at present, or an empty string."""
@@ -186,18 +188,15 @@ class CflibLink:
         connection, now = self._connection, time.monotonic()
         if connection.reports:
             return connection.reports.popleft()
-        if may_reconnect and connection.ready and now - connection.reported > self._patience:
+        if not may_reconnect:
+            return None
+        if connection.ready and now - connection.reported > 2 * self._settings.timeout:
             connection.fail("the drone stopped answering")
-        if may_reconnect and connection.failure and now - self._last_attempt > RETRY_PERIOD:
-            # The old thread may hold the radio for a moment yet, or be stuck for good in cflib.
-            if not connection.thread.is_alive() or now - self._last_attempt > CONNECT_TIMEOUT:
-                self._last_failure, self._last_attempt = connection.failure, now
-                self._connection = _Connection(self._settings)
+        # The old thread holds the radio until it ends, unless it is stuck for good in cflib.
+        pause = CLOSE_TIMEOUT if connection.thread.is_alive() else RETRY_PERIOD
+        if connection.failure and now - connection.failed > pause:
+            self._last_failure, self._connection = connection.failure, _Connection(self._settings)
         return None
-
-    @property
-    def _patience(self) -> float:
-        return 2 * self._settings.timeout
 
     def send(self, setpoint: Setpoint) -> None:
         """Send one setpoint."""
@@ -220,7 +219,7 @@ class CflibLink:
     def close(self) -> None:
         """Disconnect, which sends zero thrust."""
         self._connection.fail("closed")
-        self._connection.thread.join(timeout=3.0)
+        self._connection.thread.join(timeout=CLOSE_TIMEOUT)
 
     def _post(self, waiting: deque[Any], item: object) -> None:
         if not self.problem():

@@ -13,7 +13,9 @@ MOST_RATE = 1.0
 """[rad/s]. Turning takes thrust from the motors."""
 MEMORY = 0.15
 """Headings of this long vote, so a flipped marker set does not turn the drone [s]."""
-LOST_ERROR, LOST_TIME = 0.8, 0.5
+FLIP = 1.3
+"""An error above this is a symmetric marker set seen the wrong way round, not a turn [rad]."""
+LOST_ERROR, LOST_TIME = 0.6, 0.5
 """An error above this [rad] for this long [s] is not one that the loop is closing."""
 
 
@@ -46,6 +48,6 @@ class HeadingHold:
         if abs(error) < LOST_ERROR:
             self._last_held = now
         self.lost = self.lost or now - self._last_held > LOST_TIME
-        if self.lost or abs(error) >= LOST_ERROR:
+        if self.lost or abs(error) > FLIP:
             return 0.0
         return min(max(GAIN * error, -MOST_RATE), MOST_RATE)

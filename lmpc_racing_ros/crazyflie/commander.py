@@ -1,0 +1,166 @@
+"""Stands between the decisions and the link: nothing turns a motor without passing here."""
+
+import math
+from enum import Enum
+
+from lmpc_racing_ros.crazyflie.frames import is_whole
+from lmpc_racing_ros.crazyflie.heading import HeadingHold
+from lmpc_racing_ros.crazyflie.health import Health
+from lmpc_racing_ros.crazyflie.link import MOTORS_OFF, Link, Setpoint, Supervisor
+from lmpc_racing_ros.crazyflie.thrust import flying_counts, full_thrust
+from lmpc_racing_ros.model.signals import Command, Pose
+from lmpc_racing_ros.race.decision import Decision, Phase
+from lmpc_racing_ros.settings import Settings
+
+TICK = 0.02
+"""How often `Commander.tick` should be called [s]."""
+UNLOCK_TIME = 0.5
+"""Nothing confirms that the thrust lock is released, so zeros are sent for this long [s]."""
+ARMING_TIMEOUT = 4.0
+TAKE_OFF_TIMEOUT = 3.0
+REPEAT_PERIOD = 0.25
+"""Requests to arm or to cut the motors can be lost, so they are repeated [s]."""
+COOLING_TIME = 3.0
+"""The firmware counts as flying for 2 s after the last thrust, and locks on silence then [s]."""
+
+
+class Stage(Enum):
+    """Where the link is in one flight."""
+
+    IDLE = "idle"
+    """Nothing is sent, so that other software can have the drone."""
+    ARMING = "arming"
+    ARMED = "armed"
+    FLYING = "flying"
+    COOLING = "cooling"
+    """On the floor, sending zeros."""
+    CUT = "emergency stop"
+
+
+class Commander:
+    """Arms the drone, turns decisions into setpoints, and leaves it able to fly again."""
+
+    def __init__(self, link: Link, settings: Settings) -> None:
+        """Start idle."""
+        self.link, self.health = link, Health(settings.link)
+        self.stage = Stage.IDLE
+        self.reason_to_land = ""
+        """Why this flight must end. It stays until the next one."""
+        self._settings, self._heading = settings, HeadingHold()
+        self._since = self._repeated = -math.inf
+
+    def refusals(self, now: float) -> list[str]:
+        """Return why the link, the drone or its battery forbids a start."""
+        if self.stage not in (Stage.IDLE, Stage.COOLING):
+            return [f"link: busy ({self.stage.value})"]
+        if problem := self.link.problem():
+            return [f"link: {problem}"]
+        refusals = self.health.refusals(now)
+        if not refusals and self.stage is Stage.IDLE and self._reports(Supervisor.FLYING):
+            return ["drone: it is flying already, commanded by something else"]
+        return refusals
+
+    def arm(self, now: float) -> None:
+        """Begin to arm. The stage becomes `ARMED` once the drone confirms, else `COOLING`."""
+        self.reason_to_land = ""
+        self._enter(Stage.ARMING, now)
+
+    def stand_down(self, now: float) -> None:
+        """Give up a start that has not left the floor."""
+        if self.stage in (Stage.ARMING, Stage.ARMED):
+            self._cool(now)
+
+    def emergency(self, now: float) -> None:
+        """Cut the motors, wherever the drone is."""
+        self.link.emergency()
+        self.link.send(MOTORS_OFF)
+        self._enter(Stage.CUT, now)
+
+    def observe(self, pose: Pose) -> None:
+        """Take a pose of the drone."""
+        if is_whole(pose):
+            self._heading.observe(pose)
+            self.link.forward(pose)
+
+    def receive(self, decision: Decision, now: float) -> None:
+        """Send a decision, if the drone was armed for it."""
+        if self.stage is Stage.ARMED and decision.phase.airborne:
+            self._heading.reset(now)
+            self._enter(Stage.FLYING, now)
+        if self.stage is not Stage.FLYING:
+            return
+        if decision.phase is Phase.EMERGENCY:
+            self.emergency(now)
+        elif not decision.phase.airborne:
+            self._cool(now)
+        elif all(math.isfinite(value) for value in decision.command.vector()):
+            self.link.send(self._setpoint(decision.command, now))
+
+    def tick(self, now: float) -> None:
+        """Read the drone's reports, and send what the stage calls for between decisions."""
+        telemetry = self.link.poll(may_reconnect=self.stage is Stage.IDLE)
+        if telemetry is not None:
+            self.health.hear(telemetry, now)
+        if self.stage is Stage.FLYING:
+            self.reason_to_land = self.reason_to_land or self._trouble(now)
+        elif self.stage is not Stage.IDLE:
+            self.link.send(MOTORS_OFF)
+            self._tick_on_floor(now, now - self._since)
+
+    def _tick_on_floor(self, now: float, elapsed: float) -> None:
+        if self.stage is Stage.ARMING:
+            ready = self._reports(Supervisor.ARMED | Supervisor.CAN_FLY)
+            if ready and elapsed >= UNLOCK_TIME and self.health.heard > self._since:
+                self._enter(Stage.ARMED, now)
+            elif elapsed > ARMING_TIMEOUT:
+                self._cool(now)
+            elif self._due(now):
+                self.link.arm(True)
+        elif self.stage is Stage.ARMED:
+            if elapsed > TAKE_OFF_TIMEOUT:
+                self._cool(now)
+        elif elapsed > COOLING_TIME:
+            self._enter(Stage.IDLE, now)
+        elif self.stage is Stage.CUT:
+            if not self._reports(Supervisor.LOCKED) and self._due(now):
+                self.link.emergency()
+        elif self._must_disarm() and self._due(now):
+            self.link.arm(False)
+
+    def _must_disarm(self) -> bool:
+        """An armed brushless drone idles its propellers. A brushed one would only arm again."""
+        return self._reports(Supervisor.ARMED) and not self._reports(Supervisor.ARMS_ITSELF)
+
+    def _trouble(self, now: float) -> str:
+        if problem := self.link.problem():
+            return f"dead link: {problem}"
+        if self._heading.lost:
+            return "heading lost: is flightmode.stabModeYaw 0 (rate), and the rigid body right?"
+        return self.health.reason_to_land(now)
+
+    def _setpoint(self, command: Command, now: float) -> Setpoint:
+        drone = self._settings.drone
+        roll, pitch = (
+            min(max(angle, -drone.tilt_max), drone.tilt_max)
+            for angle in (command.roll, command.pitch)
+        )
+        thrust = min(command.thrust, drone.thrust_max)
+        counts = flying_counts(thrust, full_thrust(self._settings.link))
+        return Setpoint(roll, pitch, self._heading.rate(now, command.yaw), counts)
+
+    def _reports(self, bits: Supervisor) -> bool:
+        telemetry = self.health.telemetry
+        return telemetry is not None and telemetry.supervisor & bits == bits
+
+    def _due(self, now: float) -> bool:
+        due = now - self._repeated >= REPEAT_PERIOD
+        if due:
+            self._repeated = now
+        return due
+
+    def _cool(self, now: float) -> None:
+        self.link.send(MOTORS_OFF)
+        self._enter(Stage.COOLING, now)
+
+    def _enter(self, stage: Stage, now: float) -> None:
+        self.stage, self._since, self._repeated = stage, now, -math.inf

@@ -1,0 +1,216 @@
+"""Arming, conversion and failsafes between a decision and the firmware, without a radio."""
+
+import math
+import struct
+
+import numpy as np
+import pytest
+from bench.firmware import Firmware
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lmpc_racing_ros.crazyflie.commander import TICK, Commander, Stage
+from lmpc_racing_ros.crazyflie.link import NoLink, Supervisor, Telemetry
+from lmpc_racing_ros.crazyflie.thrust import flying_counts, full_thrust, most_thrust
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.model.signals import Command, Pose
+from lmpc_racing_ros.race.decision import Decision, Phase
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.hardware import Link
+
+
+class Wire(NoLink):
+    """Hands packets straight to the firmware, and runs a commander on its clock."""
+
+    def __init__(self, **firmware):
+        super().__init__("")
+        self.firmware, self.commander = Firmware(**firmware), Commander(self, Settings())
+        self.connected, self.to_lose, self.yaw, self.seen_turned = True, 0, 0.0, 0.0
+        self.run(0.1)
+
+    def _deliver(self, port, channel, data):
+        self.to_lose -= 1
+        if self.connected and self.to_lose < 0:
+            self.firmware.receive(port, channel, data)
+
+    def send(self, setpoint):
+        roll, pitch, yaw, counts = setpoint.legacy()
+        self._deliver(3, 0, struct.pack("<fffH", roll, -pitch, yaw, counts))
+
+    def arm(self, armed):
+        self._deliver(9, 1, bytes([1, armed]))
+
+    def emergency(self):
+        self._deliver(9, 1, b"\x03")
+
+    def poll(self, may_reconnect):
+        report = Telemetry(self.firmware.voltage, Supervisor(self.firmware.supervisor_info))
+        return report if self.connected else None
+
+    def run(self, seconds, phase=None, command=(0.32, 0.0, 0.0, 0.0)):
+        for _ in range(round(seconds / TICK)):
+            now, seen = self.firmware.time, (self.yaw + self.seen_turned) / 2
+            quaternion = np.array([0, 0, math.sin(seen), math.cos(seen)])
+            self.commander.observe(Pose(now, np.zeros(3), quaternion))
+            self.commander.tick(now)
+            if phase:
+                self.commander.receive(Decision(Command(now, *command), now, phase, 0, "pid"), now)
+            output = self.firmware.step(TICK, self.yaw)
+            self.yaw += 0.15 * math.remainder(output[3] - self.yaw, math.tau)
+        return output
+
+    def refusals(self):
+        return " ".join(self.commander.refusals(self.firmware.time))
+
+    def take_off(self):
+        assert self.refusals() == ""
+        self.commander.arm(self.firmware.time)
+        self.run(1.0)
+        assert self.commander.stage is Stage.ARMED
+        assert self.run(0.1, Phase.HOP, (0.32, 0, 0, self.yaw))[0] == pytest.approx(0.32, abs=1e-4)
+        return self
+
+
+@pytest.mark.parametrize(
+    ("airframe", "release", "hover", "most"),
+    [
+        ("stock", "2025.02", 42800, 0.451),
+        ("stock", "2025.09", 46900, 0.412),
+        ("stock", "2025.12", 46900, 0.412),
+        ("stock", "2025.12.1", 43900, 0.439),
+        ("stock", "2026.08", 43900, 0.439),
+        ("thrust_upgrade", "2026.04", 29300, 0.659),
+        ("brushless", "2026.04", 26400, 0.732),
+    ],
+)
+def test_counts_follow_the_airframe_and_the_release(airframe, release, hover, most):
+    link = Link(airframe=airframe, firmware=release)
+    assert flying_counts(0.0328 * 9.81, full_thrust(link)) == pytest.approx(hover, abs=60)
+    assert most_thrust(link) == pytest.approx(most, abs=0.001)
+
+
+def test_a_release_without_a_known_scale_needs_a_measured_one():
+    with pytest.raises(InputError, match=r"link\.full_thrust"):
+        full_thrust(Link(airframe="brushless", firmware="2025.02"))
+    assert full_thrust(Link(airframe="brushless", firmware="2025.02", full_thrust=0.9)) == 0.9
+
+
+@given(st.tuples(*[st.floats()] * 4))
+def test_whatever_is_decided_the_wire_is_finite_in_range_and_not_zero(command):
+    wire = Wire().take_off()
+    wire.run(TICK, Phase.LAP, command)
+    _, roll, pitch, yaw_rate, counts = wire.firmware.setpoints[-1]
+    assert max(abs(roll), abs(pitch)) < 40.2
+    assert abs(yaw_rate) < 57.4
+    assert 7000 <= counts <= 60000
+
+
+def test_no_packet_is_sent_without_a_start():
+    wire = Wire()
+    wire.run(1.0, Phase.LAP)
+    assert wire.firmware.setpoints == []
+
+
+def test_lost_first_packets_do_not_stop_arming_or_unlocking():
+    wire = Wire(arms_itself=False)
+    wire.to_lose = 20
+    wire.take_off()
+
+
+def test_arming_that_is_never_confirmed_gives_up():
+    wire = Wire(arms_itself=False)
+    wire.to_lose = math.inf
+    wire.commander.arm(wire.firmware.time)
+    wire.run(4.5, Phase.HOP)
+    assert wire.commander.stage is Stage.COOLING
+
+
+@pytest.mark.parametrize("arms_itself", [True, False])
+@pytest.mark.parametrize("wait", [0.5, 5.0, 40.0])
+def test_the_drone_flies_again_after_a_landing(arms_itself, wait):
+    wire = Wire(arms_itself=arms_itself).take_off()
+    wire.run(TICK, Phase.LANDED)
+    assert wire.run(wait)[0] == 0
+    assert wire.firmware.armed == arms_itself
+    wire.take_off()
+
+
+def test_the_stand_in_levels_out_after_half_a_second_and_locks_after_two():
+    wire = Wire().take_off()
+    wire.run(TICK, Phase.LAP, (0.3, 0.2, 0.1, 0.0))
+    assert wire.run(0.4)[:3] == pytest.approx([0.3, 0.2, 0.1], abs=1e-4)
+    assert wire.run(1.5)[:3] == pytest.approx([0.3, 0.0, 0.0], abs=1e-4)
+    assert wire.run(0.2)[0] == 0
+    assert wire.firmware.locked
+
+
+def test_an_emergency_stop_is_repeated_until_the_drone_confirms_it():
+    wire = Wire().take_off()
+    wire.to_lose = 10
+    wire.commander.emergency(wire.firmware.time)
+    wire.run(4.0, Phase.LAP)
+    assert "locked the motors" in wire.refusals()
+    wire.firmware.boot()
+    wire.run(0.1, Phase.EMERGENCY)
+    wire.take_off()
+
+
+@pytest.mark.parametrize("heading", [0.0, 1.6, -2.5, math.pi])
+def test_the_heading_is_held_against_a_drifting_gyro(heading):
+    wire = Wire()
+    wire.yaw, wire.firmware.gyro_drift = heading, 0.05
+    wire.take_off().run(30.0, Phase.LAP, (0.32, 0, 0, heading))
+    assert abs(math.remainder(wire.yaw - heading, math.tau)) < 0.03
+    assert wire.commander.reason_to_land == ""
+
+
+def test_a_marker_flip_does_not_turn_the_drone():
+    wire = Wire().take_off()
+    wire.seen_turned = math.pi / 2
+    wire.run(0.3, Phase.LAP)
+    wire.seen_turned = 0.0
+    wire.run(0.1, Phase.LAP)
+    assert abs(wire.yaw) < 1e-6
+    assert wire.commander.reason_to_land == ""
+
+
+@pytest.mark.parametrize("heading", [0.05, 0.5, 2.0])
+def test_firmware_that_takes_yaw_as_an_angle_is_noticed(heading):
+    wire = Wire()
+    wire.yaw, wire.firmware.parameters["flightmode.stabModeYaw"] = heading, 1
+    wire.take_off().run(3.0, Phase.HOP, (0.32, 0, 0, heading))
+    assert "stabModeYaw" in wire.commander.reason_to_land
+
+
+def test_a_dip_in_voltage_is_no_reason_to_land_but_an_empty_battery_is():
+    wire = Wire().take_off()
+    for voltage, seconds in ((3.5, 5.0), (3.0, 0.4), (3.5, 2.0)):
+        wire.firmware.voltage = voltage
+        wire.run(seconds, Phase.LAP)
+    assert wire.commander.reason_to_land == ""
+    wire.firmware.voltage = 3.1
+    wire.run(2.0, Phase.LAP)
+    assert wire.commander.reason_to_land.startswith("low battery")
+
+
+def test_silence_from_the_drone_is_a_dead_link():
+    wire = Wire().take_off()
+    wire.connected = False
+    wire.run(1.6, Phase.LAP)
+    assert wire.commander.reason_to_land.startswith("dead link")
+
+
+def test_each_refusal_of_the_link_is_named():
+    wire = Wire()
+    for voltage in (3.6, math.nan):
+        wire.firmware.voltage = voltage
+        wire.run(0.1)
+        assert wire.refusals().startswith(f"battery: {voltage:.2f} V")
+    wire.connected = False
+    wire.run(2.0)
+    assert wire.refusals().startswith("link: no status from cf231")
+    flying = Wire().take_off()
+    assert flying.refusals() == "link: busy (flying)"
+    flying.commander = Commander(flying, Settings())
+    flying.run(0.1)
+    assert "commanded by something else" in flying.refusals()
