@@ -1,0 +1,43 @@
+"""The options that choose a track."""
+
+import argparse
+import sys
+
+from lmpc_racing_ros.track import Track, load_track
+
+
+def add_track_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--track` and the options that say how to read it."""
+    parser.add_argument(
+        "--track",
+        default="split_s",
+        metavar="NAME_OR_FILE",
+        help="split_s (default), figure_eight, or a file: format 1, LSY TOML, TOGT YAML or CSV",
+    )
+    add_reading_options(parser)
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say how to read a track file."""
+    parser.add_argument(
+        "--scale", type=float, default=1.0, help="multiply every length in the track by this"
+    )
+    parser.add_argument(
+        "--lift", type=float, default=0.0, metavar="METRES", help="then raise the track by this"
+    )
+    parser.add_argument(
+        "--axis",
+        type=str.lower,
+        choices=("x", "y"),
+        help="the axis along which an LSY file's gates are flown: y before October 2025, then x",
+    )
+
+
+def track_from(arguments: argparse.Namespace) -> Track:
+    """Read the chosen track, and print what was assumed or looks wrong to standard error."""
+    track = load_track(
+        arguments.track, scale=arguments.scale, lift=arguments.lift, axis=arguments.axis
+    )
+    for note in track.notes:
+        print(note, file=sys.stderr)
+    return track

@@ -1,0 +1,207 @@
+"""Tables with named columns, as loggers and spreadsheets save them."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.files.text import (
+    MEGABYTE,
+    normal_name,
+    parse_number,
+    quoted,
+    read_text,
+    suggestion,
+)
+from lmpc_racing_ros.files.writing import plain_text
+
+MAX_BYTES = 100 * MEGABYTE
+MAX_TITLE_LINES = 50
+
+_DELIMITERS = ",;\t| "
+_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+_DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d*,\d+([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+\-\u2212]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows below a header. A column is asked for by name, or by `"t|time"` for either name.
+
+    Attributes:
+        file: Where the table was read from.
+        names: The column names in lower case, with underscores and without units.
+        units: What the header gives in brackets after each name, as in `x [mm]`, or "".
+        rows: The cells of every row that is not empty.
+        lines: The line of each row in the file, counted from 1.
+        header_line: The line of the header.
+        delimiter: What separates the cells.
+    """
+
+    file: Path | str
+    names: list[str]
+    units: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    header_line: int
+    delimiter: str
+
+    def __len__(self) -> int:
+        """Count the rows."""
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        """Tell whether there is such a column."""
+        return _find(name, self.names) is not None
+
+    def unit(self, name: str) -> str:
+        """Return a column's unit, or "" if the header gives none."""
+        return self.units[self._index(name)]
+
+    def texts(self, name: str) -> list[str]:
+        """Return a column as text."""
+        index = self._index(name)
+        return [plain_text(row[index].strip()) for row in self.rows]
+
+    def numbers(self, name: str, *, gaps: bool = False) -> np.ndarray:
+        """Return a column of finite numbers. With `gaps`, empty and NaN cells give NaN."""
+        index = self._index(name)
+        values = np.full(len(self), np.nan)
+        for row, cell in enumerate(self.texts(name)):
+            if gaps and cell.lower() in ("", "nan", "na", "n/a", "#n/a", "null"):
+                continue
+            try:
+                values[row] = self._number(cell)
+            except ValueError as error:
+                cause = f"column {self.names[index]} {error}"
+                raise InputError(cause, self.file, self.lines[row]) from None
+        return values
+
+    def _number(self, cell: str) -> float:
+        if self._decimal_comma and "." in cell and _GROUPED.fullmatch(cell):
+            raise ValueError(f"is ambiguous: {cell} has a point, but other cells decimal commas")
+        return parse_number(cell, decimal_comma=self._decimal_comma)
+
+    @cached_property
+    def _decimal_comma(self) -> bool:
+        """Whether a comma in this table is a decimal mark rather than a thousands separator."""
+        cells = [cell.strip() for row in self.rows[:1000] for cell in row]
+        commas = [cell for cell in cells if _DECIMAL_COMMA.fullmatch(cell)]
+        if any(not _GROUPED.fullmatch(cell) for cell in commas):
+            return True
+        return bool(commas) and self.delimiter == ";" and not any("." in cell for cell in cells)
+
+    def _index(self, name: str) -> int:
+        index = _find(name, self.names)
+        if index is None:
+            raise InputError(_missing(name, self.names), self.file, self.header_line)
+        if self.names.count(self.names[index]) > 1:
+            cause = f"duplicate column {quoted(self.names[index])}"
+            raise InputError(cause, self.file, self.header_line)
+        return index
+
+    def refuse_unknown(self, known: Sequence[str]) -> None:
+        """Refuse columns other than the `known` ones, and two names for the same column."""
+        spellings = [spelling for name in known for spelling in name.split("|")]
+        for name in self.names:
+            if name and name not in spellings:
+                cause = f"unknown column {quoted(name)}; {suggestion(name, spellings)}"
+                raise InputError(cause, self.file, self.header_line)
+        for name in known:
+            if len(same := [other for other in self.names if other in name.split("|")]) > 1:
+                cause = f"duplicate column: {' and '.join(same)} mean the same"
+                raise InputError(cause, self.file, self.header_line)
+
+
+def read_table(path: Path | str, required: Sequence[str] = (), limit: int = MAX_BYTES) -> Table:
+    """Read a table whose cells are separated by commas, semicolons, tabs, bars or spaces.
+
+    Args:
+        path: The file.
+        required: Columns that it must have. They also tell the header from a title above it.
+        limit: The largest file to accept, in bytes.
+    """
+    return parse_table(read_text(path, limit), path, required)
+
+
+def parse_table(text: str, file: Path | str, required: Sequence[str] = ()) -> Table:
+    """Parse the text of a table, as `read_table` does."""
+    top = text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
+    header_line, delimiter, header = _find_header(top, required, file)
+    names, units = _names_and_units(header)
+    for name in required:
+        if _find(name, names) is None:
+            raise InputError(_missing(name, names), file, header_line)
+    rows, lines = [], []
+    for line, cells in _rows(text, delimiter, header_line, file):
+        if cells == header:
+            continue
+        if any(cell.strip() for cell in cells[len(names) :]):
+            hint = "; with decimal commas, separate cells by semicolons" * (delimiter == ",")
+            cause = f"this row has {len(cells)} cells, but the header {len(names)}{hint}"
+            raise InputError(cause, file, line)
+        rows.append(cells + [""] * (len(names) - len(cells)))
+        lines.append(line)
+    if not rows:
+        raise InputError("has no rows below its header", file, header_line)
+    return Table(file, names, units, rows, lines, header_line, delimiter)
+
+
+def _rows(
+    text: str, delimiter: str, skipped: int, file: Path | str
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line and cells of each row after `skipped` lines, but empty rows and comments."""
+    source = itertools.islice(io.StringIO(text), skipped, None)
+    lines = ("\n" if line.startswith("# ") else line for line in source)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = skipped + 1
+    try:
+        for cells in reader:
+            if any(cell.strip() for cell in cells) and not cells[0].startswith("#"):
+                yield line, cells
+            line = skipped + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"not a valid table: {error}", file, line) from None
+
+
+def _find_header(
+    top: list[str], required: Sequence[str], file: Path | str
+) -> tuple[int, str, list[str]]:
+    """Return the line, delimiter and cells of the first row with most of the required names."""
+    best, most = None, (False, 0, False, 0)
+    for delimiter, (index, line) in itertools.product(_DELIMITERS, enumerate(top)):
+        line = line[: csv.field_size_limit()].lstrip("#%")
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        names = [name for name in _names_and_units(cells)[0] if name[:1].isalpha()]
+        found = sum(_find(name, names) is not None for name in required)
+        merit = (found == len(required), found, len(names) > 1 and delimiter != " ", len(names))
+        if merit > most and names and (found or delimiter != " "):
+            best, most = (index + 1, delimiter, cells), merit
+    if best is None or (required and not most[1]):
+        wanted = ", ".join(name.split("|")[0] for name in required) or "column names"
+        raise InputError(f"found no header row with {wanted}", file, 1)
+    return best
+
+
+def _names_and_units(cells: list[str]) -> tuple[list[str], list[str]]:
+    matches = [_UNIT.fullmatch(cell.strip()[:200]) for cell in cells]
+    pairs = zip(matches, cells, strict=True)
+    names = [normal_name(match[1] if match else cell) for match, cell in pairs]
+    return names, [match[2].strip().lower() if match else "" for match in matches]
+
+
+def _find(name: str, names: list[str]) -> int | None:
+    spellings = (normal_name(spelling) for spelling in name.split("|"))
+    return next((names.index(spelling) for spelling in spellings if spelling in names), None)
+
+
+def _missing(name: str, names: list[str]) -> str:
+    present = ", ".join(other[:40] for other in names[:60] if other)
+    return f"there is no column {' or '.join(name.split('|'))}; the header has {present}"

@@ -1,0 +1,175 @@
+"""Reading format 1. Files of other projects are first translated into it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpc_racing_ros.files.document import Node
+from lmpc_racing_ros.track.gate import DEFAULT_FRAME_WIDTH, Gate, rotation_from_angles
+from lmpc_racing_ros.track.opening import Circle, Opening, Polygon, Rectangle
+from lmpc_racing_ros.track.track import Pole, Track
+
+FORMAT = 1
+DECIMALS = 9
+"""Numbers are rounded alike when read and written, so that a saved track is the same track."""
+
+MAX_GATES = 1000
+MAX_POLES = 1000
+MAX_WAYPOINTS = 100
+MAX_CORNERS = 64
+MAX_NAME = 200
+MAX_NUMBER = 1e6
+
+ANGLE_KEYS = ("roll_deg", "pitch_deg", "yaw_deg")
+_SHAPE_KEYS = ("gate_size", "size", "diameter", "corners")
+_TRACK_KEYS = ("format", "name", "start", "gate_size", "frame_width", "gates", "poles", "bounds")
+_GATE_KEYS = ("position", *ANGLE_KEYS, *_SHAPE_KEYS, "frame_width", "waypoints")
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Every length in a file is multiplied by `scale`; then the track is raised by `lift` [m]."""
+
+    scale: float = 1.0
+    lift: float = 0.0
+
+    def point(self, node: Node) -> np.ndarray:
+        """Read a position."""
+        return (self.lengths(node, 3) + np.array([0, 0, self.lift])).round(DECIMALS)
+
+    def lengths(self, node: Node, count: int) -> np.ndarray:
+        """Read a list of lengths."""
+        return (_bounded(node, node.numbers(count)) * self.scale).round(DECIMALS)
+
+    def size(self, node: Node, *, may_be_zero: bool = False) -> float:
+        """Read a length that must be positive."""
+        size = round(float(_bounded(node, [node.number()])[0]) * self.scale, DECIMALS)
+        if size < 0 or (size == 0 and not may_be_zero):
+            rule = "must not be negative" if may_be_zero else "must be positive"
+            raise node.error(f"{node.name} {rule}, not {node.number():g}")
+        return size
+
+
+def read_native(document: Node, name: str, placement: Placement) -> Track:
+    """Return the track in a document of format 1, called `name` unless it names itself."""
+    document.check_format(FORMAT)
+    fields = document.fields(_TRACK_KEYS)
+    entries = limited(document.field("gates"), MAX_GATES, "gates")
+    if not entries:
+        raise fields["gates"].error("a track needs at least one gate")
+    if "name" in fields:
+        name = " ".join(fields["name"].text().split()) or name
+        if len(name) > MAX_NAME:
+            raise fields["name"].error(f"name is longer than the limit of {MAX_NAME} characters")
+    shared = {key: fields[key] for key in ("gate_size", "frame_width") if key in fields}
+    poles = limited(fields["poles"], MAX_POLES, "poles") if "poles" in fields else []
+    return Track(
+        name="".join(letter if letter.isprintable() else "?" for letter in name[:MAX_NAME]),
+        start=placement.point(document.field("start")),
+        gates=tuple(_gate(node, shared, placement) for node in numbered(entries, "gate")),
+        poles=tuple(_pole(node, placement) for node in numbered(poles, "pole")),
+        bounds=_bounds(fields["bounds"], placement) if "bounds" in fields else None,
+        file=document.file,
+        start_line=fields["start"].line,
+    )
+
+
+def limited(node: Node, limit: int, what: str) -> list[Node]:
+    """Return the entries of a list, refusing more than `limit`."""
+    entries = node.entries()
+    if len(entries) > limit:
+        raise node.error(f"{len(entries)} {what} are more than the limit of {limit}")
+    return entries
+
+
+def numbered(entries: Sequence[Node], word: str) -> list[Node]:
+    """Name the entries of a list "gate 1", "gate 2" and so on."""
+    return [
+        Node(entry.value, f"{word} {number}", entry.file, entry.line)
+        for number, entry in enumerate(entries, 1)
+    ]
+
+
+def _bounded(node: Node, numbers: Sequence[float]) -> np.ndarray:
+    if max(map(abs, numbers)) > MAX_NUMBER:
+        raise node.error(f"{node.name} is beyond the limit of {MAX_NUMBER:.0f}")
+    return np.array(numbers)
+
+
+def _gate(node: Node, shared: dict[str, Node], placement: Placement) -> Gate:
+    fields = node.fields(_GATE_KEYS)
+    position = placement.point(node.field("position"))
+    node.field("yaw_deg")
+    angles = [fields[key].number() if key in fields else 0.0 for key in ANGLE_KEYS]
+    degrees = _bounded(node, angles).round(DECIMALS)
+    frame = fields.get("frame_width", shared.get("frame_width"))
+    waypoints = fields.get("waypoints", Node([], "waypoints"))
+    points = [placement.point(point) for point in limited(waypoints, MAX_WAYPOINTS, "waypoints")]
+    return Gate(
+        position=position,
+        rotation=rotation_from_angles(*np.radians(degrees)),
+        opening=_opening(node, shared, placement),
+        frame_width=placement.size(frame, may_be_zero=True) if frame else DEFAULT_FRAME_WIDTH,
+        waypoints=np.reshape(points, (-1, 3)),
+        line=node.line,
+        written_angles=tuple(degrees.tolist()),
+    )
+
+
+def _opening(gate: Node, shared: dict[str, Node], placement: Placement) -> Opening:
+    fields = gate.fields()
+    keys = [key for key in _SHAPE_KEYS if key in fields]
+    if len(keys) > 1:
+        raise gate.error(f"{gate.name} has both {keys[0]} and {keys[1]}; keep one")
+    if keys == ["diameter"]:
+        return Circle(placement.size(fields["diameter"]))
+    if keys == ["corners"]:
+        return _polygon(fields["corners"], placement)
+    size = fields[keys[0]] if keys else shared.get("gate_size")
+    if size is None:
+        raise gate.error(f"{gate.name} has no size; give the track or the gate a gate_size")
+    if isinstance(size.value, str):
+        return Rectangle(placement.size(size), placement.size(size))
+    size.numbers(2)
+    return Rectangle(*(placement.size(side) for side in size.entries()))
+
+
+def _polygon(node: Node, placement: Placement) -> Polygon:
+    entries = limited(node, MAX_CORNERS, "corners")
+    corners = np.reshape([placement.lengths(entry, 2) for entry in entries], (-1, 2))
+    if len(corners) > 1 and np.array_equal(corners[0], corners[-1]):
+        corners = corners[:-1]
+    if len(corners) < 3:
+        raise node.error(f"a polygon needs at least 3 corners, not {len(corners)}")
+    edges = (np.roll(corners, -1, axis=0) - corners) @ [1, 1j]
+    if np.abs(edges).min() < 1e-6:
+        raise node.error("two neighbouring corners are the same point")
+    turns = np.angle(edges / np.roll(edges, 1))
+    if turns.sum() < 0:
+        corners, turns = corners[::-1], -turns
+    if turns.min() < -1e-6 or turns.max() > 3.1 or abs(turns.sum() - 2 * np.pi) > 1e-3:
+        raise node.error("corners must go once around a convex polygon, in order")
+    polygon = Polygon(corners)
+    if polygon.inner_radius <= 0:
+        raise node.error("corners are (left, up) from the gate's position and must surround it")
+    return polygon
+
+
+def _pole(node: Node, placement: Placement) -> Pole:
+    node.fields(("top", "radius"))
+    pole = Pole(placement.point(node.field("top")), placement.size(node.field("radius")))
+    if pole.top[2] <= 0:
+        raise node.error(f"the top of {node.name} is not above the floor (z = {pole.top[2]:g} m)")
+    return pole
+
+
+def _bounds(node: Node, placement: Placement) -> np.ndarray:
+    node.fields(("min", "max"))
+    bounds = np.array([placement.point(node.field("min")), placement.point(node.field("max"))])
+    if node.field("min").numbers(3)[2] <= 0:
+        # An arena that reaches the floor still does when the track is lifted.
+        bounds[0, 2] = placement.lengths(node.field("min"), 3)[2]
+    if (bounds[0] >= bounds[1]).any():
+        raise node.error("the bounds' min must be below their max in x, y and z")
+    return bounds

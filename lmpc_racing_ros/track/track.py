@@ -1,0 +1,60 @@
+"""A track as the user describes it: a start, gates in order, and what else is solid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.track.gate import Gate
+from lmpc_racing_ros.track.solids import Pole, Solids
+
+__all__ = ["Gate", "Pole", "Track"]
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """What a track file holds. The floor is the plane z = 0.
+
+    Attributes:
+        name: Shown in reports. It is the user's text.
+        start: Where the drone hovers at time 0, or stands on the floor before that [m].
+        gates: In the order in which they are flown.
+        poles: Upright cylinders that stand on the floor.
+        bounds: The lowest and the highest corner of the arena [m], shape (2, 3), if it has any.
+        notes: What was assumed or looked wrong when the file was read, as sentences.
+        file: Where the track was read from.
+        start_line: Where the start is written in that file.
+    """
+
+    name: str
+    start: np.ndarray
+    gates: tuple[Gate, ...]
+    poles: tuple[Pole, ...] = ()
+    bounds: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+    file: Path | str | None = None
+    start_line: int | None = None
+
+    @cached_property
+    def solids(self) -> Solids:
+        """Everything that the drone must not touch."""
+        return Solids(self.gates, self.poles, self.bounds)
+
+    def clearance(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the distance [m] from each point, shape (n, 3), to the nearest solid, and which.
+
+        The drone's radius is not subtracted. Under the floor and outside the bounds the distance
+        is negative. `solid_name` names an index.
+        """
+        return self.solids.nearest(np.atleast_2d(np.asarray(points, dtype=float)))
+
+    def solid_name(self, index: int) -> str:
+        """Name a solid for a sentence: "the floor", "gate 3", "pole 1" or "the arena's bounds"."""
+        return self.solids.names[int(index)]
+
+    def refusal(self, cause: str, gate: int | None = None) -> InputError:
+        """Return an error that points at the gate with this index in the file, or at the start."""
+        line = self.start_line if gate is None else self.gates[gate].line
+        return InputError(cause, self.file, line)
