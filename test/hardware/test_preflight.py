@@ -1,0 +1,168 @@
+"""Each pre-flight check refuses by name, and the pose source's conversions are exact."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from lmpc_racing_ros.crazyflie.bodies import Body, Landmark
+from lmpc_racing_ros.crazyflie.direct import FLIGHT_MODES
+from lmpc_racing_ros.crazyflie.frames import SourceFrame, heading, tilt
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.files.resources import config_folder
+from lmpc_racing_ros.model.signals import Pose
+from lmpc_racing_ros.race.preflight import PoseChecks, gate_refusals, thrust_refusals
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.hardware import Poses
+from lmpc_racing_ros.track import load_track
+
+START = np.array([1.0, -1.5, 1.0])
+LEVEL = (0.0, 0.0, 0.0, 1.0)
+ANGLES = st.floats(-1.5, 1.5)
+
+
+def pose(position, quaternion=LEVEL, time=0.0):
+    return Pose(time, np.array(position, dtype=float), np.array(quaternion, dtype=float))
+
+
+def refusals(position=(1.1, -1.4, 0.02), quaternion=LEVEL, rate=200, age=0.004, silence=0.0):
+    checks = PoseChecks(START, Poses())
+    positions = itertools.cycle(np.reshape(position, (-1, 3)))
+    quaternions = itertools.cycle(np.reshape(quaternion, (-1, 4)))
+    for now in np.arange(0, 2, 1 / rate):
+        checks.observe(pose(next(positions), next(quaternions), now - age), now)
+    return checks.refusals(2 + silence)
+
+
+@pytest.mark.parametrize("yaw", [0.0, 2.0, -math.pi])
+def test_a_drone_that_stands_at_the_start_passes_at_any_yaw(yaw):
+    assert refusals(quaternion=Rotation.from_euler("z", yaw).as_quat()) == []
+
+
+@pytest.mark.parametrize(
+    ("poses", "name", "detail"),
+    [
+        ({"rate": 50}, "pose rate", "80 Hz"),
+        ({"age": 0.08}, "pose age", "0.080 s"),
+        ({"age": -37.0}, "pose age", "poses.stamp"),
+        ({"silence": 0.5}, "pose age", "stopped"),
+        ({"quaternion": [math.nan] * 4}, "attitude", "single marker"),
+        ({"quaternion": [0.0] * 4}, "attitude", "single marker"),
+        ({"quaternion": [1.0, 0.0, 0.0, 0.0]}, "attitude", "180 degrees"),
+        ({"quaternion": [LEVEL, (0.0, 0.0, 1.0, 0.0)]}, "attitude", "flips"),
+        ({"position": (1100, -1400, 20)}, "position", "were in millimetres (poses.unit: mm)"),
+        ({"position": (1.1, 0.02, 1.4)}, "position", "were with y up (poses.axes: x -z y)"),
+        ({"position": (1100, 20, 1400)}, "position", "(poses.unit: mm) and with y up"),
+        ({"position": (3.0, 0.0, 0.02)}, "position", "(3.00, 0.00, 0.02) m"),
+        ({"position": (1.0, -1.5, 0.8)}, "position", "not on the floor"),
+        ({"position": (1.0, math.nan, 0.0)}, "position", "none"),
+        ({"position": [(1.0, -1.5, 0.0), (1.2, -1.5, 0.0)]}, "position", "moves"),
+    ],
+)
+def test_each_fault_in_the_poses_is_refused_by_name(poses, name, detail):
+    (refusal,) = refusals(**poses)
+    assert refusal.startswith(f"{name}: ")
+    assert detail in refusal
+
+
+def test_silence_names_the_topic():
+    assert "no poses on /poses" in PoseChecks(START, Poses()).refusals(0.0)[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "detail"),
+    [
+        ({"drone.mass": 0.040}, "1.12 times the weight of 40.0 g"),
+        ({"model.thrust_gain": 0.8}, "1.09 times"),
+        ({"link.firmware": "2025.09"}, "gives 0.412 N"),
+        ({"link.airframe": "brushless", "link.firmware": "2025.02"}, "link.full_thrust"),
+    ],
+)
+def test_too_little_thrust_is_refused(changes, detail):
+    assert thrust_refusals(Settings()) == []
+    (refusal,) = thrust_refusals(Settings().updated(changes))
+    assert refusal.startswith("thrust margin: ")
+    assert detail in refusal
+
+
+@pytest.mark.parametrize(
+    ("shift", "turn", "moved"),
+    [
+        (0.02, (0, 0, 0.05), False),
+        (0.0, (0, 0, math.pi), False),
+        (0.05, (0, 0, 0), True),
+        (0.0, (0, 0, 0.15), True),
+        (0.0, (0.15, 0, 0), True),
+    ],
+)
+def test_a_gate_that_has_moved_is_refused_by_number(shift, turn, moved):
+    track, landmark = load_track("split_s"), Landmark(10)
+    gate = track.gates[2]
+    rotation = Rotation.from_matrix(gate.rotation) * Rotation.from_rotvec(turn)
+    for _ in range(8):
+        landmark.observe(pose(gate.position + np.array([0, shift, 0]), rotation.as_quat()))
+    landmark.observe(pose([9, 9, 9], (rotation * Rotation.from_euler("x", 1.6)).as_quat()))
+    landmark.observe(pose([math.nan] * 3))
+    found = gate_refusals(track, {3: landmark}, Poses())
+    assert [refusal[:16] for refusal in found] == ["gate 3 has moved"] * moved
+
+
+@given(ANGLES, ANGLES, st.floats(-3.1, 3.1), st.sampled_from(["x -z y", "z x y", "y x -z"]))
+def test_a_pose_in_other_axes_and_millimetres_comes_back(roll, pitch, yaw, axes):
+    settings = Poses(axes=axes, unit="mm")
+    change = Rotation.from_matrix(settings.world_from_source())
+    attitude = Rotation.from_euler("ZYX", [yaw, pitch, roll])
+    seen = 1000 * change.inv().apply(START), (change.inv() * attitude * change).as_quat()
+    converted = SourceFrame(settings).pose(0.0, *seen)
+    assert converted.position == pytest.approx(START)
+    assert heading(converted.quaternion) == pytest.approx(yaw, abs=1e-9)
+    assert math.cos(tilt(converted.quaternion)) == pytest.approx(math.cos(roll) * math.cos(pitch))
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "detail"),
+    [
+        ("poses.axes", "x z y", "mirror"),
+        ("poses.axes", "x x y", "once each"),
+        ("poses.axes", "up", "once each"),
+        ("poses.gates", "gate", "one {}"),
+        ("poses.topic", "/my poses", "poses.topic"),
+        ("link.name", "cf-1", "link.name"),
+        ("link.firmware", "latest", "release"),
+        ("link.backend", "crazyswarm2", "crazyswarm2_cpp"),
+    ],
+)
+def test_bad_hardware_settings_are_refused(name, value, detail):
+    with pytest.raises(InputError) as refusal:
+        Settings().updated({name: value})
+    assert detail in str(refusal.value)
+
+
+def test_of_two_bodies_with_one_name_the_one_that_was_followed_is_kept():
+    body, real, ghost = Body("cf1"), pose([1, 0, 1]), pose([0, 0, 0])
+    body.choose(0.0, [real], ["cf1"])
+    assert body.problems(0.0) == []
+    assert body.choose(0.1, [pose([math.nan] * 3), ghost, real], ["cf1"] * 3) is real
+    assert body.problems(0.1)[0].startswith("body named twice")
+    assert body.choose(2.0, [], ["cf2", "wand"]) is None
+    assert body.problems(2.0) == [
+        "body missing: motion capture has no 'cf1' (link.name), only 'cf2', 'wand'"
+    ]
+
+
+def test_the_crazyswarm2_settings_ask_for_the_modes_that_the_link_assumes():
+    folder = config_folder() / "crazyswarm2"
+    robots = yaml.safe_load((folder / "crazyflies.yaml").read_text())
+    tracker = yaml.safe_load((folder / "motion_capture.yaml").read_text())
+    tracker = tracker["/motion_capture_tracking"]["ros__parameters"]
+    for name, value in FLIGHT_MODES.items():
+        group, member = name.split(".")
+        assert robots["all"]["firmware_params"][group][member] == value
+    kind = robots["robot_types"][robots["robots"][Settings().link.name]["type"]]["motion_capture"]
+    assert len(tracker["marker_configurations"][kind["marker"]]["points"]) >= 4
+    assert min(tracker["dynamics_configurations"][kind["dynamics"]]["max_velocity"]) >= 8
