@@ -177,8 +177,8 @@ def _find_header(
     """Return the line, delimiter and cells of the first row with most of the required names."""
     best, most = None, (False, 0, False, 0)
     for delimiter, (index, line) in itertools.product(_DELIMITERS, enumerate(top)):
-        line = line[: csv.field_size_limit()].lstrip("#%")
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        bare = line[: csv.field_size_limit()].lstrip("#%")
+        cells = next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True))
         names = [name for name in _names_and_units(cells)[0] if name[:1].isalpha()]
         found = sum(_find(name, names) is not None for name in required)
         merit = (found == len(required), found, len(names) > 1 and delimiter != " ", len(names))

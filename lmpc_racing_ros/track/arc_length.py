@@ -16,9 +16,9 @@ class ArcLengthTracker:
     """Follows a drone along a centreline.
 
     The centreline is cut into bins of 6 cm. A k-d tree finds the nearest bin, and Newton's method
-    then minimises the distance within it. The paper searches one tree of the whole track, which
-    jumps where the track crosses itself. Here each bin has a tree of only the bins within 0.36 m
-    of arc length, and the search starts from the last answer.
+    then minimises the distance between that bin's neighbours, where the paper uses L-BFGS-B. One
+    tree of the whole track would jump where the track crosses itself. So each bin has a tree of
+    only the bins within 0.36 m of arc length, and the search starts from the last answer.
     """
 
     def __init__(self, centreline: Centreline, start: float = 0.0) -> None:

@@ -34,6 +34,14 @@ class Curve:
         """Return a straight line."""
         return cls(np.linspace(origin, goal, 4))
 
+    @classmethod
+    def following(cls, path: np.ndarray, step: float) -> "Curve":
+        """Return a curve that rounds off a polyline, with control points about `step` apart."""
+        lengths = np.concatenate([[0.0], np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()])
+        knots = clamped_knots(max(8, 3 + int(lengths[-1] / step)))
+        places = lengths[-1] * (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
+        return cls(np.column_stack([np.interp(places, lengths, axis) for axis in path.T]))
+
     @cached_property
     def _spline(self) -> BSpline:
         return BSpline(clamped_knots(len(self.controls)), self.controls, 3)

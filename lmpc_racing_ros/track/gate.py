@@ -88,6 +88,11 @@ class Gate:
         across = np.maximum(self.opening.depth(left_up), self._outside.distance(left_up))
         return np.sqrt(local[..., 0] ** 2 + across**2)
 
+    def plate_distance(self, points: np.ndarray) -> np.ndarray:
+        """Return the distance [m] to the gate as if its opening were closed."""
+        local = self.local(points)
+        return np.sqrt(local[..., 0] ** 2 + self._outside.distance(local[..., 1:]) ** 2)
+
     def outline(self) -> np.ndarray:
         """Return the corners of the opening as (left, up), shape (m, 2)."""
         return self.opening.outline()

@@ -79,14 +79,20 @@ class Solids:
         """Return the distance from points, shape (n, 3), to the floor or the bounds."""
         return self._plane_distances(points).min(axis=0)
 
-    def body_distance(self, points: np.ndarray, reach: float) -> np.ndarray:
-        """Return the distance from points, shape (n, 3), to a frame or pole, capped at `reach`."""
+    def body_distance(self, points: np.ndarray, reach: float, closed: bool = False) -> np.ndarray:
+        """Return the distance from points, shape (n, 3), to a frame or pole, capped at `reach`.
+
+        With `closed`, the gates' openings count as solid too.
+        """
         distances = np.full(len(points), float(reach))
         for first in range(0, len(points), _BATCH):
             batch = slice(first, first + _BATCH)
-            for body in self.near(points[batch], reach):
-                distance = self.bodies[body].distance(points[batch])
-                np.minimum(distances[batch], distance, out=distances[batch])
+            for index in self.near(points[batch], reach):
+                body = self.bodies[index]
+                measure = (
+                    body.plate_distance if closed and isinstance(body, Gate) else body.distance
+                )
+                np.minimum(distances[batch], measure(points[batch]), out=distances[batch])
         return distances
 
     def near(self, points: np.ndarray, reach: float) -> np.ndarray:
