@@ -1,0 +1,187 @@
+"""The lap table: live on a terminal, plain lines in a pipe."""
+
+import math
+import os
+import sys
+from dataclasses import dataclass
+from typing import Any, TextIO
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    SpinnerColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
+from rich.table import Column
+from rich.text import Text
+
+from lmpc_racing_ros.race.lap import Lap
+
+_COLUMNS = (
+    ("lap", 3), ("controller", 10), ("time", 8), ("change", 8), ("gap", 9), ("gates", 5),
+    ("clearance", 9),
+)  # fmt: skip
+
+
+def printable(text: str) -> str:
+    """Return text with its control characters spelled out, so a terminal obeys none of them."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+@dataclass(frozen=True)
+class LapSummary:
+    """What the table shows of a lap."""
+
+    number: int
+    controller: str
+    time: float | None
+    gates: int
+    clearance: float
+    failure: str = ""
+    backed_off: str = ""
+    converged: bool = False
+
+    @classmethod
+    def of(cls, lap: Lap | Any) -> "LapSummary":
+        """Summarise a `Lap`, or a lap message, which has the verdict's fields as its own."""
+        verdict = lap.verdict if isinstance(lap, Lap) else lap
+        time = None if verdict.time is None or math.isnan(verdict.time) else verdict.time
+        return cls(
+            lap.number,
+            lap.controller,
+            time,
+            len(verdict.crossings),
+            verdict.clearance,
+            verdict.failure,
+            lap.backed_off,
+            lap.converged,
+        )
+
+
+class LapTable:
+    """Prints each lap as it ends. On a terminal, a progress bar stays under the last one."""
+
+    def __init__(
+        self, gate_count: int, laps: int, bound: float | None = None, stream: TextIO | None = None
+    ) -> None:
+        """Expect a demonstration and `laps` learning laps. `bound` is the minimum time [s]."""
+        self.bound = bound
+        """May be set later, and then applies to the laps that follow."""
+        self._gate_count, self._expected = gate_count, laps + 1
+        self._stream = stream or sys.stdout
+        self._laps: list[LapSummary] = []
+        self._progress = _progress(self._stream) if self._stream.isatty() else None
+        if self._progress:
+            self._task = self._progress.add_task("", total=self._expected)
+
+    def __enter__(self) -> "LapTable":
+        if self._progress:
+            self._progress.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._progress:
+            self._progress.stop()
+        if self._laps:
+            self._print(Text(self._conclusion(), "bold"))
+
+    def status(self, text: str) -> None:
+        """Say what is going on, beside the progress bar. A pipe gets only the laps."""
+        if self._progress:
+            self._progress.update(self._task, description=printable(text))
+
+    def note(self, text: str) -> None:
+        """Print a line that stays, such as a warning."""
+        self._print(Text(printable(text), "yellow"))
+
+    def add(self, lap: Lap | LapSummary | Any) -> None:
+        """Print a `Lap`, a lap message or a summary."""
+        summary = lap if isinstance(lap, LapSummary) else LapSummary.of(lap)
+        if not self._laps:
+            self._print(_row([(name, "bold") for name, _ in _COLUMNS]).append("result", "bold"))
+        self._print(_row(self._cells(summary)) + self._result(summary))
+        self._laps.append(summary)
+        if self._progress:
+            # A resumed race flies no demonstration.
+            total = self._expected - (self._laps[0].number > 0)
+            self._progress.update(self._task, advance=1, total=total)
+
+    def _clean(self) -> list[tuple[float, int]]:
+        return [(lap.time, lap.number) for lap in self._laps if lap.time and not lap.failure]
+
+    def _cells(self, lap: LapSummary) -> list[tuple[str, str]]:
+        times = [time for time, _ in self._clean()]
+        counts = lap.time if not lap.failure else None
+        record = counts is not None and counts < min(times, default=math.inf)
+        return [
+            (str(lap.number), ""),
+            (printable(lap.controller), ""),
+            ("-" if lap.time is None else f"{lap.time:.3f} s", "bold green" if record else ""),
+            (_percent(counts, times[-1] if times else None), ""),
+            (_percent(counts, self.bound), "dim"),
+            (f"{lap.gates}/{self._gate_count}", "" if lap.gates == self._gate_count else "red"),
+            (f"{100 * lap.clearance:.1f} cm" if math.isfinite(lap.clearance) else "-", ""),
+        ]
+
+    def _result(self, lap: LapSummary) -> Text:
+        text = Text()
+        if lap.failure:
+            text.append(f"failed: {printable(lap.failure)}", "bold red")
+        else:
+            text.append("clean", "green")
+        if lap.backed_off:
+            text.append(f", backed off: {printable(lap.backed_off)}", "yellow")
+        if lap.converged:
+            text.append(", converged", "cyan")
+        return text
+
+    def _conclusion(self) -> str:
+        clean = self._clean()
+        words = f"{len(clean)} of {len(self._laps)} laps clean."
+        if clean:
+            time, number = min(clean)
+            words += f" Best: {time:.3f} s in lap {number}"
+            if self.bound:
+                words += f", {_percent(time, self.bound)} on the minimum of {self.bound:.3f} s"
+            words += "."
+        return words
+
+    def _print(self, line: Text) -> None:
+        if self._progress:
+            self._progress.console.print(line, soft_wrap=True)
+            return
+        encoding = self._stream.encoding or "utf-8"
+        plain = line.plain.encode(encoding, "backslashreplace").decode(encoding)
+        try:
+            print(plain, file=self._stream, flush=True)
+        except BrokenPipeError:
+            # A reader that has seen enough, such as `head`, must not end a flight.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+
+
+def _progress(stream: TextIO) -> Progress:
+    return Progress(
+        SpinnerColumn(),
+        BarColumn(bar_width=24),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True)),
+        console=Console(file=stream, highlight=False, markup=False, emoji=False),
+        refresh_per_second=4,
+        transient=True,
+    )
+
+
+def _row(cells: list[tuple[str, str]]) -> Text:
+    line = Text()
+    for (text, style), (name, width) in zip(cells, _COLUMNS, strict=True):
+        line.append(text.ljust(width) if name == "controller" else text.rjust(width), style)
+        line.append("  ")
+    return line
+
+
+def _percent(value: float | None, reference: float | None) -> str:
+    return f"{100 * (value / reference - 1):+.1f} %" if value and reference else "-"
