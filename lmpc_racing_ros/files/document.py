@@ -39,6 +39,10 @@ class Node:
             return cls([cls.of(item, name, file, line) for item in data], name, file, line)
         return cls(str(data), name, file, line)
 
+    def holding(self, data: object) -> "Node":
+        """Return other data under this node's name and line."""
+        return Node.of(data, self.name, self.file, self.line)
+
     def error(self, cause: str) -> InputError:
         """Return a refusal that points at this node."""
         return InputError(cause, self.file, self.line)

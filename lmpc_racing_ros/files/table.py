@@ -112,7 +112,10 @@ class Table:
         spellings = [spelling for name in known for spelling in name.split("|")]
         for name in self.names:
             if name and name not in spellings:
-                cause = f"unknown column {quoted(name)}; {suggestion(name, spellings)}"
+                advice = suggestion(name, spellings)
+                if len(advice) > 200:
+                    advice = suggestion(name, [each.split("|")[0] for each in known])
+                cause = f"unknown column {quoted(name)}; {advice}"
                 raise InputError(cause, self.file, self.header_line)
         for name in known:
             if len(same := [other for other in self.names if other in name.split("|")]) > 1:
@@ -204,4 +207,4 @@ def _find(name: str, names: list[str]) -> int | None:
 
 def _missing(name: str, names: list[str]) -> str:
     present = ", ".join(other[:40] for other in names[:60] if other)
-    return f"there is no column {' or '.join(name.split('|'))}; the header has {present}"
+    return f"there is no column {' or '.join(name.split('|')[:3])}; the header has {present}"

@@ -32,7 +32,8 @@ def parse_yaml(text: str, file: Path | str | None = None) -> Node:
         opened = error.context and ("flow" in error.context or "scanning" in error.context)
         mark = error.context_mark if opened else error.problem_mark
         cause = " ".join(filter(None, (error.problem, error.context)))
-        raise InputError(f"not valid YAML: {cause}", file, mark and mark.line + 1) from None
+        line = None if mark is None else mark.line + 1
+        raise InputError(f"not valid YAML: {cause}", file, line) from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}", file) from None
 

@@ -5,6 +5,7 @@ section cuts such a sphere in a disc. The floor, the bounds and the fold of a tu
 straight lines, which become rows of points.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from lmpc_racing_ros.track.solids import Pole, Solids
 FOLD_SHARE = 0.9
 """Sections cross each other at the centre of a turn, so they reach only this share of the way."""
 
+_BATCH = 64
 _SURFACE_STEP = 0.015
 _MOST_POINTS = 40_000
 _LINE_STEP = 0.01
@@ -46,8 +48,13 @@ class Blockage:
         self._radius, self._reach = drone_radius, reach
         self._surfaces: dict[int, tuple[np.ndarray, float]] = {}
 
-    def discs(self, part: slice) -> Discs:
-        """Return the discs of some consecutive sections, which are counted from the first."""
+    def batches(self) -> Iterator[tuple[slice, Discs]]:
+        """Yield runs of sections with their discs, whose sections are counted within the run."""
+        for first in range(0, len(self._line.points), _BATCH):
+            part = slice(first, first + _BATCH)
+            yield part, self._discs(part)
+
+    def _discs(self, part: slice) -> Discs:
         near = self._solids.near(self._line.points[part], self._reach + self._radius)
         self._surfaces = {
             body: self._surfaces.get(body) or _surface(self._solids.bodies[body]) for body in near
@@ -58,13 +65,14 @@ class Blockage:
 
     def _sphere_discs(self, part: slice, centres: np.ndarray, step: float) -> Discs:
         # Larger spheres close the dents between neighbouring ones.
-        radius = np.sqrt(self._radius**2 + step**2 / 2)
+        radius = np.sqrt(self._radius**2 + 0.6 * step**2)
         points, tangents = self._line.points[part], self._line.tangents[part]
         curvatures = self._line.curvatures[part]
         along = np.abs(tangents @ centres.T - (tangents * points).sum(axis=1)[:, None])
-        # A section stands for a wedge up to its neighbours, which is thicker outside a turn.
+        # With one more section midway between any two, each stands for a wedge a quarter of the
+        # spacing thick on either side, and thicker outside a turn.
         inward = curvatures @ centres.T - (curvatures * points).sum(axis=1)[:, None]
-        along -= self._line.spacing / 2 * np.abs(1 - inward)
+        along -= self._line.spacing / 4 * np.abs(1 - inward)
         sections, spheres = np.nonzero(along < radius)
         offsets = centres[spheres] - points[sections]
         return Discs(
@@ -116,6 +124,8 @@ def _frame_surface(gate: Gate) -> tuple[np.ndarray, float]:
 def _pole_surface(pole: Pole) -> tuple[np.ndarray, float]:
     step = _step(np.pi * pole.radius * (2 * pole.top[2] + pole.radius))
     rim, heights = Circle(2 * pole.radius).edge_points(step), _levels(pole.top[2], step)
+    # The rim curves away between its points, so they move out until its chords touch the pole.
+    rim /= np.cos(np.pi / len(rim))
     side = np.column_stack([np.tile(rim, (len(heights), 1)), np.repeat(-heights, len(rim))])
     rings = [Circle(2 * radius).edge_points(step) for radius in _levels(pole.radius, step)]
     return pole.top + np.vstack([side, np.pad(np.concatenate(rings), ((0, 0), (0, 1)))]), step

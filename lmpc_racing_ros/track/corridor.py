@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from lmpc_racing_ros.track.blockage import Blockage, Discs
 from lmpc_racing_ros.track.centreline import Centreline
-from lmpc_racing_ros.track.curve import across
+from lmpc_racing_ros.track.curve import across, unit
 from lmpc_racing_ros.track.track import Track
 
 MAX_WIDTH = 0.7
@@ -16,7 +16,7 @@ MAX_SLOPE = 1.25
 
 _ANGLES = np.arange(8) * np.pi / 4
 _FACES = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-_BATCH = 64
+_REACH = MAX_WIDTH / np.cos(np.pi / 8)
 _ALMOST_CUT = 0.85
 _SIGMOID_MIDDLE = 0.45
 _SIGMOID_SCALE = 0.07
@@ -69,12 +69,32 @@ def build_corridor(
 ) -> Corridor:
     """Make every section as wide as the solids, the turns and the slope limit allow."""
     axes = _section_axes(track, centreline, gate_lengths)
-    blockage = Blockage(track.solids, centreline, axes, drone_radius, MAX_WIDTH / np.cos(np.pi / 8))
-    count = len(centreline.points)
-    batches = [slice(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
-    widths = np.vstack([_cut(blockage.discs(part), part.stop - part.start) for part in batches])
+    widths = np.full((len(axes), len(_FACES)), MAX_WIDTH)
+    for part, discs in Blockage(track.solids, centreline, axes, drone_radius, _REACH).batches():
+        _cut(widths[part], discs)
+    widths = _touching(_limit_slope(widths, centreline.lengths))
+    widths -= _excess_between(track, centreline, axes, widths, drone_radius)
     widths = _touching(_limit_slope(widths, centreline.lengths))
     return Corridor(centreline, gate_lengths, _FACES @ axes, widths)
+
+
+def _excess_between(
+    track: Track, line: Centreline, axes: np.ndarray, widths: np.ndarray, drone_radius: float
+) -> np.ndarray:
+    """Return how far to move in each face for the blend of two neighbouring sections to be free.
+
+    The two may hide one solid behind different faces, and then their blend hides it behind none.
+    """
+    points, tangents, curvatures, axes, blend = (
+        (table[1:] + table[:-1]) / 2
+        for table in (line.points, line.tangents, line.curvatures, axes, widths)
+    )
+    midway = Centreline(points, unit(tangents), curvatures, line.spacing)
+    free = blend.copy()
+    for part, discs in Blockage(track.solids, midway, unit(axes), drone_radius, _REACH).batches():
+        _trim(free[part], discs.sections, _rooms(discs))
+    excess = np.pad(blend - free, ((1, 1), (0, 0)))
+    return np.maximum(excess[1:], excess[:-1])
 
 
 def _section_axes(track: Track, centreline: Centreline, gate_lengths: np.ndarray) -> np.ndarray:
@@ -101,31 +121,40 @@ def _section_axes(track: Track, centreline: Centreline, gate_lengths: np.ndarray
     return np.stack([cos * first + sin * second, cos * second - sin * first], axis=1)
 
 
-def _cut(discs: Discs, count: int) -> np.ndarray:
-    """Return widths, shape (count, 8), that leave each disc wholly behind some face.
+def _cut(widths: np.ndarray, discs: Discs) -> None:
+    """Lower widths in place until each disc is wholly behind some face.
 
     The disc nearest to the centre moves the face that looks at it, far enough for all the discs
     that this face looks at. That hides many others, so the remaining faces move only if they
     must. A disc that a face almost hides is left to that face: so a square keeps its corners.
     """
-    widths = np.full((count, len(_FACES)), MAX_WIDTH)
-    rooms = discs.centres @ _FACES.T - discs.radii[:, None]
+    rooms = _rooms(discs)
     faces, best = rooms.argmax(axis=1), rooms.max(axis=1)
     waiting = np.flatnonzero(best < MAX_WIDTH)
     waiting = waiting[np.argsort(np.linalg.norm(discs.centres, axis=1)[waiting], kind="stable")]
     while waiting.size:
         sections = discs.sections[waiting]
         busy, nearest = np.unique(sections, return_index=True)
-        moving = np.zeros(count, dtype=int)
+        moving = np.zeros(len(widths), dtype=int)
         moving[busy] = faces[waiting[nearest]]
         chosen = faces[waiting] == moving[sections]
         np.minimum.at(widths, (sections[chosen], moving[sections[chosen]]), best[waiting[chosen]])
         hidden = (rooms[waiting] >= _ALMOST_CUT * widths[sections]).any(axis=1)
         waiting = waiting[~(hidden | chosen)]
-    left = np.flatnonzero((rooms < widths[discs.sections]).all(axis=1))
-    cheapest = (rooms[left] / np.maximum(widths[discs.sections[left]], 1e-6)).argmax(axis=1)
-    np.minimum.at(widths, (discs.sections[left], cheapest), rooms[left, cheapest])
-    return widths
+    _trim(widths, discs.sections, rooms)
+
+
+def _rooms(discs: Discs) -> np.ndarray:
+    """Return the width at which each face would just hide each disc, shape (discs, 8)."""
+    return discs.centres @ _FACES.T - discs.radii[:, None]
+
+
+def _trim(widths: np.ndarray, sections: np.ndarray, rooms: np.ndarray) -> None:
+    """Hide each disc that still shows behind the face that loses the least share of its width."""
+    showing = (rooms < widths[sections]).all(axis=1)
+    sections, rooms = sections[showing], rooms[showing]
+    faces = (rooms / np.maximum(widths[sections], 1e-6)).argmax(axis=1)
+    np.minimum.at(widths, (sections, faces), rooms[np.arange(len(faces)), faces])
 
 
 def _limit_slope(widths: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -41,8 +41,9 @@ def check_flyable(track: Track, space: Space, start: np.ndarray) -> None:
         least = space.drone_radius + LEAST_GAP
         if gate.opening.inner_radius < least - 1e-9:
             raise track.refusal(
-                f"gate {index + 1} is too small: its edge is {gate.opening.inner_radius:.3g} m from "
-                f"its centre, and a drone of radius {space.drone_radius:g} m needs {least:.3g} m",
+                f"gate {index + 1} is too small: its edge is {gate.opening.inner_radius:.3g} m "
+                f"from its centre, and a drone of radius {space.drone_radius:g} m needs "
+                f"{least:.3g} m",
                 index,
             )
         if cause := _crowding(space, gate.position):

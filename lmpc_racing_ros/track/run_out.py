@@ -59,7 +59,8 @@ def _fan(origin: np.ndarray, direction: np.ndarray) -> tuple[np.ndarray, np.ndar
 def _merits(gaps: np.ndarray, turns: np.ndarray, standard: Standard) -> np.ndarray:
     """Return what it is worth [m] to stop at each sample of each path; -inf if it is not clear."""
     clear = np.logical_and.accumulate(gaps >= needed_gap(standard.gap, gaps[0, 0], _LENGTHS), 1)
-    clear[:, _LENGTHS < (LENGTH / 2 if standard is _ROOMY else SHORTEST)] = False
+    shortest = LENGTH / 2 if standard is _ROOMY else SHORTEST
+    clear[:, : np.searchsorted(_LENGTHS, shortest)] = False
     crowding = np.maximum(_STOP_GAP - gaps, 0)
     merits = _LENGTHS - 0.25 * turns - 6 * crowding - 3 * _LENGTHS[1] * crowding.cumsum(axis=1)
     return np.where(clear, merits, -np.inf)

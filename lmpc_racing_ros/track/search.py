@@ -88,8 +88,8 @@ def _lattice_edges(
         heads = tails + (step[0] * shape[1] + step[1]) * shape[2] + step[2]
         length = cell * float(np.linalg.norm(step))
         # The spheres that are free around an edge's two ends overlap at least this deeply.
-        waist = np.minimum(bodies[tails], bodies[heads]).clip(length / 2) ** 2 - (length / 2) ** 2
-        gaps = np.minimum(np.sqrt(waist), np.minimum(planes[tails], planes[heads]))
+        waist = np.minimum(bodies[tails], bodies[heads]).clip(0) ** 2 - (length / 2) ** 2
+        gaps = np.minimum(np.sqrt(waist.clip(0)), np.minimum(planes[tails], planes[heads]))
         gaps -= space.drone_radius
         clear = gaps >= LEAST_GAP / 2
         yield tails[clear], heads[clear], _cost(length, gaps[clear])

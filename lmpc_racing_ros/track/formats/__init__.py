@@ -1,26 +1,91 @@
-"""Track files."""
+"""Track files: format 1, LSY's TOML, TOGT's YAML, and tables of gates."""
 
+import dataclasses
+import os
+import re
 from pathlib import Path
 
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.files.document import MAX_BYTES, Node
 from lmpc_racing_ros.files.resources import config_folder
-from lmpc_racing_ros.files.yaml_document import parse_yaml, read_yaml
+from lmpc_racing_ros.files.text import read_text
+from lmpc_racing_ros.files.toml_document import parse_toml
+from lmpc_racing_ros.files.yaml_document import parse_yaml
+from lmpc_racing_ros.track.formats.lsy import translate_lsy
 from lmpc_racing_ros.track.formats.native import Placement, read_native
+from lmpc_racing_ros.track.formats.plausibility import doubts, refuse_impossible
+from lmpc_racing_ros.track.formats.spreadsheet import translate_spreadsheet
+from lmpc_racing_ros.track.formats.togt import translate_togt
 from lmpc_racing_ros.track.formats.writing import track_data, track_text
 from lmpc_racing_ros.track.track import Track
 
 __all__ = ["load_track", "parse_track", "track_data", "track_text"]
 
+_SYNTAXES = {".yaml": "yaml", ".yml": "yaml", ".json": "yaml", ".toml": "toml", ".csv": "table"}
+
 
 def load_track(
     name_or_path: str | Path, *, scale: float = 1.0, lift: float = 0.0, axis: str | None = None
 ) -> Track:
-    """Read a built-in track or a file."""
-    path = Path(name_or_path)
-    if not path.is_file() and (config_folder() / "tracks" / f"{path}.yaml").is_file():
-        path = config_folder() / "tracks" / f"{path}.yaml"
-    return read_native(read_yaml(path), path.stem, Placement(scale, lift))
+    """Read a built-in track, or a file in any supported format.
+
+    Args:
+        name_or_path: `split_s`, `figure_eight` or a file.
+        scale: Multiplies every length that the file gives.
+        lift: Then raises the track by this much [m].
+        axis: "x" or "y", the local axis along which the gates of an LSY file are flown.
+
+    Raises:
+        InputError: With the file, the line and the cause.
+    """
+    placement = Placement(scale, lift)
+    if axis not in (None, "", "x", "y"):
+        raise InputError(f"axis must be x or y, not {axis!r}")
+    path = _locate(name_or_path)
+    text = read_text(path, MAX_BYTES)
+    syntax = _SYNTAXES.get(path.suffix.lower()) or _syntax_of(text)
+    if axis and syntax != "toml":
+        raise InputError("--axis is only for LSY's TOML files", path)
+    notes: list[str] = []
+    if syntax == "toml":
+        document = translate_lsy(parse_toml(text, path), axis or None, notes)
+    elif syntax == "table":
+        document = translate_spreadsheet(text, path, scale, notes)
+    else:
+        document = _from_yaml(parse_yaml(text, path), scale, notes)
+    track = read_native(document, path.stem, placement)
+    refuse_impossible(track)
+    notes += doubts(track, typed_in_degrees=syntax != "toml")
+    return dataclasses.replace(track, notes=tuple(notes))
 
 
 def parse_track(text: str) -> Track:
-    """Read the text of a track in format 1."""
-    return read_native(parse_yaml(text), "track", Placement())
+    """Read the text of a track in format 1, as `track_text` writes it."""
+    track = read_native(parse_yaml(text), "track", Placement())
+    refuse_impossible(track)
+    return track
+
+
+def _locate(name_or_path: str | Path) -> Path:
+    """Return the file with this path if there is one, or else the built-in track of this name."""
+    path = Path(os.path.expanduser(name_or_path))  # noqa: PTH111 - Path's raises for `~nobody`.
+    built_in = {file.stem: file for file in sorted((config_folder() / "tracks").glob("*.yaml"))}
+    name = str(name_or_path).lower().replace("-", "_")
+    if name in built_in and not path.is_file():
+        return built_in[name]
+    if not os.path.lexists(path):
+        raise InputError(f"no such file; the built-in tracks are {' and '.join(built_in)}", path)
+    return path
+
+
+def _syntax_of(text: str) -> str:
+    """Tell the syntax of a file whose suffix does not."""
+    if re.search(r"(?mi)^[ \t]*\[+env\.", text):
+        return "toml"
+    return "yaml" if re.search(r"(?i)\b(gates|orders)[\"']?[ \t]*:", text) else "table"
+
+
+def _from_yaml(document: Node, scale: float, notes: list[str]) -> Node:
+    if "gates" not in document.fields() and {"orders", "initstate"} & document.fields().keys():
+        return translate_togt(document, scale, notes)
+    return document

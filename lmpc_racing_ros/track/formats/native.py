@@ -5,8 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.document import Node
-from lmpc_racing_ros.track.gate import DEFAULT_FRAME_WIDTH, Gate, rotation_from_angles
+from lmpc_racing_ros.track.gate import (
+    DEFAULT_FRAME_WIDTH,
+    Gate,
+    angles_from_rotation,
+    rotation_from_angles,
+)
 from lmpc_racing_ros.track.opening import Circle, Opening, Polygon, Rectangle
 from lmpc_racing_ros.track.track import Pole, Track
 
@@ -34,17 +40,23 @@ class Placement:
     scale: float = 1.0
     lift: float = 0.0
 
+    def __post_init__(self) -> None:
+        if not 1 / MAX_NUMBER <= self.scale <= 1000:
+            raise InputError(f"scale must be from 0.000001 to 1000, not {self.scale:g}")
+        if not abs(self.lift) <= 1000:
+            raise InputError(f"lift must be from -1000 to 1000 m, not {self.lift:g}")
+
     def point(self, node: Node) -> np.ndarray:
         """Read a position."""
         return (self.lengths(node, 3) + np.array([0, 0, self.lift])).round(DECIMALS)
 
     def lengths(self, node: Node, count: int) -> np.ndarray:
         """Read a list of lengths."""
-        return (_bounded(node, node.numbers(count)) * self.scale).round(DECIMALS)
+        return (bounded(node, node.numbers(count)) * self.scale).round(DECIMALS)
 
     def size(self, node: Node, *, may_be_zero: bool = False) -> float:
         """Read a length that must be positive."""
-        size = round(float(_bounded(node, [node.number()])[0]) * self.scale, DECIMALS)
+        size = round(float(bounded(node, [node.number()])[0]) * self.scale, DECIMALS)
         if size < 0 or (size == 0 and not may_be_zero):
             rule = "must not be negative" if may_be_zero else "must be positive"
             raise node.error(f"{node.name} {rule}, not {node.number():g}")
@@ -62,12 +74,11 @@ def read_native(document: Node, name: str, placement: Placement) -> Track:
         name = " ".join(fields["name"].text().split()) or name
         if len(name) > MAX_NAME:
             raise fields["name"].error(f"name is longer than the limit of {MAX_NAME} characters")
-    shared = {key: fields[key] for key in ("gate_size", "frame_width") if key in fields}
     poles = limited(fields["poles"], MAX_POLES, "poles") if "poles" in fields else []
     return Track(
         name="".join(letter if letter.isprintable() else "?" for letter in name[:MAX_NAME]),
         start=placement.point(document.field("start")),
-        gates=tuple(_gate(node, shared, placement) for node in numbered(entries, "gate")),
+        gates=tuple(_gate(node, fields, placement) for node in numbered(entries, "gate")),
         poles=tuple(_pole(node, placement) for node in numbered(poles, "pole")),
         bounds=_bounds(fields["bounds"], placement) if "bounds" in fields else None,
         file=document.file,
@@ -91,10 +102,16 @@ def numbered(entries: Sequence[Node], word: str) -> list[Node]:
     ]
 
 
-def _bounded(node: Node, numbers: Sequence[float]) -> np.ndarray:
+def bounded(node: Node, numbers: Sequence[float]) -> np.ndarray:
+    """Return a node's numbers, refusing those so large that sums of them could overflow."""
     if max(map(abs, numbers)) > MAX_NUMBER:
         raise node.error(f"{node.name} is beyond the limit of {MAX_NUMBER:.0f}")
     return np.array(numbers)
+
+
+def written_angles(rotation: np.ndarray) -> dict[str, float]:
+    """Return a gate's rotation by the keys of format 1."""
+    return dict(zip(ANGLE_KEYS, np.degrees(angles_from_rotation(rotation)).tolist(), strict=True))
 
 
 def _gate(node: Node, shared: dict[str, Node], placement: Placement) -> Gate:
@@ -102,7 +119,7 @@ def _gate(node: Node, shared: dict[str, Node], placement: Placement) -> Gate:
     position = placement.point(node.field("position"))
     node.field("yaw_deg")
     angles = [fields[key].number() if key in fields else 0.0 for key in ANGLE_KEYS]
-    degrees = _bounded(node, angles).round(DECIMALS)
+    degrees = bounded(node, angles).round(DECIMALS)
     frame = fields.get("frame_width", shared.get("frame_width"))
     waypoints = fields.get("waypoints", Node([], "waypoints"))
     points = [placement.point(point) for point in limited(waypoints, MAX_WAYPOINTS, "waypoints")]
