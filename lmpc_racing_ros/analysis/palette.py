@@ -1,0 +1,17 @@
+"""The colours that the report, its figures and RViz share."""
+
+import numpy as np
+
+from lmpc_racing_ros.model.signals import Array
+
+SPEED_COLOURS = ("#3d4fd1", "#8a35b8", "#cf3f7c", "#f47a3d", "#fbbf24")
+"""From rest to the top speed. Lightness rises throughout, so the order survives a grey print."""
+RACE_COLOURS = ("#2563eb", "#e8710a")
+"""A race, and the race that it is compared with."""
+
+
+def speed_colours(shares: Array) -> Array:
+    """Return (red, green, blue) from 0 to 1 for speeds given as shares of the top speed."""
+    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in SPEED_COLOURS]) / 255
+    places = np.linspace(0, 1, len(stops))
+    return np.column_stack([np.interp(shares, places, channel) for channel in stops.T])

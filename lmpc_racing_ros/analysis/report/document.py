@@ -1,0 +1,129 @@
+"""Puts the data, the style and the scripts of a report into one file."""
+
+import base64
+import dataclasses
+import hashlib
+import html
+import json
+import math
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+
+from lmpc_racing_ros import __version__
+from lmpc_racing_ros.analysis.palette import RACE_COLOURS, SPEED_COLOURS
+from lmpc_racing_ros.analysis.report.race import Race
+from lmpc_racing_ros.analysis.report.viewpoint import ELEVATION, best_azimuth
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.files.writing import write_atomically
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.track import Course
+
+FORMAT = 1
+_PAGE = Path(__file__).with_name("page")
+_SCRIPTS = ("elements.js", "chart.js", "scene.js", "gates.js", "plots.js", "tables.js", "main.js")
+
+
+def write_page(races: list[Race], out: Path | str | None = None) -> Path:
+    """Write the page to `out`, or to its usual place, and return where that is."""
+    path = _usual_path(races) if out is None else Path(out)
+    if path.is_dir():
+        path /= "report.html"
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError("a report's name must end in .html", path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, _page(races).encode(errors="replace"))
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", path) from error
+    return path
+
+
+def _usual_path(races: list[Race]) -> Path:
+    source, name = races[0].path, "report.html" if len(races) == 1 else "comparison.html"
+    if (source / "race.json").is_file():
+        return source / name
+    return source.resolve().with_name(f"{source.resolve().stem}_{name}")
+
+
+def _page(races: list[Race]) -> str:
+    parts = [(_PAGE / name).read_text(encoding="utf-8") for name in _SCRIPTS]
+    script = "\n".join(['"use strict";', *parts])
+    data = json.dumps(_plain(_data(races)), separators=(",", ":"), allow_nan=False)
+    return Template((_PAGE / "page.html").read_text(encoding="utf-8")).substitute(
+        title=html.escape(races[0].course.track.name),
+        style=(_PAGE / "style.css").read_text(encoding="utf-8"),
+        # Only "<" can end a script element, and JSON has it only inside strings.
+        data=data.replace("<", "\\u003c"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        version=__version__,
+    )
+
+
+def _data(races: list[Race]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "speed_colours": SPEED_COLOURS,
+        "track": _track(races[0].course),
+        "defaults": Settings().values(),
+        "model": {
+            name: {"unit": item.unit, "description": item.description}
+            for name, item in Model.definitions().items()
+        },
+        "races": [_race(race, colour) for race, colour in zip(races, RACE_COLOURS, strict=False)],
+    }
+
+
+def _race(race: Race, colour: str) -> dict[str, Any]:
+    best = race.best
+    return {
+        "label": race.label,
+        "colour": colour,
+        "origin": race.origin,
+        "settings": race.settings.values(),
+        "minimum": race.minimum,
+        "best": None if best is None else best.number,
+        "notes": race.notes,
+        "laps": race.laps,
+    }
+
+
+def _track(course: Course) -> dict[str, Any]:
+    track = course.track
+    gates = [
+        {
+            "position": gate.position,
+            "axes": gate.rotation.T,
+            "inner": gate.outline(),
+            "outer": gate.outer_outline(),
+            "place": length,
+        }
+        for gate, length in zip(track.gates, course.gate_lengths, strict=True)
+    ]
+    return {
+        "name": track.name,
+        "start": course.start,
+        "view": {"azimuth": best_azimuth(track), "elevation": ELEVATION},
+        "gates": gates,
+        "poles": [{"top": pole.top, "radius": pole.radius} for pole in track.poles],
+        "centreline": course.centreline.points[::4],
+    }
+
+
+def _plain(value: Any) -> Any:
+    """Return what JSON can hold, with samples to three decimals and null for what is not finite."""
+    if isinstance(value, np.ndarray):
+        return np.nan_to_num(value).round(3).tolist()
+    if dataclasses.is_dataclass(value):
+        return {item.name: _plain(getattr(value, item.name)) for item in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return round(float(value), 6) if math.isfinite(value) else None
+    return value

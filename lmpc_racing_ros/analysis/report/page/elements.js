@@ -1,0 +1,83 @@
+// The data, and helpers that build the page. Text only ever enters it as text nodes.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const { track, races } = data;
+const comparing = races.length > 1;
+const byId = (id) => document.getElementById(id);
+
+function fill(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else if (value !== undefined) node.setAttribute(name, value);
+  }
+  node.append(...children.flat(Infinity).filter((child) => child || child === 0));
+  return node;
+}
+
+function html(tag, attributes = {}, ...children) {
+  return fill(document.createElement(tag), attributes, children);
+}
+
+function svg(tag, attributes = {}, ...children) {
+  return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+}
+
+function show(id, ...children) {
+  byId(id).replaceChildren();
+  fill(byId(id), {}, children);
+}
+
+function swatch(race) {
+  return comparing && html("span", { class: "swatch", style: `background:${race.colour}` });
+}
+
+/** Attributes that show `text` beside the pointer. */
+function tip(text) {
+  const box = byId("tooltip");
+  return {
+    onpointermove(event) {
+      box.textContent = typeof text === "function" ? text(event) : text;
+      box.hidden = !box.textContent;
+      box.style.left = `${Math.min(event.clientX + 14, innerWidth - box.offsetWidth - 20)}px`;
+      box.style.top = `${event.clientY + 14}px`;
+    },
+    onpointerleave() {
+      box.hidden = true;
+    },
+  };
+}
+
+const known = (value) => Number.isFinite(value);
+const amount = (value, digits, unit) => (known(value) ? `${value.toFixed(digits)} ${unit}` : "–");
+const seconds = (value) => amount(value, 3, "s");
+const centimetres = (value) => amount(known(value) ? 100 * value : null, 1, "cm");
+const brief = (value) => String(Number(value.toPrecision(3)));
+const least = (values) => values.reduce((a, b) => (known(b) && b < a ? b : a), Infinity);
+const most = (values) => values.reduce((a, b) => (known(b) && b > a ? b : a), -Infinity);
+
+function change(value, reference) {
+  if (!value || !reference) return "–";
+  const percent = 100 * (value / reference - 1);
+  return `${percent < 0 ? "−" : "+"}${Math.abs(percent).toFixed(1)} %`;
+}
+
+const cleanTime = (lap) => (lap && !lap.verdict.failure ? lap.verdict.time : null);
+const bestLap = (race) => race.laps.find((lap) => lap.number === race.best);
+
+/** Why a lap went as it did, as pairs of a class and words. */
+function outcome(lap) {
+  const { failure } = lap.verdict;
+  return [
+    failure ? ["bad", `failed: ${failure}`] : ["good", "clean"],
+    lap.backed_off && ["warn", `backed off: ${lap.backed_off}`],
+    lap.converged && ["", "converged"],
+  ].filter(Boolean);
+}
+
+function outcomeNodes(lap) {
+  return outcome(lap).map(([kind, words], i) => [i > 0 && ", ", html("span", { class: kind }, words)]);
+}
+
+function lapTitle(lap) {
+  return `Lap ${lap.number} · ${lap.controller.toUpperCase()} · ${seconds(lap.verdict.time)}`;
+}

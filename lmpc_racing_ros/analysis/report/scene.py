@@ -1,0 +1,85 @@
+"""The laps in three dimensions, coloured by speed, for the exported overview."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+
+from lmpc_racing_ros.analysis.palette import SPEED_COLOURS
+from lmpc_racing_ros.analysis.report.race import Race
+from lmpc_racing_ros.analysis.report.viewpoint import best_azimuth, view_axes
+from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.track import Track
+
+_GRID = 0.5
+
+
+def literal(text: str) -> str:
+    """Return text that Matplotlib draws as it is, and not as a formula."""
+    return "".join(letter if letter.isprintable() else " " for letter in text).replace("$", r"\$")
+
+
+def draw_laps(axes: Any, races: list[Race]) -> None:
+    """Draw the track and every lap on plain axes, with the best lap in bold.
+
+    The projection is done here because mplot3d sorts whole artists by depth, and so cannot show a
+    lap passing through a gate.
+    """
+    course = races[0].course
+    view = view_axes(best_azimuth(course.track))
+    _floor(axes, view, np.vstack([course.centreline.points[: _finish(races[0])], course.start]))
+    _solids(axes, view, course.track)
+    top = max((lap.speeds.max(initial=0.1) for race in races for lap in race.laps), default=1.0)
+    scale = ScalarMappable(Normalize(0, top), LinearSegmentedColormap.from_list("", SPEED_COLOURS))
+    for race in races:
+        for lap in race.laps:
+            flat, colours = lap.path @ view, scale.to_rgba(lap.speeds)
+            pieces = np.stack([flat[:-1, :2], flat[1:, :2]], axis=1)
+            if lap is not race.featured:
+                thin = LineCollection(list(pieces), colors=colours, lw=0.8, alpha=0.7, zorder=-1e3)
+                axes.add_collection(thin)
+                continue
+            axes.plot(*((lap.path * [1, 1, 0]) @ view).T[:2], color="#d1d5db", lw=2, zorder=-2e3)
+            for piece, colour, depth in zip(pieces, colours, flat[:, 2], strict=False):
+                axes.plot(*piece.T, color=colour, lw=3, solid_capstyle="round", zorder=depth)
+    axes.set(aspect="equal", adjustable="datalim")
+    axes.margins(0.01)
+    axes.set_axis_off()
+    bar = axes.figure.colorbar(scale, ax=axes, label="Speed [m/s]", shrink=0.7, aspect=28, pad=0.01)
+    bar.outline.set_visible(False)
+
+
+def _finish(race: Race) -> int:
+    return int(race.course.gate_lengths[-1] / race.course.centreline.spacing) + 1
+
+
+def _floor(axes: Any, view: Array, points: Array) -> None:
+    step = _GRID * max(1, round(np.ptp(points, axis=0).max() / 8))
+    low, high = np.floor(points.min(axis=0) / step), np.ceil(points.max(axis=0) / step)
+    xs, ys = (step * np.arange(low[axis], high[axis] + 1) for axis in (0, 1))
+    lines = [[[x, ys[0], 0], [x, ys[-1], 0]] for x in xs]
+    lines += [[[xs[0], y, 0], [xs[-1], y, 0]] for y in ys]
+    flat = (np.array(lines) @ view)[..., :2]
+    axes.add_collection(LineCollection(list(flat), colors="#e5e7eb", lw=0.7, zorder=-3e3))
+
+
+def _solids(axes: Any, view: Array, track: Track) -> None:
+    numbers: dict[tuple[float, ...], list[str]] = {}
+    for number, gate in enumerate(track.gates, 1):
+        inner, outer = gate.world(gate.outline()), gate.world(gate.outer_outline())
+        for side in range(len(inner)):
+            band = np.array([inner[side - 1], inner[side], outer[side], outer[side - 1]]) @ view
+            axes.fill(*band.T[:2], color="#374151", lw=0.5, zorder=band[:, 2].mean())
+        lowest = outer[outer[:, 2] < outer[:, 2].min() + 1e-6].mean(axis=0)
+        stand = np.array([lowest, lowest * [1, 1, 0]]) @ view
+        axes.plot(*stand.T[:2], color="#9ca3af", lw=0.7, ls=":", zorder=-1.5e3)
+        corner = (outer @ view)[(outer @ view)[:, 1].argmax(), :2]
+        numbers.setdefault(tuple(corner.round(2)), []).append(str(number))
+    for place, names in numbers.items():
+        words = ", ".join(names)
+        axes.annotate(words, place, (0, 3), textcoords="offset points", ha="center", zorder=1e3)
+    for pole in track.poles:
+        ends = np.array([pole.top, pole.top * np.array([1, 1, 0])]) @ view
+        axes.plot(*ends.T[:2], color="#9ca3af", lw=3, zorder=ends[:, 2].mean())

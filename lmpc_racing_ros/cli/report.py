@@ -1,0 +1,65 @@
+"""`lmpc-racing report`: a race as one HTML page, and as figures."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from lmpc_racing_ros.analysis.report import write_report
+from lmpc_racing_ros.analysis.report.document import write_page
+from lmpc_racing_ros.analysis.report.minimum import PATIENCE
+from lmpc_racing_ros.analysis.report.race import load_races
+from lmpc_racing_ros.cli.terminal import printable
+from lmpc_racing_ros.errors import InputError, RacingError
+
+EXAMPLES = """\
+lmpc-racing report my_race
+lmpc-racing report my_race --compare other_race --out both.html
+lmpc-racing report my_race --png figures
+lmpc-racing report my_race/bag
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's options."""
+    parser.add_argument("source", metavar="DIR_OR_BAG", type=Path, help="a race folder or a bag")
+    parser.add_argument(
+        "--compare", metavar="DIR_OR_BAG", type=Path, help="another race on the same track"
+    )
+    parser.add_argument(
+        "--out", metavar="FILE", type=Path, help="the page (default: report.html in the folder)"
+    )
+    parser.add_argument("--png", metavar="DIR", type=Path, help="also write PNG figures there")
+    parser.add_argument("--dpi", type=int, default=200, help="of the figures (default: 200)")
+    parser.add_argument(
+        "--wait",
+        metavar="SECONDS",
+        type=float,
+        default=PATIENCE,
+        help=f"how long to search for the minimum lap time; 0 leaves it out (default: {PATIENCE:g})",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Write the page and the figures, and print their paths."""
+    if not 30 <= arguments.dpi <= 1200:
+        raise InputError(f"--dpi must be from 30 to 1200, not {arguments.dpi}")
+    if not 0 <= arguments.wait <= 86400:
+        raise InputError(f"--wait must be from 0 to 86400 seconds, not {arguments.wait:g}")
+    races = load_races(arguments.source, arguments.compare, arguments.wait)
+    for note in dict.fromkeys(note for race in races for note in race.notes):
+        print(f"warning: {printable(note)}", file=sys.stderr)
+    print(f"Report: {printable(str(write_page(races, arguments.out)))}")
+    if arguments.png:
+        from lmpc_racing_ros.analysis.report.figures import write_figures
+
+        for path in write_figures(races, arguments.png, arguments.dpi):
+            print(f"Figure: {printable(str(path))}")
+    return 0
+
+
+def announce_report(folder: Path | str) -> None:
+    """End a race by writing its report and printing the path. A failure is only a warning."""
+    try:
+        print(f"Report: {printable(str(write_report(folder).resolve()))}")
+    except (RacingError, OSError) as error:
+        print(f"warning: no report was written: {printable(str(error))}", file=sys.stderr)
