@@ -17,3 +17,5 @@ class Trajectory:
     """Shape (n, 12)."""
     commands: Array
     """(thrust, roll, pitch), shape (n, 3)."""
+    lengths: Array
+    """The arc length of each state, never falling, shape (n,)."""

@@ -78,6 +78,11 @@ class Plan:
     shifted_safe_set: Array
     """Positions of its shifted copy, shape (K2, 3). May be empty."""
 
+    def command_at(self, time: float) -> Array:
+        """Return the planned (thrust, roll, pitch) that acts at `time`."""
+        stage = int(self.times.searchsorted(time, "right")) - 1
+        return np.array(self.commands[min(max(stage, 0), len(self.commands) - 1)])
+
 
 @dataclass(frozen=True)
 class Solve:

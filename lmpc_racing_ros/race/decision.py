@@ -5,6 +5,9 @@ from enum import Enum
 
 from lmpc_racing_ros.model.signals import Command, Plan, Solve
 
+WATCHDOG = "watchdog"
+"""The `controller` of every decision that the watchdog makes itself."""
+
 
 class Phase(str, Enum):
     """Where the drone is in the cycle of a race."""
@@ -50,7 +53,7 @@ class Decision:
     lap: int
     """The lap being flown, or the next one. A lap's time 0 is its first `Phase.LAP` command."""
     controller: str
-    """`pid`, `mpcc`, `lmpc`, `plan` (the rest of the last good plan), `brake` or `off`."""
+    """`pid`, `mpcc`, `lmpc`, `plan` (the rest of the last good one), `brake`, `watchdog`, `off`."""
     fault: str = ""
     """Why the lap or the flight is being given up. Repeated for as long as that lasts."""
     solve: Solve | None = None

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.settings.control import Race
+from lmpc_racing_ros.settings.control import Estimation, Learning, Lmpc, Pid, Race
 from lmpc_racing_ros.settings.drone import Drone, Model
 from lmpc_racing_ros.settings.hardware import Link, Poses
 from lmpc_racing_ros.settings.mpcc import Mpcc
+from lmpc_racing_ros.settings.safety import Safety
 from lmpc_racing_ros.settings.schema import Definition, Section
+from lmpc_racing_ros.settings.simulation import Simulation
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,12 @@ class Settings:
     drone: Drone = field(default_factory=Drone)
     model: Model = field(default_factory=Model)
     race: Race = field(default_factory=Race)
+    estimation: Estimation = field(default_factory=Estimation)
+    pid: Pid = field(default_factory=Pid)
+    lmpc: Lmpc = field(default_factory=Lmpc)
+    learning: Learning = field(default_factory=Learning)
+    safety: Safety = field(default_factory=Safety)
+    simulation: Simulation = field(default_factory=Simulation)
     mpcc: Mpcc = field(default_factory=Mpcc)
     link: Link = field(default_factory=Link)
     poses: Poses = field(default_factory=Poses)

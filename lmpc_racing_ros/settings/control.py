@@ -13,3 +13,85 @@ class Race(Section):
     demonstration: str = setting(
         "", "A race folder or CSV file whose clean lap stands in for the demonstration."
     )
+
+
+@dataclass(frozen=True)
+class Estimation(Section):
+    """The noise that the extended Kalman filter expects."""
+
+    position_noise: float = setting(0.001, "Standard deviation of a position.", "m", 1e-5, 0.1)
+    attitude_noise: float = setting(0.01, "Standard deviation of an angle.", "rad", 1e-4, 0.5)
+    acceleration_noise: float = setting(
+        0.06, "Random walk of the velocity that the model misses.", "m/s per root s", 1e-3, 10
+    )
+    tilt_noise: float = setting(
+        0.08, "Random walk of the tilt that the model misses.", "rad per root s", 1e-3, 10
+    )
+    disturbance_noise: float = setting(
+        0.12, "Random walk of the disturbance. More is quicker.", "m/s^2 per root s", 0, 10
+    )
+
+
+@dataclass(frozen=True)
+class Pid(Section):
+    """The follower that flies the demonstration, take-off, the way back and the landing."""
+
+    speed: float = setting(0.5, "Speed of the demonstration.", "m/s", 0.1, 2, from_paper=True)
+    rate: float = setting(90.0, "Control rate.", "Hz", 20, 200, from_paper=True)
+    transit_speed: float = setting(0.8, "Speed on the way to the start.", "m/s", 0.1, 2)
+    proportional: float = setting(6.0, "Acceleration per position error.", "1/s^2", 0.1, 50)
+    integral: float = setting(0.5, "Acceleration per integrated error.", "1/s^3", 0, 20)
+    derivative: float = setting(4.0, "Acceleration per velocity error.", "1/s", 0.1, 20)
+
+
+@dataclass(frozen=True)
+class Lmpc(Section):
+    """The learning controller. Costs are in seconds, so a weight is the time it is worth."""
+
+    horizon: int = setting(16, "N, the number of steps planned. A change recompiles.", "", 3, 40)
+    neighbours: int = setting(
+        20, "K, the size of the local safe set. A change recompiles.", "", 4, 60, from_paper=True
+    )
+    neighbour_span: float = setting(
+        0.2, "How much of a stored lap the neighbours are spread over.", "s", 0.02, 2
+    )
+    discretisation_rate: float = setting(15.0, "f_d, planned steps per second.", "Hz", 10, 60)
+    rate: float = setting(30.0, "Control rate.", "Hz", 10, 100, from_paper=True)
+    sqp_iterations: int = setting(2, "Most SQP iterations. A change recompiles.", "", 1, 100)
+    qp_iterations: int = setting(
+        20, "Most QP iterations. A change recompiles.", "", 5, 200, from_paper=True
+    )
+    corridor: str = setting(
+        "free",
+        "Stay in all the free room, in the paper's round tube, or nowhere (for simulation only).",
+        choices=("free", "round", "off"),
+    )
+    adaptive_cost: bool = setting(True, "Penalise lateral deviation near gates.", from_paper=True)
+    shifted_safe_set: bool = setting(
+        True, "Add a copy of the local safe set across the centreline.", from_paper=True
+    )
+    gate_radius: float = setting(0.08, "R_c at a gate.", "m", 0.01, 2)
+    widest_radius: float = setting(0.5, "R_c between gates.", "m", 0.05, 5)
+    time_weight: float = setting(1.0, "c, the cost of a second.", "", 0, 10)
+    lateral_weight: float = setting(
+        0.01, "Peak of gamma, on the squared deviation over R_c.", "", 0, 100
+    )
+    lateral_reach: float = setting(0.35, "How far from a gate gamma has halved.", "m", 0.05, 5)
+    shift_weight: float = setting(1.0, "Extra cost-to-go of a shifted state.", "s/m^2", 0, 1000)
+    input_weight: float = setting(
+        0.005, "R, on tilt [rad] and on thrust over weight.", "", 1e-4, 10
+    )
+    thrust_smoothness: float = setting(
+        0.1, "On thrust commanded minus thrust, over weight.", "", 0, 100
+    )
+    terminal_weight: float = setting(200.0, "On missing the terminal set.", "s/m^2", 1, 1e5)
+    corridor_weight: float = setting(1000.0, "On leaving the corridor.", "s/m^2", 1, 1e6)
+
+
+@dataclass(frozen=True)
+class Learning(Section):
+    """What is learned between laps, besides the safe set."""
+
+    model: bool = setting(True, "Fit the model after each lap, and use the disturbance estimate.")
+    caution: bool = setting(True, "Set margins, smoothness, headroom and pace from measured error.")
+    extra_margin: float = setting(0.0, "Added to every margin that is set.", "m", 0, 0.5)

@@ -38,7 +38,9 @@ class Model(Section):
     )
     pitch_beta: float = setting(4.08, "Gain on the pitch command.", "1/s", 0.2, 90, from_paper=True)
     rate_lag: float = setting(0.0, "Time constant of the roll and pitch rates.", "s", 0, 0.3)
-    roll_trim: float = setting(0.0, "Offset that the drone adds to roll commands.", "rad", -0.3, 0.3)
+    roll_trim: float = setting(
+        0.0, "Offset that the drone adds to roll commands.", "rad", -0.3, 0.3
+    )
     pitch_trim: float = setting(0.0, "The same for pitch.", "rad", -0.3, 0.3)
     thrust_gain: float = setting(1.0, "Thrust delivered over thrust commanded.", "", 0.3, 3.0)
     thrust_lag: float = setting(0.0, "Time constant of the thrust.", "s", 0, 0.5)

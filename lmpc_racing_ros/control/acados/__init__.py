@@ -1,0 +1,1 @@
+"""The boundary to acados: finding it, compiling solvers once, and calling them cheaply."""

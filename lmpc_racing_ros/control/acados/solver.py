@@ -1,0 +1,94 @@
+"""Solves a `Problem` with acados, again and again."""
+
+import ctypes
+import functools
+import os
+import time
+
+import numpy as np
+
+from lmpc_racing_ros.control.acados.build import CompiledProblem
+from lmpc_racing_ros.control.acados.exchange import DirectExchange, Exchange
+from lmpc_racing_ros.control.acados.problem import Problem
+from lmpc_racing_ros.model.signals import Array, Solve
+
+_STATUSES = {0: "ok", 1: "not_finite", 2: "iteration_limit", 3: "step_too_small", 4: "qp_failed"}
+
+
+@functools.cache
+def _c_streams() -> tuple[ctypes.c_void_p, int]:
+    """Return C's `stdout` variable, which Python does not print through, and a stream to nowhere."""
+    library = ctypes.CDLL(None)
+    library.fopen.restype = ctypes.c_void_p
+    return ctypes.c_void_p.in_dll(library, "stdout"), library.fopen(os.devnull.encode(), b"w")
+
+
+class Solver:
+    """Fill `states` and `controls` with a guess and `parameters` with data, then call `solve`.
+
+    Each array has one row a stage, and is changed in place. The first row of `states` is the
+    initial condition. A usable solve leaves the solution in place of the guess.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        """Load the problem's solver, compiling it first if the cache lacks it."""
+        self.problem = problem
+        self.states = np.zeros((problem.horizon + 1, problem.state_size))
+        self.controls = np.zeros((problem.horizon, problem.control_size))
+        self.parameters = np.zeros((problem.horizon + 1, problem.parameter_size))
+        self.lower_controls = np.full_like(self.controls, -1.0)
+        self.upper_controls = np.full_like(self.controls, 1.0)
+        self.violation_weight = 1.0
+        self._compiled = CompiledProblem(problem)
+        self._spoilt = True
+        self.reset()
+
+    def limit_controls(self, lower: Array, upper: Array) -> None:
+        """Bound the controls, with one row for all stages or one for each."""
+        self.lower_controls[:], self.upper_controls[:] = lower, upper
+        for stage in range(self.problem.horizon):
+            self._acados.constraints_set(stage, "lbu", self.lower_controls[stage])
+            self._acados.constraints_set(stage, "ubu", self.upper_controls[stage])
+
+    def weigh_violations(self, weight: float) -> None:
+        """Set w, the cost of a squared violation."""
+        self.violation_weight = weight
+        curvature = np.full(self.problem.stage.size1_out(2), 2 * weight)
+        for stage in range(self.problem.horizon):
+            self._acados.cost_set(stage, "Zu", curvature)
+
+    def reset(self) -> None:
+        """Forget all that earlier solves left inside acados."""
+        if not self._spoilt:
+            self._acados.reset()
+            return
+        # acados's own reset leaves NaNs in the memory of a full-condensing QP solver.
+        self._acados = self._compiled.instance()
+        exchange = DirectExchange if self._compiled.acados.bundled else Exchange
+        self._exchange = exchange(self._acados, self.states, self.controls, self.parameters)
+        self.limit_controls(self.lower_controls, self.upper_controls)
+        self.weigh_violations(self.violation_weight)
+        self._spoilt = False
+
+    def solve(self) -> Solve:
+        """Solve once. After a failure the arrays hold no solution, and the solver starts afresh."""
+        if not (self._finite() and np.isfinite(self.parameters.sum())):
+            return Solve("not_finite", 0.0)
+        self._exchange.write(self.states[0, : self.problem.known_size])
+        stdout, nowhere = _c_streams()
+        console, stdout.value = stdout.value, nowhere
+        try:
+            began = time.perf_counter()
+            code = self._acados.solve()
+            seconds = time.perf_counter() - began
+        finally:
+            stdout.value = console
+        self._exchange.read()
+        solve = Solve(_STATUSES.get(code, "failed") if self._finite() else "not_finite", seconds)
+        if not solve.usable:
+            self._spoilt = True
+            self.reset()
+        return solve
+
+    def _finite(self) -> bool:
+        return bool(np.isfinite(self.states.sum() + self.controls.sum()))

@@ -1,0 +1,32 @@
+"""What the pilot needs of a controller that races."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from lmpc_racing_ros.control.caution import Caution
+from lmpc_racing_ros.control.trajectory import Trajectory
+from lmpc_racing_ros.model.signals import Array, Plan, Solve
+from lmpc_racing_ros.settings.drone import Model
+
+
+@dataclass(frozen=True)
+class Output:
+    """The result of one step. After a failed solve there is no command and no plan."""
+
+    command: Array | None
+    """(thrust, roll, pitch)."""
+    solve: Solve | None = None
+    plan: Plan | None = None
+
+
+class Controller(Protocol):
+    """Flies from a hover at the start through the gates, to rest at the end of the run-out."""
+
+    name: str
+    period: float
+
+    def reset(self, model: Model, caution: Caution, safe_set: tuple[Trajectory, ...]) -> None:
+        """Get ready for a lap."""
+
+    def step(self, time: float, state: Array, disturbance: Array) -> Output:
+        """Choose the command that starts to act at `time`, when the drone will be in `state`."""

@@ -1,0 +1,192 @@
+"""The learning model predictive controller: one solve a step, around the last plan."""
+
+import numpy as np
+
+from lmpc_racing_ros.control.acados.solver import Solver
+from lmpc_racing_ros.control.caution import Caution
+from lmpc_racing_ros.control.controller import Output
+from lmpc_racing_ros.control.cost import RUN_OUT_WEIGHT, Cost
+from lmpc_racing_ros.control.lmpc_problem import (
+    LENGTH,
+    STAGE,
+    WEIGHTS,
+    lmpc_problem,
+    terminal_layout,
+)
+from lmpc_racing_ros.control.safe_set import LocalSafeSet, SafeSet
+from lmpc_racing_ros.control.trajectory import Trajectory
+from lmpc_racing_ros.control.walls import SHARES, RoundWalls, Walls
+from lmpc_racing_ros.model import dynamics
+from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, VELOCITY, YAW, Array, Plan
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.track.arc_length import ArcLengthTracker
+from lmpc_racing_ros.track.course import Course
+
+_TERMINAL_SHARES = np.array([1, 1, 1, 0.05, 0.05, 0.05, 0.02, 0.02])
+"""Weights on position, velocity and tilt, as shares of the terminal weight."""
+_FIRST_SOLVES = 3
+_NO_WALLS = 1.5
+"""Walls this much further out [m] are beyond where a lap is given up."""
+_FULL_AUTHORITY = 0.1
+"""Commands this soon [s] may use the headroom that the rest of the plan leaves."""
+
+
+class Lmpc:
+    """Plans N steps that end in the convex hull of nearby states from earlier laps."""
+
+    name = "lmpc"
+
+    def __init__(self, course: Course, settings: Settings) -> None:
+        """Load the solver, compiling it on first use, and tabulate the course."""
+        lmpc = self._settings = settings.lmpc
+        self.period = 1 / lmpc.rate
+        self.solver = Solver(lmpc_problem(lmpc))
+        self._course, self._drone = course, settings.drone
+        self._cost = Cost(course, settings)
+        self._walls = (
+            Walls(course, lmpc.horizon)
+            if lmpc.corridor == "free"
+            else RoundWalls(
+                course, lmpc.horizon, self._cost.radii + _NO_WALLS * (lmpc.corridor == "off")
+            )
+        )
+        self._step = 1 / lmpc.discretisation_rate
+        self._nodes = self._step * np.arange(lmpc.horizon + 1)
+        self._stage = STAGE.views(self.solver.parameters[:-1])
+        self._terminal = terminal_layout(lmpc.neighbours).views(self.solver.parameters[-1])
+        centreline = course.centreline
+        lateral = np.sqrt(2 * self._step * self._cost.lateral_weights)
+        self._sections = np.column_stack([centreline.points, centreline.tangents, lateral])
+        self._arc_length = ArcLengthTracker(centreline)
+        self._sampling = _sampling(lmpc.horizon, self._step)
+
+    def reset(self, model: Model, caution: Caution, safe_set: tuple[Trajectory, ...]) -> None:
+        """Get ready for a lap. `safe_set` holds at least one clean lap, the fastest first."""
+        settings, stage = self._settings, self._stage
+        self._safe_set = SafeSet(safe_set, self._course.centreline, self._cost, model, settings)
+        self._best, self._pace = safe_set[0], caution.pace
+        self._constants = dynamics.constants(self._drone, model)
+        hover = dynamics.hover_command(self._drone, model)
+        stage["constants"][:], stage["duration"][:] = self._constants, self._step
+        stage["hover"][:] = hover
+        stage["input_weights"][:] = np.sqrt(2 * self._step * self._cost.input_weights)
+        smoothness = self._cost.smoothness_weights(caution)
+        stage["smoothness_weights"][:] = np.sqrt(2 * self._step * smoothness)
+        self.solver.weigh_violations(settings.corridor_weight)
+        self._terminal["weights"][:] = np.sqrt(2 * settings.terminal_weight * _TERMINAL_SHARES)
+        self._walls.keep(caution.margin)
+        self.solver.reset()
+        reserve = caution.headroom * np.minimum(self._nodes[:-1, None] / _FULL_AUTHORITY, 1)
+        lower, upper = dynamics.command_limits(self._drone)
+        hover = hover.clip(lower, upper)
+        self.solver.limit_controls(
+            lower + reserve * (hover - lower), upper - reserve * (upper - hover)
+        )
+        self._arc_length.reset(0.0)
+        self._last: tuple[float, Array, Array] | None = None
+
+    def step(self, time: float, state: Array, disturbance: Array) -> Output:
+        """Choose the command that starts to act at `time`, when the drone will be in `state`."""
+        solver = self.solver
+        length = self._arc_length.locate(state[POSITION])
+        acceleration = self._constants[dynamics.ACCELERATION] + disturbance
+        self._stage["constants"][:, dynamics.ACCELERATION] = acceleration
+        first = self._last is None
+        if first:
+            self._safe_set.turn_to(state[YAW])
+        seconds = 0.0
+        # The first guess is the best lap's start, which may be far slower than the answer.
+        for _ in range(_FIRST_SOLVES if first else 1):
+            self._guess(time)
+            solver.states[0, :STATE_SIZE], solver.states[0, LENGTH] = state, length
+            solver.states[:, YAW] = state[YAW]
+            local = self._linearise()
+            solve = solver.solve()
+            seconds += solve.seconds
+            if not solve.usable:
+                return Output(None, solve)
+            self._last = (time, solver.states.copy(), solver.controls.copy())
+        _, states, commands = self._last
+        safe = local.states[:, POSITION]
+        plan = Plan(
+            time + self._nodes,
+            states[:, :STATE_SIZE],
+            commands,
+            safe[: local.flown],
+            safe[local.flown :],
+        )
+        return Output(commands[0], type(solve)(solve.status, seconds), plan)
+
+    def _guess(self, time: float) -> None:
+        """Start from the last good plan, moved on in time. Its end predicts the terminal state."""
+        solver = self.solver
+        if self._last is None:
+            best = self._best
+            rows = np.minimum((self._nodes / best.step).round().astype(int), len(best.states) - 1)
+            solver.states[:, :STATE_SIZE] = best.states[rows]
+            solver.states[:, LENGTH] = best.lengths[rows]
+            solver.states[:, WEIGHTS] = 1 / self._settings.neighbours
+            solver.controls[:] = best.commands[rows[:-1]]
+            return
+        planned, states, commands = self._last
+        place = (self._nodes + (time - planned)) / self._step
+        before = np.minimum(place.astype(int), len(commands) - 1)
+        share = (place - before)[:, None]
+        change = states[before + 1] - states[before]
+        # Only position and arc length are extrapolated beyond the plan's end.
+        solver.states[:] = states[before] + np.minimum(share, 1) * change
+        overrun = np.maximum(share - 1, 0)
+        solver.states[:, POSITION] += overrun * change[:, POSITION]
+        solver.states[:, LENGTH] += overrun[:, 0] * change[:, LENGTH]
+        solver.controls[:] = commands[before[:-1]]
+
+    def _linearise(self) -> LocalSafeSet:
+        """Set the centreline, walls and safe set that lie beside the guess."""
+        states, stage, centreline = self.solver.states, self._stage, self._course.centreline
+        by_value, by_rate, linear = self._sampling
+        points = by_value @ states[:, POSITION] + by_rate @ states[:, VELOCITY]
+        lengths = centreline.project(points, linear @ states[:, LENGTH])
+        states[1:, LENGTH] = lengths[len(SHARES) - 1 :: len(SHARES)]
+        indices = (states[:-1, LENGTH] / centreline.spacing + 0.5).astype(int)
+        sections = self._sections.take(indices, axis=0, mode="clip")
+        stage["centre"][:], stage["tangent"][:] = sections[:, :3], sections[:, 3:6]
+        stage["lateral_weight"][:] = sections[:, 6:]
+        stage["walls"][:] = self._walls.near(points, lengths).reshape(len(indices), -1)
+        self._reward_finish()
+        farthest = self._safe_set.reach(states[0, LENGTH], self._pace * self._nodes[-1])
+        local = self._safe_set.near(states[-1, LENGTH], farthest)
+        self._terminal["states"][:], self._terminal["costs"][:] = local.states.ravel(), local.costs
+        return local
+
+    def _reward_finish(self) -> None:
+        """Once a plan crosses the finish, pay for crossing it sooner instead of for ending further.
+
+        Being a distance d further along at that moment saves d / v seconds.
+        """
+        states, finish = self.solver.states, self._stage["finish"]
+        finish[:] = 0
+        lengths, goal = states[:, LENGTH], self._course.gate_lengths[-1]
+        if not lengths[0] < goal <= lengths[-1]:
+            return
+        stage = int(np.argmax(lengths >= goal)) - 1
+        covered = lengths[stage + 1] - lengths[stage]
+        gate = self._course.track.gates[-1]
+        worth = self._settings.time_weight * (1 - RUN_OUT_WEIGHT) / max(covered / self._step, 1.0)
+        normal = worth * gate.rotation[:, 0]
+        finish[stage] = (*normal, normal @ gate.position, (goal - lengths[stage]) / covered)
+
+
+def _sampling(horizon: int, step: float) -> tuple[Array, Array, Array]:
+    """Return matrices that sample a plan at `SHARES` of each stage.
+
+    The first two act on values and their rates, as the problem's parabola does. The third
+    interpolates linearly.
+    """
+    here, after = np.eye(horizon, horizon + 1), np.eye(horizon, horizon + 1, 1)
+    shares = SHARES[:, None]
+    return (
+        np.kron(here, 1 - shares**2) + np.kron(after, shares**2),
+        np.kron(here, step * (shares - shares**2)),
+        np.kron(here, 1 - shares) + np.kron(after, shares),
+    )

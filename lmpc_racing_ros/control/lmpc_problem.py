@@ -1,0 +1,106 @@
+"""The paper's optimal control problem (its equation 10), with every number a parameter.
+
+The state is the model's, then the arc length, then the K weights lambda of the safe set. As
+states that are constant over the horizon and free at its start, they leave a small dense QP.
+Costs are in seconds, and each weight here is the square root of twice its value.
+"""
+
+import casadi
+
+from lmpc_racing_ros.control.acados.problem import Problem
+from lmpc_racing_ros.control.layout import Layout
+from lmpc_racing_ros.model import dynamics
+from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, THRUST, TILT, VELOCITY
+from lmpc_racing_ros.settings.control import Lmpc
+
+LENGTH = STATE_SIZE
+WEIGHTS = slice(STATE_SIZE + 1, None)
+TERMINAL_SIZE = 8
+"""The terminal constraint holds for position, velocity, roll and pitch."""
+WALL_COUNT, WALL_SIZE = 4, 5
+"""A wall is n . p(t) <= b at a share t of the stage, stored as (n, b, t)."""
+
+STAGE = Layout(
+    constants=dynamics.CONSTANT_COUNT,
+    duration=1,
+    hover=dynamics.COMMAND_SIZE,
+    input_weights=dynamics.COMMAND_SIZE,
+    smoothness_weights=dynamics.COMMAND_SIZE,
+    centre=3,
+    tangent=3,
+    lateral_weight=1,
+    walls=WALL_COUNT * WALL_SIZE,
+    finish=WALL_SIZE,
+)
+
+_FLATNESS = 50.0
+"""A linear cost J is written (J + B)^2 / 2B, which Gauss-Newton can take. This is B [s]."""
+_WEIGHT_REGULARISATION = 0.02
+
+
+def terminal_layout(neighbours: int) -> Layout:
+    """Return the layout of the last stage's parameters."""
+    return Layout(states=neighbours * TERMINAL_SIZE, costs=neighbours, weights=TERMINAL_SIZE)
+
+
+def lmpc_problem(settings: Lmpc) -> Problem:
+    """Return the problem. It depends on N, K and the iteration limits alone."""
+    state = casadi.SX.sym("state", STATE_SIZE + 1 + settings.neighbours)
+    return Problem(
+        name="lmpc",
+        horizon=settings.horizon,
+        stage=_stage(state),
+        terminal=_terminal(state, settings.neighbours),
+        weight_count=settings.neighbours,
+        sqp_iterations=settings.sqp_iterations,
+        qp_iterations=settings.qp_iterations,
+    )
+
+
+def _linear(cost: casadi.SX) -> casadi.SX:
+    return (cost + _FLATNESS) / _FLATNESS**0.5
+
+
+def _stage(state: casadi.SX) -> casadi.Function:
+    command = casadi.SX.sym("command", dynamics.COMMAND_SIZE)
+    vector, given = STAGE.symbols()
+    constants, duration, tangent = given["constants"], given["duration"], given["tangent"]
+    after = dynamics.step(state[:STATE_SIZE], command, constants, duration)
+    travel = after[POSITION] - state[POSITION]
+    length = state[LENGTH] + duration * dynamics.arc_length_rate(travel / duration, tangent)
+
+    def beyond(plane: casadi.SX) -> casadi.SX:
+        coasting = duration * state[VELOCITY]
+        position = state[POSITION] + plane[4] * coasting + plane[4] ** 2 * (travel - coasting)
+        return casadi.dot(plane[:3], position) - plane[3]
+
+    offset = state[POSITION] - given["centre"]
+    actuators = casadi.vertcat(state[THRUST], state[TILT])
+    residual = casadi.vertcat(
+        given["input_weights"] * (command - given["hover"]),
+        given["smoothness_weights"] * (dynamics.settled(command, constants) - actuators),
+        given["lateral_weight"] * (offset - casadi.dot(offset, tangent) * tangent),
+        _linear(-beyond(given["finish"])),
+    )
+    walls = casadi.vertsplit(given["walls"], WALL_SIZE)
+    violation = casadi.vertcat(*map(beyond, walls))
+    outputs = [casadi.vertcat(after, length, state[WEIGHTS]), residual, violation]
+    return casadi.Function("stage", [state, command, vector], casadi.cse(outputs))
+
+
+def _terminal(state: casadi.SX, neighbours: int) -> casadi.Function:
+    """The end of the plan is a blend of safe states, and costs the same blend of their costs.
+
+    That constraint is a stiff penalty, since a hard one has no solution after any disturbance.
+    """
+    vector, given = terminal_layout(neighbours).symbols()
+    weights = state[WEIGHTS]
+    # Measured from the first neighbour, so that distance from the origin does not harm the QP.
+    safe = casadi.reshape(given["states"], TERMINAL_SIZE, neighbours)
+    blend = safe[:, 0] + (safe - casadi.repmat(safe[:, 0], 1, neighbours)) @ weights
+    residual = casadi.vertcat(
+        given["weights"] * (state[:TERMINAL_SIZE] - blend),
+        _linear(casadi.dot(given["costs"], weights)),
+        _WEIGHT_REGULARISATION * weights,
+    )
+    return casadi.Function("terminal", [state, vector], [residual])

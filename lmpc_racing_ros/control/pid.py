@@ -1,0 +1,59 @@
+"""The PID follower that flies the demonstration along the centreline."""
+
+import numpy as np
+
+from lmpc_racing_ros.control import reference
+from lmpc_racing_ros.control.caution import Caution
+from lmpc_racing_ros.control.controller import Output
+from lmpc_racing_ros.control.tracker import Gains, Tracker
+from lmpc_racing_ros.control.trajectory import Trajectory
+from lmpc_racing_ros.model.signals import GRAVITY, Array
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.track.course import Course
+
+_WOBBLE_FREQUENCIES = 2 * np.pi * np.array([[1.3, 1.1, 1.2], [2.9, 2.3, 2.6]])
+_WOBBLE_TILT, _WOBBLE_THRUST = 0.035, 0.025
+"""Amplitudes of each of two sines [rad, share of the weight]. They move the drone about 1 cm."""
+
+
+def pid_tracker(settings: Settings, model: Model) -> Tracker:
+    """Return a tracker with the gains in the settings."""
+    pid = settings.pid
+    gains = Gains(pid.proportional, pid.integral, pid.derivative)
+    return Tracker(settings.drone, model, gains, 1 / pid.rate)
+
+
+class Pid:
+    """Follows the centreline at a low, even speed.
+
+    Such a lap hardly stirs the motors, so it would not show their lag or the delay. When a model
+    is to be fitted to it, a slight wobble is added to the commands.
+    """
+
+    name = "pid"
+
+    def __init__(self, course: Course, settings: Settings) -> None:
+        """Prepare to follow the course's centreline."""
+        self.period = 1 / settings.pid.rate
+        self._settings = settings
+        self._centreline = course.centreline
+        thrust = _WOBBLE_THRUST * settings.drone.mass * GRAVITY
+        self._wobble = settings.learning.model * np.array([thrust, _WOBBLE_TILT, _WOBBLE_TILT])
+        self.reset(settings.model, Caution(), ())
+
+    def reset(self, model: Model, caution: Caution, safe_set: tuple[Trajectory, ...]) -> None:
+        """Get ready for a lap. A pace below one, as after a failed lap, lowers the speed."""
+        del safe_set
+        speed = self._settings.pid.speed * min(caution.pace, 1.0)
+        self._reference = reference.along(self._centreline, speed)
+        self._tracker = pid_tracker(self._settings, model)
+        self._began: float | None = None
+
+    def step(self, time: float, state: Array, disturbance: Array) -> Output:
+        """Choose the command that starts to act at `time`."""
+        if self._began is None:
+            self._began = time
+        elapsed = time - self._began
+        command = self._tracker.command(state, disturbance, self._reference.at(elapsed))
+        return Output(command + self._wobble * np.sin(_WOBBLE_FREQUENCIES * elapsed).sum(axis=0))

@@ -1,0 +1,125 @@
+"""The sampled safe set, its local part, and that part's shifted copy (sections IV-C and V-D)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpc_racing_ros.control.cost import Cost
+from lmpc_racing_ros.control.lmpc_problem import TERMINAL_SIZE
+from lmpc_racing_ros.control.trajectory import Trajectory
+from lmpc_racing_ros.model.signals import PITCH, POSITION, ROLL, YAW, Array
+from lmpc_racing_ros.settings.control import Lmpc
+from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.track.centreline import Centreline
+
+_STEP = 0.01
+"""Laps are resampled this finely [s], so that the neighbours glide instead of jumping."""
+_SHARE_BEHIND = 0.3
+_COST, _OFFSET, _RADIUS = TERMINAL_SIZE, slice(TERMINAL_SIZE + 1, TERMINAL_SIZE + 4), -1
+
+
+@dataclass(frozen=True)
+class LocalSafeSet:
+    """The K states that a plan may end between."""
+
+    states: Array
+    """Position, velocity, roll and pitch, shape (K, 8)."""
+    costs: Array
+    """Their costs-to-go [s], less the lowest."""
+    flown: int
+    """This many of the first states were flown. The others are their shifted copies."""
+
+
+class SafeSet:
+    """The states of the best clean laps, each with its cost-to-go."""
+
+    def __init__(
+        self,
+        laps: tuple[Trajectory, ...],
+        centreline: Centreline,
+        cost: Cost,
+        model: Model,
+        settings: Lmpc,
+    ) -> None:
+        """Tabulate `laps`, which are sorted fastest first."""
+        self._settings = settings
+        count = settings.neighbours
+        self._flown = count - count // 2 if settings.shifted_safe_set else count
+        laps = laps[: self._flown // 2]
+        self._tables, self._lengths = zip(
+            *(_tabulate(lap, centreline, cost, model) for lap in laps), strict=True
+        )
+        self._headings = [float(np.median(np.unwrap(lap.states[:, YAW]))) for lap in laps]
+        span = settings.neighbour_span / _STEP
+        self._ahead = round((1 - _SHARE_BEHIND) * span)
+        self._windows = [
+            np.linspace(0, -span, len(share)).round().astype(int)
+            for share in np.array_split(np.arange(self._flown), len(laps))
+        ]
+
+    def turn_to(self, yaw: float) -> None:
+        """Express the stored tilts for a drone with this heading, so they push the same way."""
+        for table, heading in zip(self._tables, self._headings, strict=True):
+            turned = (table[:, ROLL] + 1j * table[:, PITCH]) * np.exp(1j * (heading - yaw))
+            table[:, ROLL], table[:, PITCH] = turned.real, turned.imag
+        self._headings = [yaw] * len(self._headings)
+
+    def reach(self, length: float, duration: float) -> float:
+        """Return how far the best lap had come, `duration` after it passed `length`."""
+        lengths = self._lengths[0]
+        index = int(lengths.searchsorted(length)) + round(duration / _STEP)
+        return float(lengths[min(index, len(lengths) - 1)])
+
+    def near(self, length: float, farthest: float) -> LocalSafeSet:
+        """Return the neighbours of a predicted terminal state, none beyond `farthest`.
+
+        Nearness is measured in arc length. By Euclidean distance, neighbours would be drawn from
+        the other branch where the track crosses itself, and a drone at rest would stay at rest.
+        """
+        parts = []
+        for table, lengths, window in zip(self._tables, self._lengths, self._windows, strict=True):
+            nearest, last = lengths.searchsorted((length, farthest + 1e-9)).tolist()
+            front = min(nearest + self._ahead, last, len(table) - 1)
+            parts.append(table.take(front + window, axis=0, mode="clip"))
+        rows = np.concatenate(parts)
+        if self._flown < self._settings.neighbours:
+            rows = np.concatenate([rows, self._shifted(rows)])[: self._settings.neighbours]
+        costs = rows[:, _COST]
+        return LocalSafeSet(rows[:, :TERMINAL_SIZE], costs - costs.min(), self._flown)
+
+    def _shifted(self, rows: Array) -> Array:
+        """Move states to the mirror image of their mean offset from the centreline.
+
+        The copy stays inside the corridor, and its cost-to-go is over-approximated.
+        """
+        mean = rows.sum(axis=0) / len(rows)
+        offset = mean[_OFFSET]
+        distance = max(float(offset @ offset) ** 0.5, 1e-9)
+        across = distance + min(distance, mean[_RADIUS])
+        shifted = rows.copy()
+        shifted[:, POSITION] -= across / distance * offset
+        shifted[:, _COST] += self._settings.shift_weight * across**2
+        return shifted
+
+
+def _tabulate(
+    lap: Trajectory, centreline: Centreline, cost: Cost, model: Model
+) -> tuple[Array, Array]:
+    """Return rows of (terminal state, cost-to-go, offset, radius), and their arc lengths."""
+    costs = cost.to_go(lap, model)
+    offsets = lap.states[:, POSITION] - centreline.point(lap.lengths)
+    radii = cost.radii.take((lap.lengths / centreline.spacing).astype(int), mode="clip")
+    flown = np.column_stack([lap.states[:, :TERMINAL_SIZE], costs, offsets, radii, lap.lengths])
+    # A lap's record stops a little short of the run-out's end. Without this last state, at rest
+    # there, each lap would stop a little shorter than the one before.
+    rest = np.zeros(flown.shape[1])
+    rest[POSITION], rest[_COST], rest[-1] = (
+        centreline.points[-1],
+        costs[-1] - 0.03,
+        centreline.length,
+    )
+    times = lap.step * np.arange(len(flown))
+    times, flown = np.append(times, times[-1] + 0.3), np.vstack([flown, rest])
+    clock = np.arange(0, times[-1] + _STEP, _STEP)
+    table = np.column_stack([np.interp(clock, times, column) for column in flown.T])
+    return np.ascontiguousarray(table[:, :-1]), table[:, -1].copy()

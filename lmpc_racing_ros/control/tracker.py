@@ -1,0 +1,86 @@
+"""A PID law on position, turned into thrust and tilt by inverting the model. It needs no solver."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpc_racing_ros.model import dynamics
+from lmpc_racing_ros.model.signals import (
+    GRAVITY,
+    PITCH,
+    POSITION,
+    ROLL,
+    THRUST,
+    TILT,
+    TILT_RATE,
+    VELOCITY,
+    YAW,
+    Array,
+)
+from lmpc_racing_ros.settings.drone import Drone, Model
+
+_MOST_INTEGRAL = 0.5
+_LEAST_SIDEWAYS = 1.5
+"""Horizontal acceleration [m/s^2] that is kept even when all the thrust is needed to climb."""
+_PREVIEW = 0.02
+_QUICKEST_THRUST = 0.06
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Acceleration asked per error in position, in its integral and in velocity."""
+
+    proportional: float
+    integral: float
+    derivative: float
+    tilt: float = 1.0
+    """Extra tilt commanded per error in tilt, which makes a slow attitude loop quicker."""
+
+
+class Tracker:
+    """Follows a `Reference`, one sample at a time."""
+
+    def __init__(self, drone: Drone, model: Model, gains: Gains, period: float) -> None:
+        """Prepare to be called every `period` seconds."""
+        self._drone, self._model, self._gains, self._period = drone, model, gains, period
+        self._integral = np.zeros(3)
+        self._drag = np.array([model.drag_horizontal, model.drag_horizontal, model.drag_vertical])
+        self._load = np.array([-model.bias_x, -model.bias_y, GRAVITY - model.bias_z])
+        self._poles = -np.array([model.roll_alpha, model.pitch_alpha])
+        self._tilt_gains = np.array([model.roll_beta, model.pitch_beta])
+        self._trims = np.array([model.roll_trim, model.pitch_trim])
+        self._limits = dynamics.command_limits(drone)
+
+    def command(self, state: Array, disturbance: Array, wanted: Array) -> Array:
+        """Return (thrust, roll, pitch) within limits, for one sample of a reference."""
+        gains, model = self._gains, self._model
+        error = wanted[0] - state[POSITION]
+        self._integral += gains.integral * self._period * error
+        self._integral.clip(-_MOST_INTEGRAL, _MOST_INTEGRAL, out=self._integral)
+        push = wanted[2] + self._drag * state[VELOCITY] + self._load - disturbance + self._integral
+        push += gains.proportional * error + gains.derivative * (wanted[1] - state[VELOCITY])
+        change = wanted[3] + self._drag * wanted[2]
+        most = model.thrust_gain * self._drone.thrust_max / self._drone.mass + disturbance[2]
+
+        # A rate that lags is the same as a tilt that is further on, in state and reference alike.
+        tilt = state[TILT] + model.rate_lag * state[TILT_RATE]
+        goal = self._tilt(push + model.rate_lag * change, state[YAW], most)
+        rate = self._tilt(push + (model.rate_lag + _PREVIEW) * change, state[YAW], most) - goal
+        drive = rate / _PREVIEW + self._poles * (goal + gains.tilt * (goal - tilt))
+
+        upright = max(math.cos(state[ROLL]) * math.cos(state[PITCH]), 0.5)
+        thrust = self._drone.mass * (push[2] + model.thrust_lag * change[2]) / upright
+        thrust += min(max(model.thrust_lag / _QUICKEST_THRUST - 1, 0), 1) * (thrust - state[THRUST])
+        command = np.array([thrust / model.thrust_gain, *(drive / self._tilt_gains - self._trims)])
+        return command.clip(*self._limits)
+
+    def _tilt(self, push: Array, yaw: float, most: float) -> Array:
+        """Return the roll and pitch that point the thrust along `push`. Height comes first."""
+        x, y, up = push.tolist()
+        up = min(max(up, GRAVITY / 3), most)
+        spare = max(math.sqrt(max(most**2 - up**2, 0.0)), _LEAST_SIDEWAYS)
+        scale = min(1.0, spare / max(math.hypot(x, y), 1e-9))
+        forward = scale * (math.cos(yaw) * x + math.sin(yaw) * y)
+        left = scale * (math.cos(yaw) * y - math.sin(yaw) * x)
+        return np.array([math.atan2(-left, math.hypot(forward, up)), math.atan2(forward, up)])

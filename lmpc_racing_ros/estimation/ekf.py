@@ -1,0 +1,209 @@
+"""The extended Kalman filter that fuses poses with the model and the commands.
+
+Its state is the model's twelve, and a slow acceleration that the model does not explain, such as
+a sagging battery or a draught. It measures position and attitude.
+"""
+
+import math
+from collections import Counter
+
+import casadi
+import numpy as np
+
+from lmpc_racing_ros.model import dynamics
+from lmpc_racing_ros.model.attitude import euler_from_quaternion, wrap
+from lmpc_racing_ros.model.numeric import NumericFunction
+from lmpc_racing_ros.model.prediction import CommandHistory
+from lmpc_racing_ros.model.signals import (
+    ATTITUDE,
+    HEIGHT,
+    POSITION,
+    STATE_SIZE,
+    THRUST,
+    YAW,
+    Array,
+    Command,
+    Estimate,
+    Pose,
+)
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
+
+_SIZE = STATE_SIZE + 3
+_DISTURBANCE = slice(STATE_SIZE, _SIZE)
+_MEASURED = np.array([0, 1, 2, 6, 7, 8])
+_DIAGONAL = slice(None, None, _SIZE + 1)
+
+_JUMP, _FLIP, _DEVIATIONS = 0.05, 0.35, 6.0
+"""A pose is disbelieved this far [m, rad] plus this many deviations from the prediction."""
+_LIFT_OFF = 0.01
+_FARTHEST = 1e3
+_LONGEST_GAP = 30.0
+_UNKNOWN_DISTURBANCE = np.array([0.3, 0.3, 1.5])
+_FITTED_DISTURBANCE = np.full(3, 0.1)
+
+
+def _transition() -> casadi.Function:
+    """Return (state, command, constants, duration) -> (next state, its Jacobian transposed)."""
+    sizes = (_SIZE, dynamics.COMMAND_SIZE, dynamics.CONSTANT_COUNT, 1)
+    state, command, constants, duration = inputs = [casadi.SX.sym("input", n) for n in sizes]
+    disturbed = casadi.SX(constants)
+    disturbed[dynamics.ACCELERATION] += state[_DISTURBANCE]
+    after = casadi.vertcat(
+        dynamics.step(state[:STATE_SIZE], command, disturbed, duration), state[_DISTURBANCE]
+    )
+    jacobian = casadi.densify(casadi.jacobian(after, state).T)
+    return casadi.Function("transition", inputs, casadi.cse([after, jacobian]))
+
+
+class Estimator:
+    """Give it every pose and every command that was sent. It starts with the motors off."""
+
+    def __init__(self, settings: Settings) -> None:
+        """Use the model and the noise levels in `settings`."""
+        self.rejections: Counter[str] = Counter()
+        """How many poses were not used, or used without their attitude, by cause."""
+        self.last_rejection = ""
+        self.rejecting = False
+        """Whether the last pose was not used."""
+        self.attitude_time = -math.inf
+        """When the last pose with a believable attitude was taken."""
+        self._drone, self._model = settings.drone, settings.model
+        noise = settings.estimation
+        self._pose_variance = np.repeat([noise.position_noise, noise.attitude_noise], 3) ** 2
+        self._variance_rate = np.square(
+            [0.0] * 3 + [noise.acceleration_noise] * 3 + [noise.tilt_noise] * 3 + [1.0, 1.0, 0.0]
+            + [noise.disturbance_noise] * 3
+        )  # fmt: skip
+        self._transition = NumericFunction(_transition())
+        self._transition.inputs[2][:] = dynamics.constants(self._drone, self._model)
+        self._state = self._transition.inputs[0]
+        self._covariance = np.zeros((_SIZE, _SIZE))
+        self._disturbance_spread = _UNKNOWN_DISTURBANCE
+        self._history = CommandHistory(np.zeros(3))
+        self._time = -math.inf
+        self._floor: float | None = None
+        self._restart = True
+
+    def assume_hover(self) -> None:
+        """Take the next pose as that of a drone at rest in the air, wherever it is."""
+        self._history = CommandHistory(dynamics.hover_command(self._drone, self._model))
+        self._restart, self._floor = True, None
+
+    def set_model(self, model: Model) -> None:
+        """Change to a fitted model, which holds what the disturbance stood for until now."""
+        if model == self._model:
+            return
+        self._state[THRUST] *= model.thrust_gain / self._model.thrust_gain
+        self._model = model
+        self._transition.inputs[2][:] = dynamics.constants(self._drone, model)
+        self._disturbance_spread = _FITTED_DISTURBANCE
+        self._forget_disturbance()
+
+    def command(self, command: Command) -> None:
+        """Take note of a command that was sent to the drone."""
+        if math.isfinite(command.time + command.thrust + command.roll + command.pitch):
+            self._history.add(command)
+
+    def update(self, pose: Pose) -> Estimate | None:
+        """Fuse a pose. Returns None if it is late, repeated or not to be believed."""
+        if not (math.isfinite(pose.time) and np.abs(pose.position).max() < _FARTHEST):
+            return self._reject("position not finite")
+        if pose.time <= self._time:
+            return self._reject("duplicate pose" if pose.time == self._time else "late pose")
+        quaternion = pose.quaternion.tolist()
+        has_attitude = 0.5 < math.hypot(*quaternion) < 1.5
+        attitude = euler_from_quaternion(quaternion) if has_attitude else self._state[ATTITUDE]
+        if not has_attitude:
+            self._reject("attitude not finite")
+        measured = np.array([*pose.position, *attitude])
+        if self._restart or self._resting(measured) or pose.time - self._time > _LONGEST_GAP:
+            self._place(measured)
+        else:
+            self._predict(pose.time)
+            innovation = measured - self._state[_MEASURED]
+            innovation[5] = wrap(innovation[5])
+            if self._beyond(innovation[:3], POSITION, _JUMP):
+                return self._reject("position jump")
+            if has_attitude and self._beyond(innovation[3:], ATTITUDE, _FLIP):
+                has_attitude = False
+                self._reject("marker flip")
+            self._correct(innovation if has_attitude else innovation[:3])
+            if not has_attitude:
+                measured[3:] = self._state[ATTITUDE]
+        self._time, self.rejecting = pose.time, False
+        if has_attitude:
+            self.attitude_time = pose.time
+        return self._estimate(measured)
+
+    def coast(self, time: float) -> Estimate:
+        """Return the belief at `time` by dead reckoning. Older poses are late from then on."""
+        if time > self._time and not self._restart and self._floor is None:
+            self._predict(time)
+        return self._estimate(self._state[_MEASURED])
+
+    def _estimate(self, measured: Array) -> Estimate:
+        state = self._state.copy()
+        return Estimate(self._time, state[:STATE_SIZE], state[_DISTURBANCE], measured)
+
+    def _reject(self, cause: str) -> Estimate | None:
+        self.rejections[cause] += 1
+        self.last_rejection, self.rejecting = cause, True
+        return None
+
+    def _resting(self, measured: Array) -> bool:
+        """Whether the floor carries the drone, of which the model knows nothing."""
+        if self._history.latest[0] == 0:
+            self._floor = measured[HEIGHT]
+            # The battery may be changed before the next flight.
+            self._disturbance_spread = _UNKNOWN_DISTURBANCE
+        elif self._floor is not None and measured[HEIGHT] > self._floor + _LIFT_OFF:
+            self._floor = None
+            self._covariance.flat[3 * (_SIZE + 1) : 6 * (_SIZE + 1) : _SIZE + 1] = 0.2**2
+        return self._floor is not None
+
+    def _place(self, measured: Array) -> None:
+        self._restart = False
+        self._resting(measured)
+        self._state[:STATE_SIZE] = 0
+        self._state[_MEASURED] = measured
+        self._state[THRUST] = self._model.thrust_gain * self._history.latest[0]
+        self._covariance[:] = 0
+        self._covariance.flat[_DIAGONAL] = 0.01**2
+        self._covariance[_MEASURED, _MEASURED] = self._pose_variance
+        self._covariance[THRUST, THRUST] = 0
+        self._forget_disturbance()
+
+    def _forget_disturbance(self) -> None:
+        self._state[_DISTURBANCE] = 0
+        self._covariance[_DISTURBANCE] = self._covariance[:, _DISTURBANCE] = 0
+        self._covariance[_DISTURBANCE, _DISTURBANCE] = np.diag(self._disturbance_spread**2)
+
+    def _predict(self, time: float) -> None:
+        _, command, _, duration = self._transition.inputs
+        after, flat_jacobian = self._transition.outputs
+        jacobian = flat_jacobian.reshape(_SIZE, _SIZE)
+        delay = self._model.delay
+        for command[:], duration[0] in self._history.pieces(self._time - delay, time - delay):
+            self._transition.evaluate()
+            self._state[:] = after
+            self._covariance = jacobian @ self._covariance @ jacobian.T
+            self._covariance.flat[_DIAGONAL] += self._variance_rate * duration[0]
+        self._time = time
+
+    def _beyond(self, innovation: Array, part: slice, tolerance: float) -> bool:
+        error = math.hypot(*innovation.tolist())
+        if error < tolerance:
+            return False
+        return error > tolerance + _DEVIATIONS * math.sqrt(self._covariance[part, part].trace())
+
+    def _correct(self, innovation: Array) -> None:
+        rows = _MEASURED[: len(innovation)]
+        observed = self._covariance.take(rows, axis=0)
+        spread = observed.take(rows, axis=1)
+        spread.flat[:: len(rows) + 1] += self._pose_variance[: len(rows)]
+        gain = np.linalg.solve(spread, observed)
+        self._state += innovation @ gain
+        self._state[YAW] = wrap(self._state[YAW])
+        covariance = self._covariance - observed.T @ gain
+        self._covariance = (covariance + covariance.T) / 2

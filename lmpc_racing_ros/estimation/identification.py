@@ -1,0 +1,127 @@
+"""Fits the model to flights by simulation error, and measures how well a model predicts."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import least_squares
+
+from lmpc_racing_ros.estimation.record import STEP, Record
+from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.settings.drone import Model
+
+HORIZON = 0.3
+"""Errors are those of predictions this long [s], about as long as a correction takes."""
+
+_NAMES = tuple(Model.definitions())
+_SPREADS = {
+    "roll_alpha": 4.0, "roll_beta": 4.0, "pitch_alpha": 4.0, "pitch_beta": 4.0, "rate_lag": 0.03,
+    "roll_trim": 0.03, "pitch_trim": 0.03, "thrust_gain": 0.2, "thrust_lag": 0.08,
+    "drag_horizontal": 0.4, "drag_vertical": 0.15, "bias_x": 0.3, "bias_y": 0.3, "bias_z": 0.15,
+    "delay": 0.04,
+}  # fmt: skip
+"""How far each constant is expected to lie from its prior. It decides what the data leave open."""
+_TILT_SCALE, _ACCELERATION_SCALE = 0.05, 0.4
+"""The errors [rad, m/s^2] that weigh as much in one sample as a constant that is a spread off."""
+_SMOOTHING = 0.05
+_BLOCK, _HELD_OUT_EVERY = 0.7, 4
+_MOST_EVALUATIONS = 20
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Errors:
+    """How far a model misses a flight."""
+
+    position: float
+    """Root mean square of the position error after `HORIZON` [m]."""
+    peak: float
+    """The 98th percentile of the same [m]."""
+    tilt: float
+    """Root mean square of the roll and pitch error, simulated from the commands alone [rad]."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model, compared with the one before it on data that the fit did not see."""
+
+    model: Model
+    before: Errors
+    after: Errors
+
+    @property
+    def better(self) -> bool:
+        """Whether the fit should replace the model before it."""
+        return self.after.position < self.before.position
+
+
+def fit(records: Sequence[Record], mass: float, previous: Model) -> Fit:
+    """Fit every constant to three quarters of the records, and test on the rest."""
+    held_out = [((r.times - r.times[0]) // _BLOCK + 1) % _HELD_OUT_EVERY == 0 for r in records]
+    definitions = Model.definitions()
+    spreads = np.array([_SPREADS[name] for name in _NAMES])
+    lower = np.array([definitions[name].minimum for name in _NAMES], dtype=float)
+    upper = np.array([definitions[name].maximum for name in _NAMES], dtype=float)
+    start = np.array(dataclasses.astuple(previous))
+
+    def residuals(values: Array) -> Array:
+        model = Model(*values.clip(lower, upper).tolist())
+        # A level track shows no vertical drag, and a slow lap cannot tell bias from thrust gain.
+        prior = dataclasses.replace(previous, drag_vertical=model.drag_horizontal, bias_z=0.0)
+        parts = [(values - dataclasses.astuple(prior)) / spreads]
+        for record, unseen in zip(records, held_out, strict=True):
+            parts += _misfit(record, model, mass, record.valid & ~unseen)
+        return np.concatenate(parts)
+
+    inside = start.clip(lower + 0.2 * spreads, upper - 0.2 * spreads)
+    solution = least_squares(
+        residuals,
+        inside,
+        bounds=(lower, upper),
+        x_scale=spreads,
+        ftol=1e-4,
+        max_nfev=_MOST_EVALUATIONS,
+    )
+    model = Model(*solution.x.round(5).clip(lower, upper).tolist())
+    return Fit(
+        model, errors(records, mass, previous, held_out), errors(records, mass, model, held_out)
+    )
+
+
+def errors(
+    records: Sequence[Record], mass: float, model: Model, masks: Sequence[Mask] | None = None
+) -> Errors:
+    """Measure the model's errors over the records, or over the samples that `masks` pick."""
+    # An error in acceleration moves the position at the horizon by the time that remains.
+    lever = STEP * np.arange(0, HORIZON, STEP)
+    misses, tilts = [], []
+    for number, record in enumerate(records):
+        chosen = record.valid if masks is None else record.valid & masks[number]
+        tilt = record.tilt(model)
+        unexplained = gaussian_filter1d(record.unexplained(model, mass, tilt), 0.03 / STEP, axis=0)
+        drift = [np.convolve(axis, lever, mode="same") for axis in unexplained.T]
+        misses.append(np.linalg.norm(drift, axis=0)[chosen])
+        tilts.append((tilt - record.attitude[:, :2])[chosen])
+    miss = np.concatenate(misses)
+    if not miss.size:
+        return Errors(np.inf, np.inf, np.inf)
+    return Errors(_rms(miss), float(np.percentile(miss, 98)), _rms(np.concatenate(tilts)))
+
+
+def _misfit(record: Record, model: Model, mass: float, chosen: Mask) -> list[Array]:
+    measured = record.attitude[:, :2]
+    # Twice-differenced positions are mostly noise until they are smoothed.
+    unexplained = record.unexplained(model, mass, measured)
+    smooth = gaussian_filter1d(unexplained, _SMOOTHING / STEP, axis=0)
+    return [
+        (record.tilt(model) - measured)[chosen].ravel() / _TILT_SCALE,
+        smooth[chosen][::2].ravel() / _ACCELERATION_SCALE,
+    ]
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))

@@ -1,0 +1,77 @@
+"""A stretch of flight, on the even time grid that identification works on."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import cont2discrete, lfilter, lfilter_zi
+
+from lmpc_racing_ros.model.signals import GRAVITY, Array
+from lmpc_racing_ros.settings.drone import Model
+
+STEP = 0.01
+SETTLING = 0.4
+"""The start of a record [s] depends on commands from before it, so it is not compared."""
+_LONGEST_GAP = 0.05
+
+
+class Record:
+    """Measured poses and the commands sent, with what a model makes of those commands.
+
+    These are the equations of `model.dynamics` as linear filters, which run a whole lap in a
+    fraction of a millisecond. A test holds the two together.
+    """
+
+    def __init__(self, times: Array, poses: Array, command_times: Array, commands: Array) -> None:
+        """Take poses as (x, y, z, roll, pitch, yaw) and commands as (thrust, roll, pitch)."""
+        self.times = np.arange(times[0], times[-1], STEP)
+        columns = [*poses.T[:5], np.unwrap(poses[:, 5])]
+        even = np.column_stack([np.interp(self.times, times, column) for column in columns])
+        self.attitude: Array = even[:, 3:]
+        self.velocity: Array = np.gradient(even[:, :3], STEP, axis=0)
+        self.acceleration: Array = np.gradient(self.velocity, STEP, axis=0)
+        self._knots = np.concatenate([[times[0] - 1], command_times, [times[-1] + 1]])
+        self._knots = np.maximum.accumulate(self._knots)
+        held = np.vstack([commands[:1], commands])[:, :3] * np.diff(self._knots)[:, None]
+        self._integrals = np.vstack([np.zeros(3), np.cumsum(held, axis=0)])
+        in_gap = np.diff(times)[np.searchsorted(times, self.times, "right") - 1] > _LONGEST_GAP
+        near_gap = gaussian_filter1d(in_gap.astype(float), 0.1 / STEP) > 0
+        inside = (self.times > times[0] + SETTLING) & (self.times < times[-1] - SETTLING)
+        self.valid = inside & ~near_gap
+        """Which samples may be compared with a model."""
+
+    def command(self, axis: int, delay: float) -> Array:
+        """Return one command's mean over each step, as it arrives `delay` late."""
+        edges = np.append(self.times, self.times[-1] + STEP) - delay
+        return np.diff(np.interp(edges, self._knots, self._integrals[:, axis])) / STEP
+
+    def tilt(self, model: Model) -> Array:
+        """Return the roll and pitch that `model` predicts from the commands alone."""
+        axes = (
+            (model.roll_alpha, model.roll_beta, model.roll_trim),
+            (model.pitch_alpha, model.pitch_beta, model.pitch_trim),
+        )
+        tilt = []
+        for axis, (alpha, beta, trim) in enumerate(axes, 1):
+            system = ([beta], [max(model.rate_lag, 1e-4), 1.0, -alpha])
+            numerator, denominator, _ = cont2discrete(system, STEP)
+            tilt.append(_filter(numerator[0], denominator, self.command(axis, model.delay) + trim))
+        return np.column_stack(tilt)
+
+    def unexplained(self, model: Model, mass: float, tilt: Array) -> Array:
+        """Return the measured acceleration less the one that `model` gives at these tilts."""
+        kept = model.thrust_lag / (model.thrust_lag + STEP)
+        command = self.command(0, model.delay + STEP / 2)
+        thrust = model.thrust_gain * _filter(np.array([1 - kept]), np.array([1, -kept]), command)
+        roll, pitch = tilt.T
+        level = (np.cos(roll) * np.sin(pitch) - 1j * np.sin(roll)) * np.exp(
+            1j * self.attitude[:, 2]
+        )
+        direction = np.column_stack([level.real, level.imag, np.cos(roll) * np.cos(pitch)])
+        drag = np.array([model.drag_horizontal, model.drag_horizontal, model.drag_vertical])
+        steady = np.array([model.bias_x, model.bias_y, model.bias_z - GRAVITY])
+        explained = direction * (thrust / mass)[:, None] - drag * self.velocity + steady
+        return np.asarray(self.acceleration - explained)
+
+
+def _filter(numerator: Array, denominator: Array, signal: Array) -> Array:
+    start = lfilter_zi(numerator, denominator) * signal[0]
+    return np.asarray(lfilter(numerator, denominator, signal, zi=start)[0])

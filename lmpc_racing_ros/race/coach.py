@@ -1,0 +1,111 @@
+"""Learns from each lap what to tell the controller for the next."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from lmpc_racing_ros.control.caution import Caution
+from lmpc_racing_ros.control.trajectory import Trajectory
+from lmpc_racing_ros.estimation import identification
+from lmpc_racing_ros.estimation.record import Record
+from lmpc_racing_ros.model.signals import POSITION, YAW
+from lmpc_racing_ros.race import earning
+from lmpc_racing_ros.race.lap import Flight, Lap
+from lmpc_racing_ros.race.lesson import Lesson
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.track.arc_length import ArcLengthTracker
+from lmpc_racing_ros.track.course import Course
+
+_SAFE_LAPS = 2
+_FITTED_LAPS = 2
+_FITTED_TIME = 30.0
+"""At most this much of a lap [s] is fitted, which bounds the time that a fit takes."""
+_SAMPLE_STEP = 1 / 30
+_CONVERGED_LAPS, _CONVERGED_GAIN = 3, 0.005
+
+
+class Coach:
+    """Keeps the best laps, the latest data and nothing else, so its memory is bounded.
+
+    A lesson depends only on the laps so far. A resumed race gets the one it would have had.
+    """
+
+    def __init__(self, course: Course, settings: Settings) -> None:
+        """Start with no laps."""
+        self._course, self._settings = course, settings
+        self._best: list[tuple[Lap, Trajectory]] = []
+        self._recent: deque[Lap] = deque(maxlen=_FITTED_LAPS)
+        self._records: deque[float] = deque(maxlen=_CONVERGED_LAPS + 1)
+        self._last: Lap | None = None
+        self.failures_in_a_row = 0
+
+    @property
+    def converged(self) -> bool:
+        """Whether the last three clean laps lowered the best time by less than half a percent."""
+        records = self._records
+        return len(records) == records.maxlen and records[-1] > (1 - _CONVERGED_GAIN) * records[0]
+
+    def note(self, lap: Lap) -> None:
+        """Take in the next lap. One that is not clean is never learned from."""
+        self._last = lap
+        time = lap.verdict.time
+        if time is None or not lap.verdict.clean:
+            self.failures_in_a_row += 1
+            return
+        self.failures_in_a_row = 0
+        self._recent.append(lap)
+        if len(self._best) < _SAFE_LAPS or time < self._best[-1][1].lap_time:
+            self._best.append((lap, trajectory(lap.number, time, lap.flight, self._course)))
+            self._best.sort(key=lambda entry: entry[1].lap_time)
+            del self._best[_SAFE_LAPS:]
+        self._records.append(self._best[0][1].lap_time)
+
+    def prediction_error(self, lap: Lap) -> float:
+        """Return how far the model that flew a lap missed it [m], or NaN if it failed."""
+        if not lap.verdict.clean:
+            return math.nan
+        mass = self._settings.drone.mass
+        return identification.errors([record(lap.flight)], mass, lap.model).position
+
+    def lesson(self) -> Lesson:
+        """Work out the next lap's model, caution and safe set."""
+        last, settings = self._last, self._settings
+        if last is None:
+            return Lesson(0, settings.model, Caution(), ())
+        model, caution, reason = last.model, Caution(), ""
+        if last.verdict.clean and settings.learning.model:
+            records = [record(lap.flight, _FITTED_TIME) for lap in self._recent]
+            fit = identification.fit(records, settings.drone.mass, model)
+            model = fit.model if fit.better else model
+        if settings.learning.caution and last.verdict.clean:
+            errors = identification.errors([record(last.flight)], settings.drone.mass, model)
+            caution, reason = earning.earned(last, errors)
+            if __import__("os").environ.get("DEBUG"):
+                print("   ", errors, "\n   ", model, fit.better)
+        elif settings.learning.caution:
+            caution, reason = earning.after_failure(last)
+        safe_set = tuple(entry[1] for entry in self._best)
+        return Lesson(last.number + 1, model, caution, safe_set, reason)
+
+
+def record(flight: Flight, longest: float = math.inf) -> Record:
+    """Return the first `longest` seconds of a lap for identification."""
+    kept, sent = flight.times <= longest, flight.command_times <= longest
+    return Record(
+        flight.times[kept], flight.measured[kept], flight.command_times[sent], flight.commands[sent]
+    )
+
+
+def trajectory(number: int, lap_time: float, flight: Flight, course: Course) -> Trajectory:
+    """Sample a clean lap for the safe set, and find each sample's arc length."""
+    clock = np.arange(0, flight.times[-1], _SAMPLE_STEP)
+    columns = list(flight.states.T)
+    columns[YAW] = np.unwrap(columns[YAW])
+    states = np.column_stack([np.interp(clock, flight.times, column) for column in columns])
+    held = np.searchsorted(flight.command_times, clock + 1e-6, "right") - 1
+    tracker = ArcLengthTracker(course.centreline)
+    lengths = np.maximum.accumulate([tracker.locate(position) for position in states[:, POSITION]])
+    commands = flight.commands[held.clip(min=0), :3]
+    return Trajectory(number, lap_time, _SAMPLE_STEP, states, commands, lengths)

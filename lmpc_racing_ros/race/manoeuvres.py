@@ -1,0 +1,125 @@
+"""The slow parts of a flight, which the pilot and the watchdog share. None needs a solver."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpc_racing_ros.control import brake, reference
+from lmpc_racing_ros.control.pid import pid_tracker
+from lmpc_racing_ros.control.reference import Reference
+from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array, Plan
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.track.course import Course
+
+_OFF_PLAN = 0.4
+_SETTLING = 0.3
+_BELOW_FLOOR = 1.0
+"""A descent aims this far under the floor [m], since a blind one does not know where that is."""
+_FADE = 2.0
+
+
+@dataclass(frozen=True)
+class Situation:
+    """The drone as it will be when the next command reaches it."""
+
+    time: float
+    state: Array
+    disturbance: Array
+    blind: bool = False
+    """Whether this is dead reckoning."""
+
+
+class Follow:
+    """Tracks a reference from its first call on."""
+
+    name = "pid"
+
+    def __init__(self, motion: Reference, settings: Settings, model: Model) -> None:
+        """Prepare to fly `motion`."""
+        self._motion, self._settings = motion, settings
+        self._began: float | None = None
+        self.elapsed = 0.0
+        self.set_model(model)
+
+    def set_model(self, model: Model) -> None:
+        """Carry on with a new model."""
+        self._tracker = pid_tracker(self._settings, model)
+
+    @property
+    def done(self) -> bool:
+        """Whether the motion has ended and the drone has had a moment to settle."""
+        return self.elapsed > self._motion.duration + _SETTLING
+
+    def command(self, now: Situation) -> Array:
+        """Return (thrust, roll, pitch)."""
+        if self._began is None:
+            self._began = now.time
+        self.elapsed = now.time - self._began
+        return self._tracker.command(now.state, now.disturbance, self._motion.at(self.elapsed))
+
+
+class Braking(Follow):
+    """Stops along the last plan, or straight ahead where there is none that the drone is on."""
+
+    name = "brake"
+
+    def __init__(
+        self, now: Situation, plan: Plan | None, course: Course, settings: Settings, model: Model
+    ) -> None:
+        """Plan the stop."""
+        if plan is not None and _follows(now, plan):
+            motion = brake.brake_along(plan, now.time, course)
+        else:
+            motion = brake.brake_straight(now.state)
+        super().__init__(motion, settings, model)
+
+    def set_model(self, model: Model) -> None:
+        """Carry on with a new model."""
+        self._tracker = brake.brake_tracker(self._settings, model)
+
+
+def _follows(now: Situation, plan: Plan) -> bool:
+    planned = [np.interp(now.time, plan.times, axis) for axis in plan.states[:, POSITION].T]
+    return now.time < plan.times[-1] + 0.1 and math.dist(planned, now.state[POSITION]) < _OFF_PLAN
+
+
+class Landing(Follow):
+    """Moves to where nothing is below, descends, and is done once the floor carries the drone."""
+
+    def __init__(
+        self, now: Situation, floor: float, course: Course, settings: Settings, model: Model
+    ) -> None:
+        """Plan the landing. `floor` is the height that the drone's pose has when it stands."""
+        position = now.state[POSITION]
+        spot = course.landing_spot(position)
+        bottom = np.array([spot[0], spot[1], floor - _BELOW_FLOOR])
+        motion = reference.straight(spot, bottom, settings.safety.landing_speed)
+        if math.dist(spot, position) > 0.01:
+            motion = reference.straight(position, spot, settings.pid.speed).then(motion)
+        super().__init__(motion, settings, model)
+        self._floor = floor
+        self._moving = now.time
+        self._down = False
+
+    @property
+    def done(self) -> bool:
+        """Whether the motors may stop."""
+        return self._down
+
+    def command(self, now: Situation) -> Array:
+        """Return (thrust, roll, pitch)."""
+        command = super().command(now)
+        height = now.state[HEIGHT]
+        held_up = height - self._motion.at(self.elapsed)[0, HEIGHT]
+        if now.blind or held_up < 0.05 or abs(now.state[VELOCITY][HEIGHT]) > 0.08:
+            self._moving = now.time
+        # Anywhere but at the floor's height, the drone must clearly rest on something.
+        patience = 0.15 if height < self._floor + 0.04 else 1.0 if held_up > 0.4 else math.inf
+        self._down = now.time - self._moving > patience
+        if now.blind and (overdue := self.elapsed - self._motion.duration) > 0:
+            least = self._settings.drone.thrust_min
+            command = np.array([max(command[0] * (1 - overdue / _FADE), least), 0.0, 0.0])
+            self._down = overdue > _FADE
+        return command

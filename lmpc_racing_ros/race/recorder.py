@@ -1,0 +1,77 @@
+"""Judges each lap, stores it, and has the next lesson ready."""
+
+from collections import deque
+from dataclasses import replace
+
+from lmpc_racing_ros.race.coach import Coach
+from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.race.judge import judge
+from lmpc_racing_ros.race.lap import Lap
+from lmpc_racing_ros.race.lesson import Lesson
+from lmpc_racing_ros.race.log import FlownLap
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.track.course import Course
+
+RACE_COMPLETE = "the race is complete"
+
+
+class Recorder:
+    """The part of a race that happens between laps."""
+
+    def __init__(
+        self, course: Course, settings: Settings, folder: RaceFolder | None, laps: int
+    ) -> None:
+        """Plan for `laps` learning laps, after those that `folder` already holds."""
+        self._course, self._settings, self._folder = course, settings, folder
+        self._coach = Coach(course, settings)
+        self._unsaved: deque[Lap] = deque()
+        self.storage_error = ""
+        """Why laps are waiting to be stored. Storing is tried again after every lap."""
+        self._last_number = laps
+        for lap in folder.laps() if folder else ():
+            self._coach.note(lap)
+            self._last_number = lap.number + laps
+        self._coach.failures_in_a_row = 0
+        self.lesson = self._next_lesson()
+        """For the next lap."""
+
+    def record(self, flown: FlownLap) -> Lap:
+        """Judge and store a lap, then learn from it, which takes up to two seconds."""
+        lesson, coach = self.lesson, self._coach
+        verdict = judge(self._course.track, self._settings.drone.radius, flown.flight, flown.fault)
+        lap = Lap(
+            flown.number,
+            flown.controller,
+            flown.flight,
+            verdict,
+            lesson.model,
+            lesson.caution,
+            lesson.backed_off,
+        )
+        coach.note(lap)
+        lap = replace(lap, prediction_error=coach.prediction_error(lap), converged=coach.converged)
+        self._unsaved.append(lap)
+        self.save()
+        self.lesson = self._next_lesson()
+        return lap
+
+    def save(self) -> None:
+        """Store the laps that are not on disk yet. A failure only sets `storage_error`."""
+        try:
+            while self._unsaved:
+                if self._folder:
+                    self._folder.add(self._unsaved[0])
+                self._unsaved.popleft()
+        except OSError as error:
+            self.storage_error = f"lap {self._unsaved[0].number} is not stored: {error}"
+        else:
+            self.storage_error = ""
+
+    def _next_lesson(self) -> Lesson:
+        lesson = self._coach.lesson()
+        failures = self._coach.failures_in_a_row
+        if lesson.lap > self._last_number:
+            return replace(lesson, finished=RACE_COMPLETE)
+        if failures >= self._settings.safety.failed_laps:
+            return replace(lesson, finished=f"{failures} laps in a row failed")
+        return lesson

@@ -1,0 +1,163 @@
+"""The built-in simulated drone. It shares no code with the model that the controller uses."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmpc_racing_ros.model.attitude import wrap
+from lmpc_racing_ros.model.signals import GRAVITY, Array
+from lmpc_racing_ros.settings.drone import Drone, Model
+
+_TICK = 0.0025
+_YAW_POLE = 4.0
+_GUST_TIME = 2.0
+_FULL_BATTERY, _EMPTY_BATTERY, _FLIGHT_TIME = 4.1, 3.6, 420.0
+
+
+@dataclass(frozen=True)
+class Physics:
+    """How a drone differs from the paper's model. The defaults are a well-used Crazyflie."""
+
+    delay: float = 0.025
+    jitter: float = 0.003
+    """Standard deviation of each command's delay [s]."""
+    poles: tuple[float, float] = (8.0, 7.5)
+    """Of roll and pitch [1/s]."""
+    tilt_gains: tuple[float, float] = (0.96, 0.96)
+    rate_lag: float = 0.03
+    angular_acceleration: float = 90.0
+    """The most that the motors' differences can give [rad/s^2]."""
+    mass_ratio: float = 1.0
+    """True mass over the mass in the settings."""
+    thrust_gain: float = 0.97
+    thrust_lag: float = 0.07
+    drag: float = 0.4
+    """[1/s]"""
+    sag: float = 0.04
+    """Share of the thrust that is lost as the battery runs down, in seven minutes."""
+    wind: tuple[float, float, float] = (0.15, -0.1, 0.0)
+    gusts: float = 0.08
+    """Standard deviation of the wind about its mean [m/s]."""
+
+
+def nominal_physics(model: Model) -> Physics:
+    """Return a drone that is just as `model` says. By default that is the paper's."""
+    return Physics(
+        delay=model.delay,
+        jitter=0.0,
+        poles=(-model.roll_alpha, -model.pitch_alpha),
+        tilt_gains=(-model.roll_beta / model.roll_alpha, -model.pitch_beta / model.pitch_alpha),
+        rate_lag=model.rate_lag,
+        angular_acceleration=math.inf,
+        thrust_gain=model.thrust_gain,
+        thrust_lag=model.thrust_lag,
+        drag=model.drag_horizontal,
+        sag=0.0,
+        wind=(0.0, 0.0, 0.0),
+        gusts=0.0,
+    )
+
+
+class SimulatedDrone:
+    """A point mass under a second-order attitude loop, with a floor to stand on."""
+
+    def __init__(self, drone: Drone, physics: Physics, seed: int = 0) -> None:
+        """Stand on the floor at the origin. `seed` decides the jitter and the gusts."""
+        self.physics = physics
+        self._drone, self._mass = drone, drone.mass * physics.mass_ratio
+        self._random = np.random.default_rng([seed, 1])
+        self._wind = list(physics.wind)
+        self._time = self._flown = 0.0
+        self.place_on_floor(np.zeros(3))
+
+    @property
+    def battery_voltage(self) -> float:
+        """Falls as the drone flies, and stays at a level that still flies [V]."""
+        return _FULL_BATTERY + self._used * (_EMPTY_BATTERY - _FULL_BATTERY)
+
+    @property
+    def _used(self) -> float:
+        return min(self._flown / _FLIGHT_TIME, 1.0)
+
+    @property
+    def _thrust_gain(self) -> float:
+        return self.physics.thrust_gain * (1 - self.physics.sag * self._used)
+
+    def place_on_floor(self, position: ArrayLike, yaw: float = 0.0) -> None:
+        """Stand on the floor below `position`, with the motors off."""
+        x, y = np.asarray(position, dtype=float)[:2].tolist()
+        self._place([x, y, 0.0], yaw, 0.0)
+
+    def reset(self, position: Array) -> None:
+        """Hover at `position`."""
+        self._place(np.asarray(position, dtype=float).tolist(), 0.0, self._mass * GRAVITY)
+
+    def step(self, command: ArrayLike, dt: float) -> Array:
+        """Hold (thrust, roll, pitch, yaw) for `dt`. Return position, velocity and attitude."""
+        thrust, roll, pitch, yaw = np.asarray(command, dtype=float).tolist()
+        if not math.isfinite(thrust + roll + pitch + yaw):
+            raise ValueError(f"a command that is not finite reached the drone: {command}")
+        limit, physics = self._drone.tilt_max, self.physics
+        roll, pitch = min(max(roll, -limit), limit), min(max(pitch, -limit), limit)
+        sent = (min(max(thrust, 0.0), self._drone.thrust_max), roll, pitch, yaw)
+        if sent != self._sent:
+            self._sent = sent
+            delay = physics.delay + physics.jitter * self._random.standard_normal()
+            self._in_flight.append((self._time + delay, sent))
+        if physics.gusts:
+            kicks = physics.gusts * math.sqrt(2 * dt / _GUST_TIME) * self._random.standard_normal(2)
+            for axis, kick in enumerate(kicks.tolist()):
+                self._wind[axis] += dt / _GUST_TIME * (physics.wind[axis] - self._wind[axis]) + kick
+        ticks = max(math.ceil(dt / _TICK - 1e-6), 1)
+        for _ in range(ticks):
+            while self._in_flight and self._in_flight[0][0] <= self._time + dt / ticks / 2:
+                self._acting = self._in_flight.popleft()[1]
+            self._tick(dt / ticks)
+        return np.array(self._position + self._velocity + self._attitude)
+
+    def _place(self, position: list[float], yaw: float, thrust: float) -> None:
+        self._position, self._velocity = position, [0.0] * 3
+        self._attitude, self._rates, self._thrust = [0.0, 0.0, yaw], [0.0, 0.0], thrust
+        self._acting = self._sent = (thrust / self._thrust_gain, 0.0, 0.0, yaw)
+        self._in_flight: deque[tuple[float, tuple[float, float, float, float]]] = deque()
+
+    def _tick(self, dt: float) -> None:
+        physics, attitude = self.physics, self._attitude
+        thrust, *tilt, yaw = self._acting
+        self._time += dt
+        self._flown += dt * (thrust > 0)
+        self._thrust += _share(dt, physics.thrust_lag) * (self._thrust_gain * thrust - self._thrust)
+        most = physics.angular_acceleration * dt
+        for axis in range(2):
+            wanted = physics.poles[axis] * (physics.tilt_gains[axis] * tilt[axis] - attitude[axis])
+            change = _share(dt, physics.rate_lag) * (wanted - self._rates[axis])
+            self._rates[axis] += min(max(change, -most), most)
+            attitude[axis] += dt * self._rates[axis]
+        if self._position[2] > 0:
+            attitude[2] = wrap(attitude[2] + dt * _YAW_POLE * wrap(yaw - attitude[2]))
+        self._translate(dt)
+        if self._position[2] <= 0:
+            self._position[2], self._velocity, self._rates = 0.0, [0.0] * 3, [0.0, 0.0]
+            attitude[:2] = 0.0, 0.0
+
+    def _translate(self, dt: float) -> None:
+        roll, pitch, yaw = self._attitude
+        forward, left = math.cos(roll) * math.sin(pitch), -math.sin(roll)
+        direction = (
+            math.cos(yaw) * forward - math.sin(yaw) * left,
+            math.sin(yaw) * forward + math.cos(yaw) * left,
+            math.cos(roll) * math.cos(pitch),
+        )
+        for axis in range(3):
+            acceleration = self._thrust / self._mass * direction[axis] - GRAVITY * (axis == 2)
+            acceleration -= self.physics.drag * (self._velocity[axis] - self._wind[axis])
+            self._position[axis] += dt * (self._velocity[axis] + dt * acceleration / 2)
+            self._velocity[axis] += dt * acceleration
+
+
+def _share(dt: float, lag: float) -> float:
+    """Return how much of its way a first-order lag goes in `dt`."""
+    return 1 - math.exp(-dt / lag) if lag else 1.0

@@ -1,0 +1,70 @@
+"""Chooses the drone that a simulation flies."""
+
+import importlib
+import os
+import sys
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone, nominal_physics
+
+BUILT_IN = ("realistic", "nominal", "crazyflow")
+
+
+class Plant(Protocol):
+    """A drone that can be raced in simulation."""
+
+    def reset(self, position: Array) -> None:
+        """Start a lap, hovering at `position`."""
+
+    def step(self, command: Array, dt: float) -> ArrayLike:
+        """Hold (thrust, roll, pitch, yaw) for `dt`. Return position, velocity and attitude."""
+
+
+def make_plant(name: str, settings: Settings, seed: int = 0) -> Plant:
+    """Build a plant of `BUILT_IN`, or the user's own from `MODULE:CLASS`."""
+    if name == "realistic":
+        return SimulatedDrone(settings.drone, Physics(), seed)
+    if name == "nominal":
+        return SimulatedDrone(settings.drone, nominal_physics(settings.model), seed)
+    if name == "crazyflow":
+        from lmpc_racing_ros.sim.crazyflow import CrazyflowDrone  # noqa: PLC0415
+
+        return CrazyflowDrone(settings.drone)
+    return _import_plant(name)
+
+
+def true_state(plant: Plant, command: Array, duration: float) -> Array:
+    """Step a plant, and refuse an answer that is no state."""
+    answer = plant.step(command, duration)
+    try:
+        state = np.array(answer, dtype=float).reshape(9)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{type(plant).__name__}.step must return nine numbers (position, velocity, roll, "
+            f"pitch and yaw), not {answer!r}"
+        ) from None
+    if not np.isfinite(state.sum()):
+        raise InputError(f"{type(plant).__name__}.step returned a state that is not finite")
+    return state
+
+
+def _import_plant(name: str) -> Plant:
+    module_name, _, class_name = name.partition(":")
+    if not (module_name and class_name):
+        raise InputError(f"--plant must be {', '.join(BUILT_IN)} or MODULE:CLASS, not {name!r}")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        plant: Plant = getattr(importlib.import_module(module_name), class_name)()
+    except Exception as error:
+        raise InputError(f"--plant {name}: {type(error).__name__}: {error}") from error
+    for method in ("reset", "step"):
+        if not callable(getattr(plant, method, None)):
+            raise InputError(f"--plant {name}: the class has no method {method}")
+    return plant

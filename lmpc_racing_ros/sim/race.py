@@ -1,0 +1,178 @@
+"""The race without ROS: the same estimator, pilot, watchdog and recorder in one loop."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.estimation.ekf import Estimator
+from lmpc_racing_ros.model.dynamics import hover_state
+from lmpc_racing_ros.model.signals import Array, Estimate, Pose
+from lmpc_racing_ros.race.decision import Decision, Phase
+from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.race.lap import Lap
+from lmpc_racing_ros.race.log import FlownLap, LapLog
+from lmpc_racing_ros.race.pilot import Pilot
+from lmpc_racing_ros.race.recorder import Recorder
+from lmpc_racing_ros.race.watchdog import Watchdog
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.sim.mocap import Mocap
+from lmpc_racing_ros.sim.physics import SimulatedDrone
+from lmpc_racing_ros.sim.plants import Plant, make_plant, true_state
+from lmpc_racing_ros.track.course import Course, build_course
+from lmpc_racing_ros.track.track import Track
+
+_TOGETHER = 1e-9
+
+
+class Simulation:
+    """Puts the drone at the start before every lap, which any plant allows."""
+
+    def __init__(
+        self, course: Course, settings: Settings, plant: Plant, recorder: Recorder, seed: int = 0
+    ) -> None:
+        """Wire the parts together. `seed` decides the noise of the poses."""
+        self.course, self.settings, self.plant, self.recorder = course, settings, plant, recorder
+        self.pilot, self.estimator = Pilot(course, settings), Estimator(settings)
+        self.time = 0.0
+        self.truth = hover_state(settings.drone, course.start)[:9]
+        """The plant's position, velocity and attitude. Only the motion capture reads it."""
+        self.estimate: Estimate | None = None
+        self._mocap, self._log = Mocap(settings, seed), LapLog()
+        self._command = np.zeros(4)
+        self._next_pose = self._next_decision = 0.0
+        self._teach()
+
+    def laps(self) -> Iterator[Lap]:
+        """Fly until the recorder says that the race is over."""
+        while not self.recorder.lesson.finished:
+            self.plant.reset(self.course.start.copy())
+            self.truth = hover_state(self.settings.drone, self.course.start)[:9]
+            self.estimator.assume_hover()
+            self.time = self._next_pose = self._next_decision = math.floor(self.time) + 1.0
+            self._sense()
+            if self.estimate is not None:
+                self.pilot.start_lap(self.estimate)
+            while self._decide() and self.pilot.phase.racing:
+                self._move()
+            if (flown := self._log.close("the estimator lost the drone")) is not None:
+                yield self._record(flown)
+
+    def _sense(self) -> None:
+        self._next_pose += self._mocap.period
+        self.observe(self._mocap.observe(self.time, self.truth))
+
+    def observe(self, pose: Pose) -> None:
+        """Deliver a pose."""
+        if (estimate := self.estimator.update(pose)) is not None:
+            self.estimate = estimate
+            self._log.add_estimate(estimate)
+
+    def _decide(self) -> bool:
+        """Ask the pilot if it is due. False if it has nothing to say."""
+        if self.time < self._next_decision - _TOGETHER:
+            return True
+        decision = self.pilot.step(self.time, self.estimate)
+        self._next_decision = decision.next_time if decision else self.time + self._mocap.period
+        if decision is not None:
+            self.propose(decision)
+        return decision is not None
+
+    def propose(self, decision: Decision) -> None:
+        """Deliver a decision of the pilot."""
+        self.send(decision)
+
+    def send(self, decision: Decision) -> None:
+        """Command the drone."""
+        self._command = decision.command.vector()
+        self.estimator.command(decision.command)
+        self._log.add_decision(decision)
+
+    def _move(self) -> None:
+        until = min(self._next_pose, self._next_decision)
+        self.truth = true_state(self.plant, self._command.copy(), until - self.time)
+        self.time = until
+        if until >= self._next_pose - _TOGETHER:
+            self._sense()
+
+    def _record(self, flown: FlownLap) -> Lap:
+        lap = self.recorder.record(flown)
+        self._teach()
+        return lap
+
+    def _teach(self) -> None:
+        self.pilot.learn(self.recorder.lesson)
+        self.estimator.set_model(self.recorder.lesson.model)
+
+
+class WholeFlight(Simulation):
+    """Takes off, flies back between laps and lands, behind the watchdog, as the nodes do."""
+
+    def __init__(
+        self,
+        course: Course,
+        settings: Settings,
+        plant: SimulatedDrone,
+        recorder: Recorder,
+        seed: int = 0,
+        yaw: float = 0.0,
+    ) -> None:
+        """Stand the drone on the floor by the start."""
+        self.watchdog = Watchdog(course, settings)
+        super().__init__(course, settings, plant, recorder, seed)
+        plant.place_on_floor(course.pad, yaw)
+        self.truth = true_state(plant, self._command, 0.0)
+        self.path: list[tuple[float, Phase, Array]] = []
+        """The time, the phase and the true state at every step in the air."""
+        self._sense()
+
+    def laps(self) -> Iterator[Lap]:
+        """Take off, and fly until the drone is on the floor again."""
+        if self.estimate is None:
+            raise InputError("there is no pose to take off from")
+        self.pilot.start(self.estimate)
+        while self.pilot.phase.airborne or self.watchdog.phase.airborne:
+            self.tick()
+            self.path.append((self.time, self.watchdog.phase, self.truth))
+            if (flown := self._log.finished()) is not None:
+                yield self._record(flown)
+
+    def tick(self) -> None:
+        """Advance to the next pose or decision."""
+        self._decide()
+        if (decision := self.watchdog.step(self.time)) is not None:
+            self.send(decision)
+            self.pilot.yield_to_watchdog(decision)
+        self._move()
+
+    def observe(self, pose: Pose) -> None:
+        """Deliver a pose."""
+        super().observe(pose)
+        self.watchdog.observe(pose)
+
+    def propose(self, decision: Decision) -> None:
+        """Deliver a decision of the pilot."""
+        if (checked := self.watchdog.receive(decision, self.time)) is not None:
+            self.send(checked)
+
+    def _teach(self) -> None:
+        super()._teach()
+        self.watchdog.set_model(self.recorder.lesson.model)
+
+
+def simulate(
+    track: Track,
+    settings: Settings | None = None,
+    *,
+    laps: int = 10,
+    seed: int = 0,
+    plant: str | Plant = "realistic",
+    folder: RaceFolder | None = None,
+) -> Iterator[Lap]:
+    """Fly a demonstration and `laps` learning laps, and yield each as it ends."""
+    settings = settings or Settings()
+    course = build_course(track, settings.drone.radius)
+    drone = make_plant(plant, settings, seed) if isinstance(plant, str) else plant
+    recorder = Recorder(course, settings, folder, laps)
+    return Simulation(course, settings, drone, recorder, seed).laps()
