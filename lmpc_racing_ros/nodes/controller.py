@@ -1,0 +1,146 @@
+"""The controller's node."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, ClassVar
+
+from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.model.signals import Estimate
+from lmpc_racing_ros.nodes import convert, topics
+from lmpc_racing_ros.nodes.base import OK, WARN, Health, RacingNode, run_node
+from lmpc_racing_ros.nodes.spare_log import SpareLog
+from lmpc_racing_ros.nodes.watchdog import INTERRUPTED
+from lmpc_racing_ros.race import decoding
+from lmpc_racing_ros.race.decision import Decision
+from lmpc_racing_ros.race.lesson import Lesson
+from lmpc_racing_ros.race.pilot import Pilot
+from lmpc_racing_ros.settings.schema import Definition
+
+_ROUNDING = 1e-6
+"""A clock in whole nanoseconds may fall this far short [s] of the time that it stands for."""
+_RETRY = 0.005
+
+
+class ControllerNode(RacingNode):
+    """Flies the cycle of the race, and proposes a command whenever one is due."""
+
+    PARAMETERS: ClassVar = {
+        "out": Definition("", "The race folder, for a lap that a dead recorder has not stored."),
+    }
+
+    def __init__(self) -> None:
+        super().__init__("controller")
+        self._proposals, self._plans = self.publisher(topics.PROPOSAL), self.publisher(topics.PLAN)
+        self._states, self._commands = self.inbox(topics.STATE), self.inbox(topics.COMMAND)
+        self._land_requests = self.inbox(topics.LAND_REQUEST)
+        self._spare = SpareLog(self.options["out"], self.course, self.settings)
+        # The first compilation takes a while, and `start` must be answered meanwhile.
+        self._loading = ThreadPoolExecutor(1).submit(Pilot, self.course, self.settings)
+        self._pilot: Pilot | None = None
+        self._lesson: Lesson | None = None
+        self._estimate: Estimate | None = None
+        self._due, self._echoed_at = math.inf, -math.inf
+        self.trigger(topics.START, self._start)
+        self.trigger(topics.STOP, self._stop)
+
+    def tick(self) -> None:
+        """Take one control step, if it is due."""
+        if self._pilot is None:
+            self._load()
+        if self._pilot is None or self.now() < self.due():
+            return
+        estimates = [decoding.estimate_from(message) for message in self._states]
+        sent = [decoding.decision_from(message) for message in self._commands]
+        self._estimate = estimates[-1] if estimates else self._estimate
+        for decision in sent:
+            self._pilot.yield_to_watchdog(decision)
+            self._echoed_at = decision.command.time
+        for request in self._land_requests:
+            self._pilot.stop(request.data)
+        if self.interrupted:
+            self._pilot.stop(INTERRUPTED)
+        self._step(self._pilot)
+        self._spare.follow(estimates, sent)
+        if not self._pilot.phase.airborne and (note := self._spare.store()):
+            self.get_logger().warning(note)
+
+    def due(self) -> float:
+        """Return the time of the next control step."""
+        return self._due - _ROUNDING
+
+    def close(self) -> None:
+        """Store a lap that the recorder has not, even if it was cut short."""
+        if note := self._spare.close():
+            self.get_logger().warning(note)
+
+    def health(self) -> Health:
+        """Say what a start is waiting for, or how the flight stands."""
+        if self._pilot is not None and self._pilot.phase.airborne:
+            fault = self._pilot.fault
+            return Health(WARN if fault else OK, fault or "flying", {"lap": self._pilot.lap})
+        if obstacle := self._obstacle():
+            return Health(WARN, obstacle)
+        return Health(OK, "waiting for a call of the start service")
+
+    def _load(self) -> None:
+        if self._loading.done() and not self.interrupted:
+            self._pilot, self._due = self._loading.result(), -math.inf
+            service = topics.UPDATE_SAFE_SET
+            self.create_service(service.type, service.name, self._update_safe_set)
+
+    def _step(self, pilot: Pilot) -> None:
+        now = max(self.now(), self._due)
+        decision = pilot.step(now, self._estimate)
+        self._due = now + _RETRY if decision is None else decision.next_time
+        if decision is not None:
+            self._propose(decision)
+
+    def _propose(self, decision: Decision) -> None:
+        if decision.plan is not None:
+            self._plans.publish(convert.plan_message(decision.plan, decision.command.time))
+        pose_time = self._estimate.time if self._estimate else 0.0
+        self._proposals.publish(convert.command_message(decision, self.now(), pose_time))
+
+    def _obstacle(self) -> str:
+        """Return why the drone cannot take off, if it cannot."""
+        oldest = self.now() - self.settings.safety.pose_timeout
+        if self.interrupted:
+            return "the nodes are shutting down"
+        if self._pilot is None:
+            return "waiting for the solver to compile"
+        if self._lesson is None or self._lesson.lap < self._pilot.lap:
+            return "waiting for the recorder's safe set"
+        if self._lesson.finished:
+            return f"{self._lesson.finished}: launch again with resume:=true to fly more laps"
+        if self._estimate is None or self._estimate.time < oldest:
+            return "waiting for the estimator's state"
+        return "waiting for the watchdog" if self._echoed_at < oldest else ""
+
+    def _start(self) -> str:
+        if (obstacle := self._obstacle()) or self._pilot is None or self._estimate is None:
+            raise RacingError(obstacle)
+        self._pilot.start(self._estimate)
+        return f"taking off for lap {self._pilot.lap}"
+
+    def _stop(self) -> str:
+        if self._pilot is None or not self._pilot.phase.airborne:
+            return "the drone is not flying"
+        self._pilot.stop("stopped on request")
+        return "braking and landing"
+
+    def _update_safe_set(self, request: Any, response: Any) -> Any:
+        try:
+            lesson = decoding.lesson_from(request)
+        except (RacingError, TypeError, ValueError) as error:
+            response.message = f"the request is malformed: {error}"
+            return response
+        if self._pilot is not None:
+            self._pilot.learn(lesson)
+            self._spare.forget_before(lesson.lap)
+            self._lesson, response.accepted = lesson, True
+        return response
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(ControllerNode)

@@ -1,0 +1,169 @@
+"""The simulated drone and its motion capture, in place of the hardware."""
+
+import math
+import time
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+from rosgraph_msgs.msg import Clock
+
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.nodes import convert, topics
+from lmpc_racing_ros.nodes.base import OK, WARN, Health, RacingNode, run_node
+from lmpc_racing_ros.nodes.graph import PLANTS
+from lmpc_racing_ros.race.decision import Phase
+from lmpc_racing_ros.race.decoding import seconds_from
+from lmpc_racing_ros.settings.schema import Definition
+from lmpc_racing_ros.sim.mocap import Mocap
+from lmpc_racing_ros.sim.physics import SimulatedDrone
+from lmpc_racing_ros.sim.plants import make_plant
+
+_TOGETHER = 1e-7
+_FREE_STEP = 0.01
+"""While a node does not answer, time goes on in such steps [s], at the wall clock's pace."""
+_STATE_PATIENCE, _COMMAND_PATIENCE, _LESSON_PATIENCE, _BAG_PATIENCE = 5.0, 30.0, 300.0, 20.0
+"""How long each is waited for [s on the wall clock] before its node counts as gone."""
+_PATIENCE_AT_EXIT = 2.0
+
+
+class PhysicsNode(RacingNode):
+    """Starts the race once the other nodes are ready, and ends when the drone has landed.
+
+    Unless `real_time` is set it owns /clock, and moves it in lockstep: to the time at which the
+    next command is due, and no further until that command is there.
+    """
+
+    PARAMETERS: ClassVar = {
+        "plant": Definition(PLANTS[0], "The simulated drone.", choices=PLANTS),
+        "seed": Definition(0, "Decides the noise and the wind.", minimum=0),
+        "real_time": Definition(False, "Run on the wall clock and wait for nobody."),
+    }
+
+    def __init__(self) -> None:
+        super().__init__("physics")
+        seed, lockstep = self.options["seed"], not self.options["real_time"]
+        plant = make_plant(self.options["plant"], self.settings, seed)
+        if not isinstance(plant, SimulatedDrone):
+            raise InputError(f"the plant {self.options['plant']!r} cannot take off from a floor")
+        plant.place_on_floor(self.course.pad)
+        self._plant, self._mocap = plant, Mocap(self.settings, seed)
+        self._poses = self.publisher(topics.POSE)
+        self._commands = self.inbox(topics.COMMAND, wake=lockstep)
+        self._starter = self.create_client(topics.START.type, topics.START.name)
+        self._call: Any = None
+        self._called_at, self._began_at = -math.inf, time.monotonic()
+        self._waiting_for = "waiting for the controller"
+        self._command, self._phase, self._lap = np.zeros(4), Phase.WAITING, 0
+        self._time = self._next_pose = self._command_due = 1.0 if lockstep else self.now()
+        self._wake_at = 0.0
+        self._steps = self._lockstep() if lockstep else self._real_time()
+
+    def tick(self) -> None:
+        """Move the drone as far as it may go."""
+        next(self._steps)
+        if self._phase is Phase.WAITING:
+            self._ask_to_start()
+        elif not self._phase.airborne:
+            self.finish()
+
+    def due(self) -> float:
+        """Return when the wait for the wall clock or for another node ends."""
+        return self._wake_at
+
+    def health(self) -> Health:
+        """Say what the start is waiting for."""
+        if self._phase is Phase.WAITING:
+            return Health(WARN, self._waiting_for)
+        return Health(OK, "simulating")
+
+    def _real_time(self) -> Iterator[None]:
+        while True:
+            now = self.now()
+            # Each command acts from when it was sent, however late this process has woken.
+            for message in self._commands:
+                self._move(min(seconds_from(message.stamp), now))
+                self._obey(message)
+            self._move(now)
+            self._wake_at = self._next_pose
+            yield
+
+    def _lockstep(self) -> Iterator[None]:
+        clock = self.create_publisher(Clock, "/clock", 10)
+        states, lessons = self.inbox(topics.STATE, wake=True), self.inbox(topics.PREPARED_LAP)
+        estimated, prepared = -math.inf, -1
+
+        def has_state() -> bool:
+            nonlocal estimated
+            if (message := states.newest()) is not None:
+                estimated = seconds_from(message.header.stamp)
+            return estimated + _TOGETHER >= self._next_pose - self._mocap.period
+
+        def has_command() -> bool:
+            for message in self._commands:
+                self._obey(message)
+            return self._command_due > self._time + _TOGETHER
+
+        def has_lesson() -> bool:
+            nonlocal prepared
+            if (message := lessons.newest()) is not None:
+                prepared = message.data
+            return prepared >= self._lap or self.interrupted
+
+        estimating = commanding = False
+        teaching = True
+        while True:
+            self._move(self._command_due if commanding else self._time + _FREE_STEP)
+            # The controller acts on the clock, so that waits until the newest state is out.
+            estimating = yield from self._wait_for(has_state, _STATE_PATIENCE * estimating)
+            clock.publish(Clock(clock=convert.stamp(self._time)))
+            patience = _COMMAND_PATIENCE * (commanding and self._phase.airborne)
+            commanding = yield from self._wait_for(has_command, patience)
+            if self._phase is Phase.HOVER:
+                teaching = yield from self._wait_for(has_lesson, _LESSON_PATIENCE * teaching)
+
+    def _wait_for(self, arrived: Callable[[], bool], seconds: float) -> Generator[None, None, bool]:
+        """Yield until something has `arrived`, and return whether it did in time."""
+        began = time.monotonic()
+        while not arrived():
+            limit = min(seconds, _PATIENCE_AT_EXIT) if self.interrupted else seconds
+            if (left := began + max(limit, _FREE_STEP) - time.monotonic()) <= 0:
+                return False
+            self._wake_at = self.now() + left
+            yield
+        return True
+
+    def _obey(self, message: Any) -> None:
+        self._command = np.array([message.thrust, message.roll, message.pitch, message.yaw])
+        self._phase, self._lap = Phase(message.phase), message.lap
+        self._command_due = message.next_time
+
+    def _move(self, until: float) -> None:
+        """Advance the plant, and publish the poses on the way."""
+        while self._next_pose <= until + _TOGETHER:
+            state = self._plant.step(self._command, max(self._next_pose - self._time, 0.0))
+            self._time = self._next_pose
+            self._next_pose += self._mocap.period
+            self._poses.publish(convert.pose_message(self._mocap.observe(self._time, state)))
+        if until > self._time:
+            self._plant.step(self._command, until - self._time)
+            self._time = until
+
+    def _ask_to_start(self) -> None:
+        if self._call is not None and self._call.done():
+            self._waiting_for = self._call.result().message
+        if time.monotonic() - self._called_at < 0.5 or self.interrupted:
+            return
+        self._called_at = time.monotonic()
+        # A bag should hold the whole flight, but the race does not depend on it.
+        listeners = self.get_subscriptions_info_by_topic(self._poses.topic_name)
+        recorded = any(listener.node_name == "bag" for listener in listeners)
+        if not recorded and time.monotonic() - self._began_at < _BAG_PATIENCE:
+            self._waiting_for = "waiting for the bag"
+        elif self._starter.service_is_ready():
+            self._call = self._starter.call_async(topics.START.type.Request())
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(PhysicsNode)

@@ -1,0 +1,115 @@
+"""The lap recorder's node."""
+
+import contextlib
+import math
+import sys
+import time
+from pathlib import Path
+from typing import Any, ClassVar
+
+from std_msgs.msg import Int32
+
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.files.writing import write_atomically
+from lmpc_racing_ros.nodes import convert, topics
+from lmpc_racing_ros.nodes.base import ERROR, OK, Health, RacingNode, run_node
+from lmpc_racing_ros.nodes.spare_log import CUT_SHORT, claim_folder
+from lmpc_racing_ros.nodes.timing import Timing
+from lmpc_racing_ros.race import decoding
+from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.race.log import FlownLap, LapLog
+from lmpc_racing_ros.race.recorder import Recorder
+from lmpc_racing_ros.settings.schema import Definition
+
+_REPEAT_AFTER = 2.0
+_CLAIM_PATIENCE = 30.0
+"""The nodes of a race that was killed may take this long [s] to land and leave its folder."""
+
+
+class RecorderNode(RacingNode):
+    """Judges and stores each lap, learns from it, and updates the controller's safe set."""
+
+    PARAMETERS: ClassVar = {
+        "out": Definition("", "The race folder, which must exist. Empty stores nothing."),
+        "laps": Definition(10, "Learning laps to fly, after those in the folder.", minimum=0),
+    }
+    PAUSE = 0.05
+
+    def __init__(self) -> None:
+        super().__init__("recorder")
+        self._folder = self._claim(Path(self.options["out"])) if self.options["out"] else None
+        self._recorder = Recorder(self.course, self.settings, self._folder, self.options["laps"])
+        self._log, self._timing = LapLog(), Timing()
+        self._states, self._commands = self.inbox(topics.STATE), self.inbox(topics.COMMAND)
+        self._laps, self._models = self.publisher(topics.LAP), self.publisher(topics.MODEL)
+        self._prepared = self.publisher(topics.PREPARED_LAP)
+        service = topics.UPDATE_SAFE_SET
+        self._client = self.create_client(service.type, service.name)
+        self._call: Any = None
+        self._repeat_at = 0.0
+
+    def tick(self) -> None:
+        """Follow the flight, and deal with a lap that has ended."""
+        # States first, so that the commands are never further behind than the log remembers.
+        states = list(self._states)
+        for message in self._commands:
+            self._log.add_decision(decoding.decision_from(message))
+            self._timing.add(message)
+        for message in states:
+            self._log.add_estimate(decoding.estimate_from(message))
+        if (flown := self._log.finished()) is not None:
+            self._record(flown)
+        self._teach()
+
+    def close(self) -> None:
+        """Store what is left. Exits with status 1 if a lap could not be stored."""
+        if (flown := self._log.close(CUT_SHORT)) is not None:
+            self._record(flown)
+        self._recorder.save()
+        if self._recorder.storage_error:
+            sys.exit(f"error: {self._recorder.storage_error}")
+
+    def health(self) -> Health:
+        """Say where laps go, or why they do not."""
+        if self._recorder.storage_error:
+            return Health(ERROR, self._recorder.storage_error)
+        place = f"recording to {self._folder.path}" if self._folder else "storing nothing"
+        return Health(OK, place, {"next lap": self._recorder.lesson.lap})
+
+    def _claim(self, path: Path) -> RaceFolder:
+        folder, deadline = RaceFolder.open(path), time.monotonic() + _CLAIM_PATIENCE
+        while claim_folder(path) is None:
+            if self.interrupted or time.monotonic() > deadline:
+                raise InputError("is in use by another race", path)
+            time.sleep(0.1)
+        return folder
+
+    def _record(self, flown: FlownLap) -> None:
+        lap = self._recorder.record(flown)
+        self._laps.publish(convert.lap_message(lap, self.now()))
+        verdict = lap.verdict
+        result = f"{verdict.time:.3f} s" if verdict.clean else f"failed: {verdict.failure}"
+        self.get_logger().info(f"lap {lap.number} ({lap.controller}): {result}")
+        self._call, self._repeat_at = None, 0.0
+        if self._folder and not self.simulated_time:
+            # A full disk is reported with the laps.
+            with contextlib.suppress(OSError):
+                write_atomically(self._folder.path / "timing.json", self._timing.text())
+
+    def _teach(self) -> None:
+        """Send the lesson until the controller has accepted it."""
+        lesson = self._recorder.lesson
+        if self._call is not None and self._call.done() and self._call.result().accepted:
+            self._prepared.publish(Int32(data=lesson.lap))
+            self._call, self._repeat_at = None, math.inf
+        elif time.monotonic() >= self._repeat_at and self._client.service_is_ready():
+            if self._call is not None:
+                self._client.remove_pending_request(self._call)
+            self._models.publish(convert.values_message(lesson.model))
+            self._call = self._client.call_async(convert.lesson_request(lesson))
+            self._repeat_at = time.monotonic() + _REPEAT_AFTER
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(RecorderNode)

@@ -1,0 +1,104 @@
+"""The watchdog's node: the only one whose commands reach the drone."""
+
+import math
+import time
+
+from std_msgs.msg import String
+
+from lmpc_racing_ros import msg
+from lmpc_racing_ros.nodes import convert, topics
+from lmpc_racing_ros.nodes.base import ERROR, OK, Health, RacingNode, run_node
+from lmpc_racing_ros.race import decoding
+from lmpc_racing_ros.race.decision import Decision, Phase
+from lmpc_racing_ros.race.watchdog import Watchdog
+
+INTERRUPTED = "interrupted by Ctrl-C or a signal"
+
+_CHECK_PERIOD = 0.01
+_HEARTBEAT = 0.5
+
+
+class WatchdogNode(RacingNode):
+    """Checks the controller's commands, and lands the drone itself when they stop."""
+
+    def __init__(self) -> None:
+        super().__init__("watchdog")
+        self._watchdog = Watchdog(self.course, self.settings)
+        self._commands, self._status = self.publisher(topics.COMMAND), self.publisher(topics.STATUS)
+        self._land_requests = self.publisher(topics.LAND_REQUEST)
+        self._poses, self._models = self.inbox(topics.POSE), self.inbox(topics.MODEL)
+        self._plans = self.inbox(topics.PLAN)
+        self._proposals = self.inbox(topics.PROPOSAL, wake=True)
+        self._standing = (Phase.WAITING.value, 0, "off", "")
+        self._due = self._pose_time = 0.0
+        self._announced_at = -math.inf
+        self.trigger(topics.EMERGENCY, self._emergency)
+
+    def tick(self) -> None:
+        """Pass on what the controller proposes, then judge whether that is enough."""
+        # Read before the inboxes, so that a pause of this process is never blamed on another.
+        now = self.now()
+        for message in self._proposals:
+            self._pass_on(message)
+        for message in self._models:
+            self._watchdog.set_model(decoding.model_from(message))
+        for message in self._poses:
+            pose = decoding.pose_from(message)
+            self._watchdog.observe(pose)
+            self._pose_time = pose.time
+        self._due = now + _CHECK_PERIOD
+        if (decision := self._watchdog.step(now)) is not None:
+            self._send(decision, self._pose_time)
+            self._due = decision.next_time
+        if time.monotonic() - self._announced_at > _HEARTBEAT:
+            self._announce()
+
+    def due(self) -> float:
+        """Return the time of the next check."""
+        return self._due
+
+    def busy(self) -> bool:
+        """Return whether the drone is in the air."""
+        return self._watchdog.phase.airborne
+
+    def health(self) -> Health:
+        """Give the phase, and the reason if the watchdog has taken over."""
+        phase, fault = self._watchdog.phase.value, self._watchdog.fault
+        return Health(ERROR, f"{phase}: {fault}") if fault else Health(OK, phase)
+
+    def _pass_on(self, message: msg.Command) -> None:
+        # A plan is published just before its command, so that it is here by now.
+        plan = self._plans.newest()
+        proposal = decoding.decision_from(message, plan and decoding.plan_from(plan))
+        if (decision := self._watchdog.receive(proposal, self.now())) is not None:
+            self._send(decision, decoding.seconds_from(message.pose_stamp))
+
+    def _send(self, decision: Decision, pose_time: float) -> None:
+        # In simulated time a command can get here before the clock that it answers.
+        now = max(self.now(), decision.command.time)
+        self._commands.publish(convert.command_message(decision, now, pose_time))
+        standing = (decision.phase.value, decision.lap, decision.controller, decision.fault)
+        if standing != self._standing:
+            if decision.fault and decision.fault != self._standing[-1]:
+                self.get_logger().warning(decision.fault)
+            self._standing = standing
+            self._announce()
+
+    def _announce(self) -> None:
+        self._announced_at = time.monotonic()
+        phase, lap, controller, fault = self._standing
+        stamp = convert.stamp(self.now())
+        self._status.publish(
+            msg.Status(stamp=stamp, phase=phase, lap=lap, controller=controller, fault=fault)
+        )
+        if self.interrupted and self.busy():
+            self._land_requests.publish(String(data=INTERRUPTED))
+
+    def _emergency(self) -> str:
+        self._watchdog.emergency()
+        return "the motors are off"
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(WatchdogNode)
