@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         type=float,
         default=PATIENCE,
-        help=f"how long to search for the minimum lap time; 0 leaves it out (default: {PATIENCE:g})",
+        help=f"how long to search for the minimum time; 0 omits it (default: {PATIENCE:g})",
     )
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
@@ -52,8 +51,8 @@ def write_figures(races: list[Race], folder: Path | str, dpi: int = 200) -> list
 def overview(races: list[Race]) -> Figure:
     """Draw the lap times, and beside them the laps coloured by speed."""
     figure = Figure((11, 4.2))
-    left, right = figure.add_gridspec(1, 2, width_ratios=[1, 1.35])
-    axes = figure.add_subplot(left)
+    grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.35])
+    axes = figure.add_subplot(grid[0])
     for race, colour in zip(races, RACE_COLOURS, strict=False):
         _lap_times(axes, race, colour, alone=len(races) == 1)
     title = f"Lap times on {literal(races[0].course.track.name)}"
@@ -67,7 +66,7 @@ def overview(races: list[Race]) -> Figure:
         axes.tick_params(which="minor", left=False)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     _legend(axes)
-    draw_laps(figure.add_subplot(right), races)
+    draw_laps(figure.add_subplot(grid[1]), races)
     return figure
 
 
@@ -78,7 +77,9 @@ def _lap_times(axes: Any, race: Race, colour: str, alone: bool) -> None:
     axes.plot(*times, "o-", color=colour, ms=size, label="clean lap" if alone else _name(race))
     if failed := [lap.number for lap in race.laps if not lap.verdict.clean]:
         heights, top = [0.97] * len(failed), axes.get_xaxis_transform()
-        axes.plot(failed, heights, "x", color=_RED if alone else colour, transform=top, label="failed")
+        axes.plot(
+            failed, heights, "x", color=_RED if alone else colour, transform=top, label="failed"
+        )
     if race.minimum:
         label = f"minimum, {race.minimum:.2f} s"
         axes.axhline(race.minimum, color=_GREY if alone else colour, ls="--", lw=1, label=label)
@@ -137,7 +138,7 @@ def commands(races: list[Race]) -> Figure:
     panels = figure.subplots(3, sharex=True)
     for race, colour in zip(races, RACE_COLOURS, strict=False):
         drone, lap = race.settings.drone, race.featured
-        tilts = np.degrees([-drone.tilt_max, drone.tilt_max])
+        tilts = -math.degrees(drone.tilt_max), math.degrees(drone.tilt_max)
         limits = {"thrust": (drone.thrust_min, drone.thrust_max), "roll": tilts, "pitch": tilts}
         for axes, (name, levels) in zip(panels, limits.items(), strict=True):
             axes.set_ylabel(f"{name.title()} [{'N' if name == 'thrust' else 'deg'}]")

@@ -1,0 +1,102 @@
+"""Finds the files of a bag, and mends copies of those that a kill left open."""
+
+import contextlib
+import re
+import shutil
+import sqlite3
+import struct
+from pathlib import Path
+
+import yaml
+
+from lmpc_racing_ros.errors import InputError
+
+_SUFFIXES = (".db3", ".mcap")
+_MCAP_MAGIC = b"\x89MCAP0\r\n"
+_MCAP_RECORD = struct.Struct("<BQ")
+_MCAP_FOOTER, _MCAP_DATA_END = 0x02, 0x0F
+CUT_SHORT = "The bag was not closed, so its last moments may be missing."
+
+
+def readable_parts(path: Path, scratch: Path, notes: list[str]) -> list[Path]:
+    """Return what `rosbags` can open, in order. The bag itself is never changed.
+
+    The parts are links or mended copies in `scratch`, also because `rosbags` would take a `?` or a
+    `#` in a path for a part of a URI.
+    """
+    if path.name == "metadata.yaml":
+        path = path.parent
+    if path.is_dir():
+        names, compressed = _listed(path, notes)
+        if compressed:
+            (scratch / "bag").symlink_to(path.resolve())
+            return [scratch / "bag"]
+        files = [path / name for name in names] or _found(path)
+    else:
+        files = [path] if path.suffix in _SUFFIXES else []
+    if not files:
+        raise InputError("is not a race folder or a ROS 2 bag (.db3 or .mcap files)", path)
+    parts = []
+    for number, file in enumerate(files):
+        if not file.is_file():
+            raise InputError("is listed in the bag's metadata.yaml, but is missing", file)
+        part = scratch / f"{number}{file.suffix}"
+        if not (_mend_mcap if file.suffix == ".mcap" else _mend_sqlite)(file, part):
+            part.symlink_to(file.resolve())
+        elif CUT_SHORT not in notes:
+            notes.append(CUT_SHORT)
+        parts.append(part)
+    return parts
+
+
+def _listed(folder: Path, notes: list[str]) -> tuple[list[str], bool]:
+    """Return the files that the metadata names, and whether rosbag2 compressed them."""
+    try:
+        text = (folder / "metadata.yaml").read_text(encoding="utf-8")
+        information = yaml.safe_load(text)["rosbag2_bagfile_information"]
+        names = [Path(name).name for name in information["relative_file_paths"]]
+        return names, str(information.get("compression_mode")).lower() in ("file", "message")
+    except (OSError, ValueError, LookupError, TypeError, RecursionError, yaml.YAMLError):
+        notes.append("The bag's metadata.yaml is missing or damaged; its files were read directly.")
+        return [], False
+
+
+def _found(folder: Path) -> list[Path]:
+    files = [file for file in folder.iterdir() if file.suffix in _SUFFIXES]
+    return sorted(files, key=lambda file: [int(n) for n in re.findall(r"\d+", file.stem)])
+
+
+def _mend_sqlite(file: Path, copy: Path) -> bool:
+    """Apply the log or the journal that lies beside a database, if there is one."""
+    endings = [ending for ending in ("-wal", "-journal") if Path(f"{file}{ending}").exists()]
+    if not endings:
+        return False
+    for ending in ("", *endings):
+        shutil.copyfile(f"{file}{ending}", f"{copy}{ending}")
+    with contextlib.closing(sqlite3.connect(copy)) as database:
+        database.execute("PRAGMA journal_mode = DELETE")
+    return True
+
+
+def _mend_mcap(file: Path, copy: Path) -> bool:
+    """Close a file that has no footer after its last whole record."""
+    size = file.stat().st_size
+    with file.open("rb") as stream:
+        if stream.read(len(_MCAP_MAGIC)) != _MCAP_MAGIC:
+            return False
+        end = stream.tell()
+        stream.seek(-len(_MCAP_MAGIC), 2)
+        if stream.read() == _MCAP_MAGIC:
+            return False
+        while end + _MCAP_RECORD.size <= size:
+            stream.seek(end)
+            kind, length = _MCAP_RECORD.unpack(stream.read(_MCAP_RECORD.size))
+            if kind in (0, _MCAP_DATA_END) or stream.tell() + length > size:
+                break
+            end = stream.tell() + length
+    shutil.copyfile(file, copy)
+    with copy.open("r+b") as stream:
+        stream.truncate(stream.seek(end))
+        stream.write(_MCAP_RECORD.pack(_MCAP_DATA_END, 4) + bytes(4))
+        stream.write(_MCAP_RECORD.pack(_MCAP_FOOTER, 20) + bytes(20) + _MCAP_MAGIC)
+    return True

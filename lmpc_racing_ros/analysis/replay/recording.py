@@ -1,0 +1,161 @@
+"""A bag, seen as a race: its track, its settings and its streams."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from lmpc_racing_ros.analysis.bag.reading import Bag, Decoder, Entry
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.race import decoding
+from lmpc_racing_ros.race.decision import Decision
+from lmpc_racing_ros.race.lap import Verdict
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.file import read_settings
+from lmpc_racing_ros.track import Track, parse_track
+
+
+@dataclass(frozen=True)
+class Step:
+    """A command that was sent, and the time of the newest pose behind it."""
+
+    decision: Decision
+    pose_time: float
+
+
+@dataclass(frozen=True)
+class LapEvent:
+    """What the recorder announced of a lap."""
+
+    number: int
+    verdict: Verdict
+    details: dict[str, Any]
+    """The fields of a `Lap` that cannot be rebuilt from the streams, such as its model."""
+
+
+def _step(message: Any) -> Step:
+    return Step(decoding.decision_from(message), decoding.seconds_from(message.pose_stamp))
+
+
+def _lap_event(message: Any) -> LapEvent:
+    details = {
+        "model": decoding.model_from(message.model),
+        "caution": decoding.caution_from(message.caution),
+        "backed_off": message.backed_off,
+        "prediction_error": message.prediction_error,
+        "converged": bool(message.converged),
+    }
+    return LapEvent(message.number, decoding.verdict_from(message), details)
+
+
+TOPICS: dict[str, tuple[str, Decoder]] = {
+    "pose": ("geometry_msgs/msg/PoseStamped", decoding.pose_from),
+    "state": ("lmpc_racing_ros/msg/State", decoding.estimate_from),
+    "command": ("lmpc_racing_ros/msg/Command", _step),
+    "plan": ("lmpc_racing_ros/msg/Plan", decoding.plan_from),
+    "lap": ("lmpc_racing_ros/msg/Lap", _lap_event),
+    "model": ("lmpc_racing_ros/msg/Values", decoding.model_from),
+    "track": ("lmpc_racing_ros/msg/Track", lambda message: parse_track(message.text)),
+    "settings": ("std_msgs/msg/String", lambda message: message.data),
+}
+"""The type and the decoder of each topic that is read, by its name within the namespace."""
+
+
+@dataclass
+class Recording:
+    """The topics of one race in a bag. Make one with `open_recording`."""
+
+    bag: Bag
+    namespace: str
+    track: Track = field(init=False)
+    settings: Settings = field(init=False)
+    events: dict[int, LapEvent] = field(init=False)
+    """The recorder's lap events by lap number."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What is missing or was assumed, as sentences."""
+        return self.bag.notes
+
+    def full_name(self, topic: str) -> str:
+        """Return a topic's name in the bag."""
+        return f"{self.namespace}/{topic}"
+
+    def has(self, topic: str) -> bool:
+        """Return whether the bag has messages of the right type on a topic."""
+        return self.bag.types.get(self.full_name(topic)) == TOPICS[topic][0]
+
+    def require(self, *topics: str, purpose: str) -> None:
+        """Raise `InputError` unless the bag has one of these topics."""
+        if not any(map(self.has, topics)):
+            names = " or ".join(f"{self.full_name(name)} ({TOPICS[name][0]})" for name in topics)
+            held = ", ".join(sorted(self.bag.types)) or "no messages at all"
+            cause = f"has no messages on {names}, which is needed {purpose}; it holds {held}"
+            raise InputError(cause, self.bag.path)
+
+    def read(self, *topics: str) -> Iterator[Entry]:
+        """Yield the messages of those of these topics that the bag has, under the short names."""
+        present = {self.full_name(name): name for name in topics if self.has(name)}
+        for entry in self.bag.read({full: TOPICS[name][1] for full, name in present.items()}):
+            yield Entry(present[entry.topic], entry.time, entry.value)
+
+
+def open_recording(
+    path: Path | str, track: Track | None = None, namespace: str | None = None
+) -> Recording:
+    """Open a bag of a race.
+
+    Args:
+        path: The bag's folder, or one `.db3` or `.mcap` file.
+        track: Used instead of the bag's own.
+        namespace: The race's, if the bag holds several.
+
+    Raises:
+        InputError: If the bag is damaged or lacks a topic that laps are rebuilt from.
+    """
+    bag = Bag(Path(path))
+    recording = Recording(bag, _namespace(bag, namespace))
+    recording.require("command", purpose="to tell where laps start and end")
+    recording.require("state", "pose", purpose="for the drone's path")
+    if track is None:
+        recording.require("track", purpose="for the gates, unless replay is given --track")
+    entries = list(recording.read("settings", "lap", *(["track"] if track is None else [])))
+    last = {entry.topic: entry.value for entry in entries}
+    recording.track = track or last["track"]
+    recording.settings = _settings(bag, last.get("settings"))
+    recording.events = {item.value.number: item.value for item in entries if item.topic == "lap"}
+    fallbacks = {
+        "settings": "the default settings were assumed",
+        "state": "the path was estimated again from the poses",
+        "lap": "the learned model, the margins and the back-offs are unknown",
+    }
+    for topic, fallback in fallbacks.items():
+        if not recording.has(topic):
+            bag.notes.append(f"The bag has nothing on {recording.full_name(topic)}: {fallback}.")
+    return recording
+
+
+def _namespace(bag: Bag, wanted: str | None) -> str:
+    if wanted is not None:
+        return f"/{wanted.strip('/')}".rstrip("/")
+    for topic in ("command", "state", "track", "pose"):
+        ending, kind = f"/{topic}", TOPICS[topic][0]
+        names = [name for name, held in bag.types.items() if held == kind and name.endswith(ending)]
+        found = sorted(name.removesuffix(ending) for name in names)
+        if len(found) > 1 and topic == "command":
+            cause = f"holds several races ({', '.join(found)}): choose one with replay --namespace"
+            raise InputError(cause, bag.path)
+        if found:
+            return found[0]
+    return "/lmpc"
+
+
+def _settings(bag: Bag, text: str | None) -> Settings:
+    if text is None:
+        return Settings()
+    file = bag.scratch / "settings.yaml"
+    file.write_text(text, encoding="utf-8")
+    try:
+        return read_settings(file, Settings())
+    except InputError as error:
+        raise InputError(f"has settings that cannot be read ({error.cause})", bag.path) from error

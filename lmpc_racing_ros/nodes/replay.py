@@ -1,0 +1,92 @@
+"""The node that plays a bag into RViz.
+
+It draws straight from the bag. It publishes markers, TF and diagnostics, never a recorded topic,
+and it calls no service. So it cannot command a drone, whatever the bag holds and wherever it runs.
+"""
+
+import time
+from typing import ClassVar
+
+from lmpc_racing_ros.analysis.bag.reading import Entry
+from lmpc_racing_ros.analysis.replay import open_recording
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.nodes.base import OK, Health, RacingNode, run_node
+from lmpc_racing_ros.nodes.display.scene import Scene
+from lmpc_racing_ros.settings.schema import Definition
+from lmpc_racing_ros.track import build_course, load_track
+
+_LONGEST_SILENCE = 1.0
+"""A longer stretch of the bag without a message [s] is skipped."""
+_LONGEST_TICK = 0.1
+
+
+class ReplayNode(RacingNode):
+    """Shows the recorded flight at its own pace, and then stays up with the last picture."""
+
+    PARAMETERS: ClassVar = {
+        "bag": Definition("", "A bag's folder, or one .db3 or .mcap file."),
+        "track": Definition("", "The track, for a bag that has none."),
+        "rate": Definition(1.0, "Seconds of the bag for each second of playing.", "", 0.01, 100),
+        "loop": Definition(False, "Start again at the end."),
+    }
+    PAUSE = 0.03
+
+    def __init__(self) -> None:
+        super().__init__("replay")
+        if not self.options["bag"]:
+            raise InputError("name the bag to play, as in bag:=my_race/bag")
+        track = load_track(self.options["track"]) if self.options["track"] else None
+        self._recording = open_recording(self.options["bag"], track)
+        self._recording.require("state", purpose="to draw the drone")
+        for note in self._recording.bag.notes:
+            self.get_logger().warning(note)
+        radius = self._recording.settings.drone.radius
+        self._scene = Scene(self, build_course(self._recording.track, radius))
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self._entries = self._recording.read("state", "command", "plan", "lap")
+        self._next = next(self._entries, None)
+        self._position = self._next.time if self._next else 0.0
+        self._ticked_at = time.monotonic()
+
+    def tick(self) -> None:
+        """Play on to the present, and draw one frame."""
+        began = time.monotonic()
+        self._position += self.options["rate"] * (began - self._ticked_at)
+        self._ticked_at = began
+        longest = _LONGEST_SILENCE * max(self.options["rate"], 1)
+        if self._next and abs(self._next.time - self._position) > longest:
+            self._position = self._next.time
+        while self._next and self._next.time <= self._position:
+            self._play(self._next)
+            self._next = next(self._entries, None)
+            if time.monotonic() - began > _LONGEST_TICK:
+                break
+        self._scene.draw()
+        if self._next is None and self.options["loop"]:
+            self._scene.clear()
+            self._rewind()
+
+    def busy(self) -> bool:
+        """Return False: nothing flies."""
+        return False
+
+    def health(self) -> Health:
+        """Say whether the bag is playing."""
+        return Health(OK, "playing" if self._next else "the bag has ended")
+
+    def _play(self, entry: Entry) -> None:
+        if entry.topic == "state":
+            self._scene.add_estimate(entry.value)
+        elif entry.topic == "command":
+            self._scene.add_decision(entry.value.decision)
+        elif entry.topic == "plan":
+            self._scene.add_plan(entry.value)
+        else:
+            self._scene.add_lap(entry.value.number, entry.value.verdict)
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(ReplayNode)
