@@ -17,7 +17,7 @@ from lmpc_racing_ros.control.safe_set import LocalSafeSet, SafeSet
 from lmpc_racing_ros.control.trajectory import Trajectory
 from lmpc_racing_ros.control.walls import SHARES, RoundWalls, Walls
 from lmpc_racing_ros.model import dynamics
-from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, VELOCITY, YAW, Array, Plan
+from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, TILT, VELOCITY, YAW, Array, Plan
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track.arc_length import ArcLengthTracker
@@ -69,7 +69,7 @@ class Lmpc:
         self._constants = dynamics.constants(self._drone, model)
         hover = dynamics.hover_command(self._drone, model)
         stage["constants"][:], stage["duration"][:] = self._constants, self._step
-        stage["hover"][:] = hover
+        stage["hover"][:], stage["damping"][:] = hover, np.sqrt(2 * self._step * settings.damping)
         stage["input_weights"][:] = np.sqrt(2 * self._step * self._cost.input_weights)
         smoothness = self._cost.smoothness_weights(caution)
         stage["smoothness_weights"][:] = np.sqrt(2 * self._step * smoothness)
@@ -151,7 +151,7 @@ class Lmpc:
         indices = (states[:-1, LENGTH] / centreline.spacing + 0.5).astype(int)
         sections = self._sections.take(indices, axis=0, mode="clip")
         stage["centre"][:], stage["tangent"][:] = sections[:, :3], sections[:, 3:6]
-        stage["lateral_weight"][:] = sections[:, 6:]
+        stage["lateral_weight"][:], stage["guessed_tilt"][:] = sections[:, 6:], states[1:, TILT]
         stage["walls"][:] = self._walls.near(points, lengths).reshape(len(indices), -1)
         self._reward_finish()
         farthest = self._safe_set.reach(states[0, LENGTH], self._pace * self._nodes[-1])

@@ -26,6 +26,8 @@ STAGE = Layout(
     hover=dynamics.COMMAND_SIZE,
     input_weights=dynamics.COMMAND_SIZE,
     smoothness_weights=dynamics.COMMAND_SIZE,
+    guessed_tilt=2,
+    damping=1,
     centre=3,
     tangent=3,
     lateral_weight=1,
@@ -79,6 +81,8 @@ def _stage(state: casadi.SX) -> casadi.Function:
     residual = casadi.vertcat(
         given["input_weights"] * (command - given["hover"]),
         given["smoothness_weights"] * (dynamics.settled(command, constants) - actuators),
+        # Gauss-Newton does not see that tilting costs lift, and overshoots without this stand-in.
+        given["damping"] * (after[TILT] - given["guessed_tilt"]),
         given["lateral_weight"] * (offset - casadi.dot(offset, tangent) * tangent),
         _linear(-beyond(given["finish"])),
     )

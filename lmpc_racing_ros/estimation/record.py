@@ -30,7 +30,8 @@ class Record:
         self.acceleration: Array = np.gradient(self.velocity, STEP, axis=0)
         self._knots = np.concatenate([[times[0] - 1], command_times, [times[-1] + 1]])
         self._knots = np.maximum.accumulate(self._knots)
-        held = np.vstack([commands[:1], commands])[:, :3] * np.diff(self._knots)[:, None]
+        before = [np.median(commands[:, 0]), *poses[0, 3:5]]
+        held = np.vstack([before, commands[:, :3]]) * np.diff(self._knots)[:, None]
         self._integrals = np.vstack([np.zeros(3), np.cumsum(held, axis=0)])
         in_gap = np.diff(times)[np.searchsorted(times, self.times, "right") - 1] > _LONGEST_GAP
         near_gap = gaussian_filter1d(in_gap.astype(float), 0.1 / STEP) > 0
@@ -53,14 +54,16 @@ class Record:
         for axis, (alpha, beta, trim) in enumerate(axes, 1):
             system = ([beta], [max(model.rate_lag, 1e-4), 1.0, -alpha])
             numerator, denominator, _ = cont2discrete(system, STEP)
-            tilt.append(_filter(numerator[0], denominator, self.command(axis, model.delay) + trim))
+            command = self.command(axis, model.delay) + trim
+            start = -alpha / beta * self.attitude[0, axis - 1]
+            tilt.append(_filter(numerator[0], denominator, command, start))
         return np.column_stack(tilt)
 
     def unexplained(self, model: Model, mass: float, tilt: Array) -> Array:
         """Return the measured acceleration less the one that `model` gives at these tilts."""
         kept = model.thrust_lag / (model.thrust_lag + STEP)
-        command = self.command(0, model.delay + STEP / 2)
-        thrust = model.thrust_gain * _filter(np.array([1 - kept]), np.array([1, -kept]), command)
+        command = model.thrust_gain * self.command(0, model.delay + STEP / 2)
+        thrust = _filter(np.array([1 - kept]), np.array([1, -kept]), command, mass * GRAVITY)
         roll, pitch = tilt.T
         level = (np.cos(roll) * np.sin(pitch) - 1j * np.sin(roll)) * np.exp(
             1j * self.attitude[:, 2]
@@ -72,6 +75,7 @@ class Record:
         return np.asarray(self.acceleration - explained)
 
 
-def _filter(numerator: Array, denominator: Array, signal: Array) -> Array:
-    start = lfilter_zi(numerator, denominator) * signal[0]
-    return np.asarray(lfilter(numerator, denominator, signal, zi=start)[0])
+def _filter(numerator: Array, denominator: Array, signal: Array, before: float) -> Array:
+    """Filter a signal that had long had the value `before`."""
+    memory = lfilter_zi(numerator, denominator) * before
+    return np.asarray(lfilter(numerator, denominator, signal, zi=memory)[0])

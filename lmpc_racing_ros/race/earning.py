@@ -10,7 +10,7 @@ FIRST = Caution(margin=0.05, smoothness=0.6, headroom=0.25, pace=1.6)
 """For the first learning lap. A slow lap says little about the errors of a fast one."""
 
 P = dict(
-    floor=0.012, kpeak=0.7, release=0.7, hfloor=0.02, khead=4.0, sfloor=0.02, ksm=300.0, kin=1.0
+    floor=0.017, kpeak=0.7, release=0.7, hfloor=0.02, khead=4.0, sfloor=0.04, ksm=300.0, kin=1.0
 )
 import os, json
 

@@ -84,6 +84,7 @@ class Lmpc(Section):
     thrust_smoothness: float = setting(
         0.1, "On thrust commanded minus thrust, over weight.", "", 0, 100
     )
+    damping: float = setting(1.0, "On tilt that differs from the last plan's.", "1/rad^2", 0, 100)
     terminal_weight: float = setting(200.0, "On missing the terminal set.", "s/m^2", 1, 1e5)
     corridor_weight: float = setting(1000.0, "On leaving the corridor.", "s/m^2", 1, 1e6)
 
