@@ -50,7 +50,7 @@ def write_figures(races: list[Race], folder: Path | str, dpi: int = 200) -> list
 
 def overview(races: list[Race]) -> Figure:
     """Draw the lap times, and beside them the laps coloured by speed."""
-    figure = Figure((11, 4.2))
+    figure = Figure((11, 4.4))
     grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.35])
     axes = figure.add_subplot(grid[0])
     for race, colour in zip(races, RACE_COLOURS, strict=False):
@@ -85,7 +85,7 @@ def _lap_times(axes: Any, race: Race, colour: str, alone: bool) -> None:
         axes.axhline(race.minimum, color=_GREY if alone else colour, ls="--", lw=1, label=label)
     if alone and (best := race.best):
         first = clean[0]
-        for lap, offset in ((first, (8, 0)), (best, (0, 9)))[first is best :]:
+        for lap, offset in ((first, (8, -6)), (best, (0, 9)))[first is best :]:
             words = f"{lap.controller.upper()}, {lap.clean_time:.2f} s"
             side = "right" if lap is best and lap is not first else "left"
             place = (lap.number, lap.clean_time)

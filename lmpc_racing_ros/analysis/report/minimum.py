@@ -1,4 +1,4 @@
-"""The minimum lap time, found in another process so that a report need not wait for it."""
+"""The minimum lap time, found in another process so that nothing need wait for it."""
 
 import pickle
 import subprocess
@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 
+from lmpc_racing_ros.analysis.bound import known_minimum, minimum_time
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import Track, parse_track, track_text
@@ -15,51 +16,63 @@ PATIENCE = 12.0
 
 
 class MinimumSearch:
-    """IPOPT cannot be interrupted from Python, and takes minutes on a long track."""
+    """A context that ends the search when it is left. IPOPT cannot be interrupted in-process."""
 
     def __init__(self, track: Track, settings: Settings) -> None:
-        """Start the search. A result that is in the cache comes back in about a second."""
+        """Start the search, unless an earlier one has left its answer in the cache."""
         self._began = time.monotonic()
-        with tempfile.TemporaryFile() as request:
-            pickle.dump((track_text(track), settings), request)
-            request.seek(0)
-            self._process = subprocess.Popen(
-                [sys.executable, "-c", f"import sys; sys.path[:] = {sys.path!r}; {_CALL}"],
-                stdin=request,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                text=True,
-            )
+        known = known_minimum(track, settings.drone, settings.model)
+        self._answer = (float(known.time) if known else None, "")
+        self._process = None if known else _start(track, settings)
 
     def __enter__(self) -> "MinimumSearch":
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._process:
-            self._process.kill()
+        if self._process:
+            with self._process:
+                self._process.kill()
 
-    def result(self, patience: float) -> tuple[float | None, str]:
-        """Return the minimum [s], or None and why, within `patience` seconds of the start."""
+    def result(self, patience: float = 0.0) -> tuple[float | None, str]:
+        """Return the minimum [s], or None and why, within `patience` seconds of the start.
+
+        It may be asked again, and without `patience` it does not wait.
+        """
+        if self._process is None:
+            return self._answer
         try:
-            left = max(patience - (time.monotonic() - self._began), 0.01)
+            left = max(patience - (time.monotonic() - self._began), 0.001)
             output, _ = self._process.communicate(timeout=left)
         except subprocess.TimeoutExpired:
             return None, (
                 f"The minimum lap time was not found within {patience:g} s. "
-                "Allow longer with --wait; it is then kept for later reports."
+                "Allow longer with report --wait; it is then kept for later reports."
             )
-        answer = output.strip().rpartition("\n")[2]
+        last_line = output.strip().rpartition("\n")[2]
         if self._process.returncode == 0:
-            return float(answer), ""
-        return None, f"The minimum lap time was not found: {answer or 'the search failed'}."
+            self._answer = float(last_line), ""
+        else:
+            cause = last_line or "the search failed"
+            self._answer = None, f"The minimum lap time was not found: {cause}."
+        self._process = None
+        return self._answer
 
 
-_CALL = f"import {__name__} as search; search._answer()"
+def _start(track: Track, settings: Settings) -> "subprocess.Popen[str]":
+    code = f"import sys; sys.path[:] = {sys.path!r}; import {__name__} as search; search._search()"
+    with tempfile.TemporaryFile() as request:
+        pickle.dump((track_text(track), settings), request)
+        request.seek(0)
+        return subprocess.Popen(
+            [sys.executable, "-c", code],
+            stdin=request,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            text=True,
+        )
 
 
-def _answer() -> None:
-    from lmpc_racing_ros.analysis.bound import minimum_time
-
+def _search() -> None:
     text, settings = pickle.load(sys.stdin.buffer)
     try:
         print(float(minimum_time(parse_track(text), settings.drone, settings.model).time))

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.patheffects import withStroke
 
 from lmpc_racing_ros.analysis.palette import SPEED_COLOURS
 from lmpc_racing_ros.analysis.report.race import Race
@@ -44,8 +45,8 @@ def draw_laps(axes: Any, races: list[Race]) -> None:
             axes.plot(*((lap.path * [1, 1, 0]) @ view).T[:2], color="#d1d5db", lw=2, zorder=-2e3)
             for piece, colour, depth in zip(pieces, colours, flat[:, 2], strict=False):
                 axes.plot(*piece.T, color=colour, lw=3, solid_capstyle="round", zorder=depth)
-    axes.set(aspect="equal", adjustable="datalim")
-    axes.margins(0.01)
+    axes.set(aspect="equal")
+    axes.margins(0.02)
     axes.set_axis_off()
     bar = axes.figure.colorbar(scale, ax=axes, label="Speed [m/s]", shrink=0.7, aspect=28, pad=0.01)
     bar.outline.set_visible(False)
@@ -79,7 +80,8 @@ def _solids(axes: Any, view: Array, track: Track) -> None:
         numbers.setdefault(tuple(corner.round(2)), []).append(str(number))
     for place, names in numbers.items():
         words = ", ".join(names)
-        axes.annotate(words, place, (0, 3), textcoords="offset points", ha="center", zorder=1e3)
+        label = axes.annotate(words, place, (0, 3), textcoords="offset points", ha="center")
+        label.set(zorder=1e3, path_effects=[withStroke(linewidth=3, foreground="white")])
     for pole in track.poles:
         ends = np.array([pole.top, pole.top * np.array([1, 1, 0])]) @ view
         axes.plot(*ends.T[:2], color="#9ca3af", lw=3, zorder=ends[:, 2].mean())

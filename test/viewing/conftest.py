@@ -1,0 +1,73 @@
+"""One race through the nodes and one without ROS, which the tests here share."""
+
+import contextlib
+import dataclasses
+from types import SimpleNamespace
+
+import pytest
+from viewing_support import NAME, TRACK, wait_for
+
+from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.sim.race import simulate
+
+
+@pytest.fixture(scope="session")
+def ros_race(tmp_path_factory):
+    """The folder of a race over DDS, and the markers and publishers that RViz would have seen."""
+    pytest.importorskip("rclpy")
+    from lmpc_racing_ros.nodes.display.scene import TOPICS
+    from lmpc_racing_ros.nodes.domain import PrivateDomain
+    from lmpc_racing_ros.nodes.graph import Simulator, race_graph
+    from lmpc_racing_ros.nodes.monitor import Monitor
+    from lmpc_racing_ros.nodes.runner import Runner
+
+    path = tmp_path_factory.mktemp("ros") / "race #1?"
+    RaceFolder.create(path, TRACK, Settings(), {})
+    graph = race_graph(path, Settings(), 2, Simulator(), rviz=True)
+    del graph["rviz"]
+    markers, publishers = {topic.name: [] for topic in TOPICS}, {}
+
+    def listen():
+        for topic in TOPICS:
+            markers[topic.name] += monitor.messages(topic)
+            for publisher in monitor.node.get_publishers_info_by_topic(f"/lmpc/{topic.name}"):
+                publishers[topic.name] = publisher
+        return runner.ended()
+
+    with (
+        contextlib.closing(PrivateDomain()) as domain,
+        Monitor(domain) as monitor,
+        Runner(graph, domain, path / "logs") as runner,
+    ):
+        wait_for(listen, 300)
+        runner.stop()
+        wait_for(lambda: len(listen()) == len(graph))
+    assert not any(runner.ended().values()), {name: runner.output(name) for name in graph}
+    return SimpleNamespace(path=path, bag=path / "bag", markers=markers, publishers=publishers)
+
+
+@pytest.fixture(scope="session")
+def laps():
+    """Three laps as they were flown, one that failed, and one that backed off."""
+    flown = list(simulate(TRACK, laps=2))
+    last = flown[-1]
+    verdict = dataclasses.replace(
+        last.verdict, time=None, crossings=last.verdict.crossings[:1], failure=NAME
+    )
+    return [
+        *flown,
+        dataclasses.replace(last, number=3, verdict=verdict),
+        dataclasses.replace(flown[1], number=4, backed_off="lap 3 <b>failed</b>"),
+    ]
+
+
+@pytest.fixture
+def make_race(tmp_path):
+    def make(laps, name="race", track=TRACK, settings=None):
+        folder = RaceFolder.create(tmp_path / name, track, settings or Settings(), {"plant": NAME})
+        for lap in laps:
+            folder.add(lap)
+        return folder.path
+
+    return make

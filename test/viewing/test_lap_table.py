@@ -1,0 +1,63 @@
+import io
+import math
+import re
+from types import SimpleNamespace
+
+from lmpc_racing_ros.cli.terminal import LapSummary, LapTable
+
+LAPS = [
+    LapSummary(0, "pid", 20.0, 7, 0.11),
+    LapSummary(1, "lmpc", None, 3, -0.002, failure="touched gate 4"),
+    LapSummary(2, "lmpc", 5.0, 7, 0.03, backed_off="lap 1 failed", converged=True),
+]
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def shown(laps, stream, status="flying"):
+    with LapTable(7, 2, bound=4.0, stream=stream) as table:
+        for lap in laps:
+            table.add(lap)
+            table.status(status)
+    return stream.getvalue()
+
+
+def test_a_pipe_gets_one_plain_line_for_each_lap():
+    lines = [" ".join(line.split()) for line in shown(LAPS, io.StringIO()).splitlines()]
+    assert lines == [
+        "lap controller time change gap gates clearance result",
+        "0 pid 20.000 s - +400.0 % 7/7 11.0 cm clean",
+        "1 lmpc - - - 3/7 -0.2 cm failed: touched gate 4",
+        "2 lmpc 5.000 s -75.0 % +25.0 % 7/7 3.0 cm clean, backed off: lap 1 failed, converged",
+        "2 of 3 laps clean. Best: 5.000 s in lap 2, +25.0 % on the minimum of 4.000 s.",
+    ]
+
+
+def test_a_terminal_also_gets_progress(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    text = re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", shown(LAPS, Terminal(), "lap 2: brake"))
+    assert all(words in text for words in ("3/3", "lap 2: brake", "touched gate 4"))
+
+
+def test_markup_and_control_characters_stay_text(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    hostile = "[/red]\x1b]0;title\x07:smile:"
+    for stream in (io.StringIO(), Terminal()):
+        text = shown([LapSummary(0, "pid", None, 0, 0.1, failure=hostile)], stream, hostile)
+        assert r"[/red]\x1b]0;title\x07:smile:" in text
+        assert "\x1b]" not in text
+
+
+def test_an_ascii_pipe_takes_any_text():
+    stream = io.TextIOWrapper(io.BytesIO(), "ascii")
+    LapTable(1, 0, stream=stream).add(LapSummary(0, "pid", None, 0, math.inf, failure="Tür"))
+    assert rb"failed: T\xfcr" in stream.buffer.getvalue()
+
+
+def test_a_lap_and_its_message_give_the_same_line(laps):
+    for lap in laps:
+        fields = {**vars(lap), **vars(lap.verdict), "time": lap.verdict.time or math.nan}
+        assert LapSummary.of(SimpleNamespace(**fields)) == LapSummary.of(lap)

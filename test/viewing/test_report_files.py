@@ -1,0 +1,120 @@
+import dataclasses
+import json
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.image import imread
+from viewing_support import NAME, TRACK, refusal, stored_laps
+
+from lmpc_racing_ros.analysis.report.document import write_page
+from lmpc_racing_ros.analysis.report.race import load_races
+from lmpc_racing_ros.analysis.report.trace import extremes, trace
+from lmpc_racing_ros.cli.main import main
+from lmpc_racing_ros.race.lap import Flight, Verdict
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.track import build_course, load_track
+
+
+def page_data(path):
+    text = path.read_text(encoding="utf-8")
+    return json.loads(re.search(r'type="application/json">(.*?)</script>', text)[1])
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.lists(st.floats(-9, 9), min_size=1, max_size=200), st.integers(2, 50))
+def test_thinning_keeps_the_extremes(values, most):
+    kept = extremes(np.array(values), most)
+    assert len(kept) <= most
+    assert (np.diff(kept) > 0).all()
+    assert {min(values), max(values)} <= {values[index] for index in kept}
+
+
+def test_a_lap_is_at_each_gate_at_that_gates_place(laps):
+    lengths = build_course(TRACK, 0.07).gate_lengths
+    reduced = trace(laps[2], lengths)
+    for gate, length, crossing in zip(TRACK.gates, lengths, laps[2].verdict.crossings, strict=True):
+        point = np.array([np.interp(length, reduced.places, column) for column in reduced.path.T])
+        assert gate.local(point) == pytest.approx([0, crossing.left, crossing.up], abs=0.005)
+
+
+def test_the_report_holds_the_laps_and_the_minimum(laps, make_race, capsys):
+    race = make_race(laps)
+    assert main(["report", str(race), "--wait", "200"]) == 0
+    assert str(race / "report.html") in capsys.readouterr().out
+    (data,) = page_data(race / "report.html")["races"]
+    times = [lap["verdict"]["time"] for lap in data["laps"]]
+    assert times == pytest.approx([lap.verdict.time for lap in laps], abs=1e-6)
+    assert 0.5 < data["minimum"] < min(filter(None, times))
+
+
+def test_a_slow_search_for_the_minimum_costs_only_the_minimum(laps, make_race, capsys, monkeypatch):
+    race = make_race(laps[:1])
+    monkeypatch.setenv("XDG_CACHE_HOME", str(race / "empty cache"))
+    assert main(["report", str(race), "--wait", "0.001"]) == 0
+    assert "--wait" in capsys.readouterr().err
+    assert page_data(race / "report.html")["races"][0]["minimum"] is None
+
+
+def test_200_laps_of_the_largest_size_stay_under_15_mb(laps, make_race, tmp_path):
+    """Each lap here is 40 s of noise along 40 m, which neither thins nor rounds well."""
+    (race,) = load_races(make_race([]), patience=0)
+    noise, times = np.random.default_rng(0).normal, np.arange(0, 40, 0.005)
+    states = noise(size=(len(times), 12))
+    states[:, :3] = -times[:, None] / 3**0.5
+    flight = Flight(
+        times,
+        states,
+        states,
+        states,
+        times,
+        -states[:, 3:7],
+        states[:, 8] ** 2,
+        times.astype(str)[:0],
+    )
+    flight = dataclasses.replace(flight, solve_statuses=np.full(len(times), "ok"))
+    reduced = trace(dataclasses.replace(laps[3], flight=flight), race.course.gate_lengths)
+    page = write_page([dataclasses.replace(race, laps=[reduced] * 200)], tmp_path / "long.html")
+    assert page.stat().st_size < 15e6
+
+
+def test_figures_are_written_for_a_comparison_with_hostile_names(laps, make_race, tmp_path):
+    races = [str(make_race(laps, r"_$\x$")), "--compare", str(make_race(laps[:2], "other"))]
+    assert main(["report", *races, "--wait=0", "--dpi=40", "--png", str(tmp_path / "png")]) == 0
+    images = {path.stem: imread(path) for path in (tmp_path / "png").iterdir()}
+    assert set(images) == {"overview", "speed", "gates", "commands", "solve_times", "model"}
+    assert all(np.ptp(image[..., :3], axis=2).max() > 0.2 for image in images.values()), "all grey"
+
+
+def test_a_lap_without_samples_is_drawn(laps, make_race, tmp_path):
+    flight = Flight(**{name: table[:0] for name, table in vars(laps[0].flight).items()})
+    verdict = Verdict(None, (), np.inf, "", "no poses were recorded")
+    race = make_race([dataclasses.replace(laps[0], flight=flight, verdict=verdict)])
+    assert main(["report", str(race), "--wait=0", "--dpi=30", "--png", str(tmp_path / "png")]) == 0
+    assert page_data(race / "report.html")["races"][0]["laps"][0]["path"] == []
+
+
+def test_a_leading_equals_sign_is_no_formula_in_the_lap_table(laps, make_race):
+    assert stored_laps(make_race(laps))[3]["failure"] == f"'{NAME}"
+
+
+def test_races_on_different_tracks_are_not_compared(make_race, capsys):
+    other = make_race([], "other", load_track("figure_eight"), Settings())
+    assert "figure_eight" in refusal(capsys, "report", make_race([]), "--compare", other)
+
+
+def test_bad_input_is_refused_and_nothing_is_overwritten(laps, make_race, tmp_path, capsys):
+    race = make_race(laps[:1])
+    table = (race / "laps.csv").read_bytes()
+    assert "no such" in refusal(capsys, "report", tmp_path / "nothing")
+    assert "not a race folder" in refusal(capsys, "report", race / "laps")
+    assert ".html" in refusal(capsys, "report", race, "--wait=0", "--out", race / "laps.csv")
+    assert "written" in refusal(
+        capsys, "report", race, "--wait=0", "--out", race / "laps.csv/a.html"
+    )
+    assert "--wait" in refusal(capsys, "report", race, "--wait=nan")
+    (race / "laps/0000/lap.json").write_text("{")
+    assert "lap.json" in refusal(capsys, "report", race, "--wait=0")
+    assert (race / "laps.csv").read_bytes() == table
