@@ -1,6 +1,7 @@
 """Tables with named columns, as loggers and spreadsheets save them."""
 
 import csv
+import difflib
 import io
 import itertools
 import re
@@ -28,6 +29,9 @@ MAX_TITLE_LINES = 50
 _DELIMITERS = ",;\t| "
 _UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 _DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d*,\d+([eE][+-]?\d+)?")
+_NUMERIC = re.compile(r"[+\-\u2212]?[\d.,]+([eE][+-]?\d+)?")
+_COMMENT = re.compile(r"#+( |$|[a-z]|[A-Z][a-z])")
+"""A row that starts with a label such as `#1`, or an error such as `#DIV/0!`, is no comment."""
 _GROUPED = re.compile(r"[+\-\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -108,13 +112,14 @@ class Table:
         return index
 
     def refuse_unknown(self, known: Sequence[str]) -> None:
-        """Refuse columns other than the `known` ones, and two names for the same column."""
+        """Refuse two names for one column, and unknown ones that hold numbers or look misspelt."""
         spellings = [spelling for name in known for spelling in name.split("|")]
-        for name in self.names:
-            if name and name not in spellings:
-                advice = suggestion(name, spellings)
-                if len(advice) > 200:
-                    advice = suggestion(name, [each.split("|")[0] for each in known])
+        for index, name in enumerate(self.names):
+            if not name or name in spellings:
+                continue
+            misspelt = difflib.get_close_matches(name[:100], spellings, cutoff=0.75)
+            if misspelt or any(_NUMERIC.fullmatch(row[index].strip()) for row in self.rows):
+                advice = suggestion(name, misspelt or [each.split("|")[0] for each in known])
                 cause = f"unknown column {quoted(name)}; {advice}"
                 raise InputError(cause, self.file, self.header_line)
         for name in known:
@@ -142,11 +147,14 @@ def parse_table(text: str, file: Path | str, required: Sequence[str] = ()) -> Ta
     for name in required:
         if _find(name, names) is None:
             raise InputError(_missing(name, names), file, header_line)
-    rows, lines = [], []
+    rows, lines, longest = [], [], 0
     for line, cells in _rows(text, delimiter, header_line, file):
         if cells == header:
             continue
-        if any(cell.strip() for cell in cells[len(names) :]):
+        # Decimal commas shift a row's cells, even if only empty ones end up beyond the header.
+        longest = longest or max(len(cells), len(names))
+        shifted = delimiter == "," and len(cells) > longest
+        if shifted or any(cell.strip() for cell in cells[len(names) :]):
             hint = "; with decimal commas, separate cells by semicolons" * (delimiter == ",")
             cause = f"this row has {len(cells)} cells, but the header {len(names)}{hint}"
             raise InputError(cause, file, line)
@@ -162,12 +170,14 @@ def _rows(
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield the line and cells of each row after `skipped` lines, but empty rows and comments."""
     source = itertools.islice(io.StringIO(text), skipped, None)
-    lines = ("\n" if line.startswith("# ") else line for line in source)
+    lines = ("\n" if _COMMENT.match(line) else line for line in source)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = skipped + 1
     try:
         for cells in reader:
-            if any(cell.strip() for cell in cells) and not cells[0].startswith("#"):
+            if cells and cells[-1].endswith("\n") and cells[-1].count("\n") > 1:
+                raise InputError("a quote opens in this row and never closes", file, line)
+            if any(cell.strip() for cell in cells):
                 yield line, cells
             line = skipped + reader.line_num + 1
     except csv.Error as error:

@@ -22,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f\x7f]")
+_CODE_FENCE = re.compile(r"(?m)^```\w*[ \t]*$")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
@@ -43,6 +44,7 @@ def read_text(path: Path | str, limit: int) -> str:
     if found := _CONTROL.search(text):
         cause = f"is not text: it holds the control character {found.group()!r}"
         raise InputError(cause, path, text.count("\n", 0, found.start()) + 1)
+    text = _CODE_FENCE.sub("", text)
     if not text.strip():
         raise InputError("is empty", path)
     return text.replace("\u00a0", " ").replace("\u202f", " ").replace("\x0c", "")
@@ -59,12 +61,19 @@ def _decode(data: bytes, path: Path | str) -> str:
         if encoding is not None:
             raise InputError(f"is not text, or is damaged {encoding.upper()}", path) from None
         line = data.count(b"\n", 0, error.start) + 1
-    text = data.decode("cp1252", errors="replace")
+    text = "".join(map(_decode_line, data.splitlines(keepends=True)))
     if not _CONTROL.search(text.rstrip("\x1a\x00")):
         # Keys and numbers are ASCII in every code page, so a wrong guess only misspells a name.
         message = f"{path}:{line}: not UTF-8, so read as Windows-1252; save as UTF-8 to be sure"
         warnings.warn(message, stacklevel=1)
     return text
+
+
+def _decode_line(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
 
 
 def normal_name(text: str) -> str:

@@ -1,5 +1,6 @@
 """YAML and JSON, read into `Node` trees within fixed limits."""
 
+import contextlib
 import dataclasses
 import re
 from pathlib import Path
@@ -11,6 +12,7 @@ from lmpc_racing_ros.files.document import MAX_BYTES, MAX_DEPTH, MAX_VALUES, Nod
 from lmpc_racing_ros.files.text import normal_name, quoted, read_text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_INDENT = re.compile(r"(?m)^[ \t]*(-\t+)?")
 _NOTHING = ("~", "null", "Null", "NULL")
 _SURROGATE_PAIR = re.compile(r"\\u(d[89ab]\w\w)\\u(d[c-f]\w\w)", re.IGNORECASE)
 
@@ -24,18 +26,28 @@ def parse_yaml(text: str, file: Path | str | None = None) -> Node:
     """Parse YAML or JSON. Tabs may indent, and a key may appear only once in a mapping."""
     # JSON escapes an emoji as two halves, which YAML's parser refuses.
     text = _SURROGATE_PAIR.sub(_join_surrogates, text)
-    text = re.sub(r"(?m)^[ \t]*(-\t+)?", lambda indent: indent.group().expandtabs(2), text)
+    # Where tabs and spaces both indent, only the editor's tab width lines them up.
+    for tab_width in (2, 4, 8) if "\t" in text else ():
+        with contextlib.suppress(yaml.YAMLError):
+            return _Reader(_without_tabs(text, tab_width), file).document()
     try:
-        return _Reader(re.sub(r"(?m)\t+$", "", text), file).document()
+        return _Reader(_without_tabs(text, 2), file).document()
     except yaml.MarkedYAMLError as error:
         # An open bracket or quote is noticed lines later; the context is where it was opened.
         opened = error.context and ("flow" in error.context or "scanning" in error.context)
         mark = error.context_mark if opened else error.problem_mark
         cause = " ".join(filter(None, (error.problem, error.context)))
+        if "nesting depth" in cause:
+            cause = f"nested deeper than the limit of {MAX_DEPTH} levels"
         line = None if mark is None else mark.line + 1
         raise InputError(f"not valid YAML: {cause}", file, line) from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}", file) from None
+
+
+def _without_tabs(text: str, width: int) -> str:
+    text = "\n".join(line.rstrip("\t") for line in text.split("\n"))
+    return _INDENT.sub(lambda indent: indent.group().expandtabs(width), text)
 
 
 def _join_surrogates(pair: re.Match[str]) -> str:

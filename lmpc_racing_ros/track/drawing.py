@@ -18,7 +18,7 @@ _LINE, _CORRIDOR, _FRAME, _POLE, _START = "#1f5fa8", "#d5e4f5", "#d9620f", "#444
 
 def draw_track(track: Track, course: Course | None, file_format: str) -> bytes:
     """Return a picture as "png", "svg" or "pdf". Without a course it shows only the solids."""
-    figure = Figure(figsize=(12, 5.5), layout="constrained")
+    figure = Figure(figsize=(12, 4.8), layout="constrained")
     figure.suptitle(track.name, parse_math=False)
     above, scene = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2, projection="3d")
     if course is not None:

@@ -10,8 +10,8 @@ from lmpc_racing_ros.track.search import search
 from lmpc_racing_ros.track.smoothing import Aim, smooth
 from lmpc_racing_ros.track.space import LEAST_GAP, Space, Standard
 
-FINE = Standard(gap=0.07, turn_radius=0.10)
-"""A Hermite piece that meets this stays. The Split-S's half loop has a radius of 0.11 m."""
+FINE = Standard(gap=0.07, turn_radius=0.09)
+"""A Hermite piece that meets this stays. The Split-S's half loop has a radius of 0.10 m."""
 FLYABLE = Standard(gap=LEAST_GAP, turn_radius=0.05)
 _GOOD = Standard(gap=0.11, turn_radius=0.14)
 

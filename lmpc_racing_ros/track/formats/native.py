@@ -1,5 +1,6 @@
 """Reading format 1. Files of other projects are first translated into it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -28,6 +29,7 @@ MAX_NAME = 200
 MAX_NUMBER = 1e6
 
 ANGLE_KEYS = ("roll_deg", "pitch_deg", "yaw_deg")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\ud800-\udfff\ufeff\ufffe\uffff]")
 _SHAPE_KEYS = ("gate_size", "size", "diameter", "corners")
 _TRACK_KEYS = ("format", "name", "start", "gate_size", "frame_width", "gates", "poles", "bounds")
 _GATE_KEYS = ("position", *ANGLE_KEYS, *_SHAPE_KEYS, "frame_width", "waypoints")
@@ -71,12 +73,12 @@ def read_native(document: Node, name: str, placement: Placement) -> Track:
     if not entries:
         raise fields["gates"].error("a track needs at least one gate")
     if "name" in fields:
-        name = " ".join(fields["name"].text().split()) or name
+        name = _one_line(fields["name"].text()) or name
         if len(name) > MAX_NAME:
             raise fields["name"].error(f"name is longer than the limit of {MAX_NAME} characters")
     poles = limited(fields["poles"], MAX_POLES, "poles") if "poles" in fields else []
     return Track(
-        name="".join(letter if letter.isprintable() else "?" for letter in name[:MAX_NAME]),
+        name=_one_line(name[:MAX_NAME]) or "track",
         start=placement.point(document.field("start")),
         gates=tuple(_gate(node, fields, placement) for node in numbered(entries, "gate")),
         poles=tuple(_pole(node, placement) for node in numbered(poles, "pole")),
@@ -112,6 +114,11 @@ def bounded(node: Node, numbers: Sequence[float]) -> np.ndarray:
 def written_angles(rotation: np.ndarray) -> dict[str, float]:
     """Return a gate's rotation by the keys of format 1."""
     return dict(zip(ANGLE_KEYS, np.degrees(angles_from_rotation(rotation)).tolist(), strict=True))
+
+
+def _one_line(name: str) -> str:
+    """Return a name with nothing that a terminal would act on, or that UTF-8 cannot hold."""
+    return " ".join(_UNPRINTABLE.sub(" ", name).split())
 
 
 def _gate(node: Node, shared: dict[str, Node], placement: Placement) -> Gate:

@@ -25,7 +25,7 @@ _DEGREES = {"": 1.0, "deg": 1.0, "degrees": 1.0, "°": 1.0, "rad": 180 / np.pi}
 _DEGREES["radians"] = _DEGREES["rad"]
 _KIND = "type|kind"
 _LABELS = ("name", "label", "gate", "id", "number", "no", "no.", "nr", "index", "order", "#")
-_REMARKS = ("note", "notes", "comment", "comments", "description")
+_REMARKS = ("note", "notes")
 _KINDS = ("gate", "start", "pole", "waypoint")
 _START_DISTANCE = 1.0
 
@@ -76,10 +76,12 @@ def _column(table: Table, key: str) -> np.ndarray:
     if unit not in factors or (suffix and factors[suffix] != factors[unit]):
         cause = f"column {name} cannot be in {quoted(unit)}; use {', '.join(filter(None, factors))}"
         raise InputError(cause, table.file, table.header_line)
-    for cell, line in zip(table.texts(name), table.lines, strict=True):
-        if cell.lower() == "nan":
-            raise InputError(f"column {name} must be a finite number, not NaN", table.file, line)
-    return table.numbers(name, gaps=True) * factors[unit]
+    values = table.numbers(name, gaps=True)
+    for value, cell, line in zip(values, table.texts(name), table.lines, strict=True):
+        if cell and np.isnan(value):
+            cause = f"column {name} must be a finite number or empty, not {quoted(cell)}"
+            raise InputError(cause, table.file, line)
+    return values * factors[unit]
 
 
 def _kinds(table: Table) -> list[str]:
