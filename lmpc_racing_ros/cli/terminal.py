@@ -145,7 +145,8 @@ class LapTable:
             time, number = min(clean)
             words += f" Best: {time:.3f} s in lap {number}"
             if self.bound:
-                words += f", {_percent(time, self.bound)} on the minimum of {self.bound:.3f} s"
+                gap = _percent(time, self.bound)
+                words += f", {gap} on the model's minimum of {self.bound:.3f} s"
             words += "."
         return words
 

@@ -78,7 +78,7 @@ def test_the_flight_is_drawn(ros_race):
     assert len(lap.colors) == len(lap.points)
     assert max(colour.r for colour in lap.colors) > lap.colors[0].r + 0.3
     texts = {marker.text for marker in drawn(markers["display/lap_times"][-1:], "lap times")}
-    times = [float(text.partition(":")[2].rstrip("s")) for text in sorted(texts)]
+    times = [float(text.split()[2]) for text in sorted(texts)]
     assert times == pytest.approx(
         [float(row["time_s"]) for row in stored_laps(ros_race.path)], abs=1e-3
     )

@@ -42,11 +42,10 @@ class Bag:
         """What was wrong with the bag and could be mended, as sentences."""
         self.types: dict[str, str] = {}
         """The type of each topic that has messages."""
-        self.scratch = Path(tempfile.mkdtemp(prefix="lmpc_bag_"))
-        """A folder that lasts as long as this object."""
-        weakref.finalize(self, shutil.rmtree, self.scratch, ignore_errors=True)
+        self._scratch = Path(tempfile.mkdtemp(prefix="lmpc_bag_"))
+        weakref.finalize(self, shutil.rmtree, self._scratch, ignore_errors=True)
         with self._refusing("is damaged"):
-            self._parts = readable_parts(path, self.scratch, self.notes)
+            self._parts = readable_parts(path, self._scratch, self.notes)
             for part in self._parts:
                 with Reader(part) as reader:
                     used = [item for item in reader.connections if item.msgcount]
@@ -69,12 +68,12 @@ class Bag:
         try:
             yield
         except InputError as error:
-            if error.file is not None and self.scratch not in Path(error.file).parents:
+            if error.file is not None and self._scratch not in Path(error.file).parents:
                 raise
             raise InputError(f"{cause} ({error.cause})", self.path) from error
         # Damaged bytes surface as any error of sqlite, zstd, lz4, struct, YAML or NumPy.
         except Exception as error:
-            detail = " ".join(str(error).replace(f"{self.scratch}/", "part ").split())
+            detail = " ".join(str(error).replace(f"{self._scratch}/", "part ").split())
             raise InputError(f"{cause} ({detail or type(error).__name__})", self.path) from error
 
 

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from lmpc_racing_ros.analysis.bag.reading import Bag, Decoder, Entry
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.race import decoding
 from lmpc_racing_ros.race.decision import Decision
 from lmpc_racing_ros.race.lap import Verdict
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.file import read_settings
+from lmpc_racing_ros.settings.file import FORMAT
 from lmpc_racing_ros.track import Track, parse_track
 
 
@@ -56,7 +58,7 @@ TOPICS: dict[str, tuple[str, Decoder]] = {
     "lap": ("lmpc_racing_ros/msg/Lap", _lap_event),
     "model": ("lmpc_racing_ros/msg/Values", decoding.model_from),
     "track": ("lmpc_racing_ros/msg/Track", lambda message: parse_track(message.text)),
-    "settings": ("std_msgs/msg/String", lambda message: message.data),
+    "settings": ("std_msgs/msg/String", lambda message: _setting_values(message.data)),
 }
 """The type and the decoder of each topic that is read, by its name within the namespace."""
 
@@ -122,7 +124,7 @@ def open_recording(
     entries = list(recording.read("settings", "lap", *(["track"] if track is None else [])))
     last = {entry.topic: entry.value for entry in entries}
     recording.track = track or last["track"]
-    recording.settings = _settings(bag, last.get("settings"))
+    recording.settings = _settings(bag, last.get("settings", {}))
     recording.events = {item.value.number: item.value for item in entries if item.topic == "lap"}
     fallbacks = {
         "settings": "the default settings were assumed",
@@ -150,12 +152,23 @@ def _namespace(bag: Bag, wanted: str | None) -> str:
     return "/lmpc"
 
 
-def _settings(bag: Bag, text: str | None) -> Settings:
-    if text is None:
-        return Settings()
-    file = bag.scratch / "settings.yaml"
-    file.write_text(text, encoding="utf-8")
+def _setting_values(text: str) -> dict[str, Any]:
+    sections = yaml.safe_load(text)
+    if sections.pop("format") > FORMAT:
+        raise InputError("it is of a newer format: upgrade")
+    return {
+        f"{prefix}.{name}": value
+        for prefix, section in sections.items()
+        for name, value in section.items()
+    }
+
+
+def _settings(bag: Bag, values: dict[str, Any]) -> Settings:
+    """Return the recorded settings. A bag cannot be edited, so it outlives a renamed one."""
+    known = Settings().definitions()
+    if unknown := [name for name in values if name not in known]:
+        bag.notes.append(f"This release does not have the settings {', '.join(unknown)}.")
     try:
-        return read_settings(file, Settings())
+        return Settings().updated({name: values[name] for name in values if name in known})
     except InputError as error:
-        raise InputError(f"has settings that cannot be read ({error.cause})", bag.path) from error
+        raise InputError(f"has settings that cannot be used ({error.cause})", bag.path) from error

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from lmpc_racing_ros import __version__
-from lmpc_racing_ros.analysis.palette import RACE_COLOURS, SPEED_COLOURS
+from lmpc_racing_ros.analysis.appearance import RACE_COLOURS, SPEED_COLOURS
 from lmpc_racing_ros.analysis.report.race import Race
 from lmpc_racing_ros.analysis.report.viewpoint import ELEVATION, best_azimuth
 from lmpc_racing_ros.errors import InputError

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from lmpc_racing_ros.analysis.palette import RACE_COLOURS
+from lmpc_racing_ros.analysis.appearance import RACE_COLOURS
 from lmpc_racing_ros.analysis.report.race import Race
 from lmpc_racing_ros.analysis.report.scene import draw_laps, literal
 from lmpc_racing_ros.errors import InputError
@@ -81,7 +81,7 @@ def _lap_times(axes: Any, race: Race, colour: str, alone: bool) -> None:
             failed, heights, "x", color=_RED if alone else colour, transform=top, label="failed"
         )
     if race.minimum:
-        label = f"minimum, {race.minimum:.2f} s"
+        label = f"the model's minimum, {race.minimum:.2f} s"
         axes.axhline(race.minimum, color=_GREY if alone else colour, ls="--", lw=1, label=label)
     if alone and (best := race.best):
         first = clean[0]

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patheffects import withStroke
 
-from lmpc_racing_ros.analysis.palette import SPEED_COLOURS
+from lmpc_racing_ros.analysis.appearance import SPEED_COLOURS, gate_numbers
 from lmpc_racing_ros.analysis.report.race import Race
 from lmpc_racing_ros.analysis.report.viewpoint import best_azimuth, view_axes
 from lmpc_racing_ros.model.signals import Array
@@ -67,8 +67,7 @@ def _floor(axes: Any, view: Array, points: Array) -> None:
 
 
 def _solids(axes: Any, view: Array, track: Track) -> None:
-    numbers: dict[tuple[float, ...], list[str]] = {}
-    for number, gate in enumerate(track.gates, 1):
+    for gate, words in gate_numbers(track):
         inner, outer = gate.world(gate.outline()), gate.world(gate.outer_outline())
         for side in range(len(inner)):
             band = np.array([inner[side - 1], inner[side], outer[side], outer[side - 1]]) @ view
@@ -76,10 +75,7 @@ def _solids(axes: Any, view: Array, track: Track) -> None:
         lowest = outer[outer[:, 2] < outer[:, 2].min() + 1e-6].mean(axis=0)
         stand = np.array([lowest, lowest * [1, 1, 0]]) @ view
         axes.plot(*stand.T[:2], color="#9ca3af", lw=0.7, ls=":", zorder=-1.5e3)
-        corner = (outer @ view)[(outer @ view)[:, 1].argmax(), :2]
-        numbers.setdefault(tuple(corner.round(2)), []).append(str(number))
-    for place, names in numbers.items():
-        words = ", ".join(names)
+        place = (outer @ view)[(outer @ view)[:, 1].argmax(), :2]
         label = axes.annotate(words, place, (0, 3), textcoords="offset points", ha="center")
         label.set(zorder=1e3, path_effects=[withStroke(linewidth=3, foreground="white")])
     for pole in track.poles:

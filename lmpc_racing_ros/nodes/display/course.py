@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from lmpc_racing_ros.nodes.display.shapes import WHITE, label, line, shape
+from lmpc_racing_ros.analysis.appearance import gate_numbers
+from lmpc_racing_ros.nodes.display.shapes import WHITE, label, line, shaded, shape
 from lmpc_racing_ros.track import Course, Gate
 
-_FRAME, _DIRECTION = (0.92, 0.92, 0.95, 1.0), (0.3, 0.85, 0.45, 1.0)
+_FRAME, _DIRECTION = (0.8, 0.82, 0.86, 1.0), (0.3, 0.85, 0.45, 1.0)
 _GREY, _CORRIDOR = (0.6, 0.63, 0.7, 1.0), (0.35, 0.7, 0.95, 0.22)
 _RING_SPACING, _LINE_SPACING = 0.3, 0.06
 _MOST_RINGS = 400
@@ -16,37 +17,22 @@ _MOST_RINGS = 400
 
 def track_markers(course: Course) -> list[Marker]:
     """Return the gates with their numbers and directions, the poles, bounds and centreline."""
-    track = course.track
+    track, centreline = course.track, course.centreline.points[:: _every(course, _LINE_SPACING)]
     markers = [
-        line("centreline", _GREY, 0.008, course.centreline.points[:: _every(course, _LINE_SPACING)])
+        line("centreline", _GREY, 0.008, centreline),
+        shape(Marker.SPHERE, "start", _DIRECTION, 0.05, position=course.start),
     ]
-    markers += [shape(Marker.SPHERE, "start", _DIRECTION, 0.05, position=course.start)]
-    numbers: dict[tuple[float, ...], list[str]] = {}
-    for number, gate in enumerate(track.gates, 1):
-        arrow = [gate.position - 0.2 * gate.direction, gate.position + 0.2 * gate.direction]
-        markers += [
-            shape(Marker.TRIANGLE_LIST, "gates", _FRAME, 1, _frame(gate)),
-            line(
-                "gates",
-                _FRAME,
-                0.012,
-                gate.world(gate.outer_outline()[[*range(len(gate.outline())), 0]]),
-            ),
-            shape(Marker.ARROW, "directions", _DIRECTION, (0.012, 0.05, 0.08), arrow),
-        ]
+    for gate in track.gates:
+        arrow = [gate.position - 0.25 * gate.direction, gate.position + 0.25 * gate.direction]
+        markers += _frame(gate)
+        markers += [shape(Marker.ARROW, "directions", _DIRECTION, (0.02, 0.07, 0.1), arrow)]
+    for gate, numbers in gate_numbers(track):
         # Beside a corner rather than above the middle, where a stacked gate would hide it.
         corners = gate.world(1.35 * gate.outer_outline())
-        numbers.setdefault(tuple(gate.position.round(3)), [corners[corners[:, 2].argmax()]]).append(
-            str(number)
-        )
-    markers += [
-        label("numbers", WHITE, 0.2, place, ",".join(names)) for place, *names in numbers.values()
-    ]
+        markers.append(label("numbers", WHITE, 0.2, corners[corners[:, 2].argmax()], numbers))
     for pole in track.poles:
-        size, middle = (
-            (2 * pole.radius, 2 * pole.radius, pole.top[2]),
-            pole.top * np.array([1, 1, 0.5]),
-        )
+        size = (2 * pole.radius, 2 * pole.radius, pole.top[2])
+        middle = pole.top * np.array([1, 1, 0.5])
         markers.append(shape(Marker.CYLINDER, "poles", _GREY, size, position=middle))
     if track.bounds is not None:
         corners = np.array(list(itertools.product(*track.bounds.T)))
@@ -72,9 +58,12 @@ def _every(course: Course, spacing: float) -> int:
     return max(round(spacing / course.centreline.spacing), 1)
 
 
-def _frame(gate: Gate) -> np.ndarray:
-    """Return the band around an opening as triangles, each facing both ways."""
+def _frame(gate: Gate) -> list[Marker]:
+    """Return the band around an opening, and its outer edge, which shows when it is edge-on."""
     inner, outer = gate.world(gate.outline()), gate.world(gate.outer_outline())
     next_inner, next_outer = np.roll(inner, 1, axis=0), np.roll(outer, 1, axis=0)
-    halves = [np.stack([inner, outer, next_outer], 1), np.stack([inner, next_outer, next_inner], 1)]
-    return np.concatenate(halves)
+    corners = np.stack([inner, outer, next_outer, inner, next_outer, next_inner], axis=1)
+    band = shape(Marker.TRIANGLE_LIST, "gates", _FRAME, 1, corners)
+    # With a colour for each point RViz does no lighting, which would leave one side black.
+    shaded(band, np.tile(_FRAME[:3], (len(band.points), 1)))
+    return [band, line("gates", _FRAME, 0.012, [*outer, outer[0]])]

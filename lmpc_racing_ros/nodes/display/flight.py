@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker
 
-from lmpc_racing_ros.analysis.palette import speed_colours
+from lmpc_racing_ros.analysis.appearance import speed_colours
 from lmpc_racing_ros.model.signals import ATTITUDE, POSITION, VELOCITY, Array, Plan
 from lmpc_racing_ros.nodes.display.shapes import WHITE, label, line, shaded, shape
 from lmpc_racing_ros.race.lap import Verdict
@@ -25,7 +25,7 @@ def drone_markers(state: Array, radius: float) -> list[Marker]:
     colours = np.array([_BAD[:3], WHITE[:3]] * 2)
     return [
         line("drone", WHITE, 0.15 * radius, rotors, pairs=True),
-        shaded(shape(Marker.SPHERE_LIST, "drone", WHITE, 0.55 * radius, rotors), colours, 1.0),
+        shaded(shape(Marker.SPHERE_LIST, "drone", WHITE, 0.55 * radius, rotors), colours),
         shape(Marker.SPHERE, "sphere", (1.0, 1.0, 1.0, 0.25), 2 * radius, position=centre),
     ]
 
@@ -46,7 +46,7 @@ def lap_markers(laps: Sequence[Array]) -> list[Marker]:
     markers = []
     for states, speed in zip(laps, speeds, strict=True):
         path = line("laps", WHITE, 0.02 if states is laps[-1] else 0.007, states[:, POSITION])
-        markers.append(shaded(path, speed_colours(speed / top), 1.0))
+        markers.append(shaded(path, speed_colours(speed / top)))
     return markers
 
 
@@ -56,10 +56,10 @@ def time_markers(course: Course, verdicts: Mapping[int, Verdict]) -> list[Marker
     best = min(clean, key=clean.__getitem__, default=None)
     numbers = sorted({*sorted(verdicts)[-_LISTED_LAPS:], *([] if best is None else [best])})
     points = course.centreline.points
-    foot = np.array([*points[:, :2].mean(axis=0), points[:, 2].max() + 0.6])
+    foot = np.array([*points[:, :2].mean(axis=0), points[:, 2].max() + 1.3])
     markers = []
     for row, number in enumerate(reversed(numbers)):
-        text = f"lap{number}:{clean[number]:.3f}s" if number in clean else f"lap{number}:failed"
+        text = f"lap {number}: " + (f"{clean[number]:.3f} s" if number in clean else "failed")
         colour = _GOOD if number == best else WHITE if number in clean else _BAD
         place = foot + np.array([0, 0, 1.25 * _TEXT_HEIGHT * row])
         markers.append(label("lap times", colour, _TEXT_HEIGHT, place, text))

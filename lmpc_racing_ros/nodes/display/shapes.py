@@ -40,15 +40,16 @@ def line(
     )
 
 
-def shaded(marker: Marker, colours: np.ndarray, opacity: float) -> Marker:
+def shaded(marker: Marker, colours: np.ndarray) -> Marker:
     """Give each point of a marker its own red, green and blue."""
-    marker.colors = [_colour((red, green, blue, opacity)) for red, green, blue in colours.tolist()]
+    marker.colors = [_colour((red, green, blue, 1.0)) for red, green, blue in colours.tolist()]
     return marker
 
 
 def label(group: str, colour: Colour, height: float, position: ArrayLike, text: str) -> Marker:
-    """Return text that faces the camera. rviz2 draws a space a metre wide, so avoid them."""
-    marker = shape(Marker.TEXT_VIEW_FACING, group, colour, (0, 0, height), position=position)
+    """Return text that faces the camera. rviz2 takes the width of a space from the scale's x."""
+    size = (0.3 * height, 0, height)
+    marker = shape(Marker.TEXT_VIEW_FACING, group, colour, size, position=position)
     marker.text = text
     return marker
 

@@ -14,7 +14,7 @@ function evenTicks(low, high, count, whole) {
 function logTicks(low, high) {
   const ticks = [];
   for (let power = 10 ** Math.floor(Math.log10(low)); power < high; power *= 10) {
-    ticks.push(...[1, 1.5, 2, 3, 4, 6, 8].map((m) => m * power));
+    ticks.push(...(high > 15 * low ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 6, 8]).map((m) => m * power));
   }
   return ticks.filter((tick) => tick >= low && tick <= high);
 }
@@ -29,7 +29,7 @@ function makeScale(values, axis, from, to, padding) {
   if (axis.high === undefined || high <= low) high += room;
   const scale = (value) => from + ((warp(value) - low) / (high - low)) * (to - from);
   scale.invert = (pixel) => unwarp(low + ((pixel - from) / (to - from)) * (high - low));
-  const count = Math.max(3, Math.abs(to - from) / (to > from ? 70 : 34));
+  const count = Math.max(5, Math.abs(to - from) / (to > from ? 70 : 34));
   scale.ticks = axis.log ? logTicks(unwarp(low), unwarp(high)) : evenTicks(low, high, count, axis.whole);
   return scale;
 }
@@ -85,7 +85,7 @@ function chart(id, { x, y, lines, levels = [], posts = [], marks, empty = "No la
       svg("line", { class: "grid", x1: toX(at), x2: toX(at), y1: top, y2: bottom }),
       text(toX(at), top - 5, "middle", label),
     ]),
-    levels.map(({ at, label }) => [across(at, "level"), label && text(left + 5, toY(at) - 4, "start", label)]),
+    levels.map(({ at, label }) => [across(at, "level"), label && text(left + 5, toY(at) + 13, "start", label)]),
     svg("svg", { width: right, height }, lines.map((line) => polyline(line, toX, toY))),
     svg("rect", {
       x: left, y: top, width: Math.max(right - left, 0), height: bottom - top, fill: "transparent",

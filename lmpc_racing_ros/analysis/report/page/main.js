@@ -35,7 +35,7 @@ function drawAll() {
 
 for (const race of flown) race.chosen = bestLap(race) ?? race.laps.at(-1);
 for (const prepare of [showHeader, showPickers, showLaps, showEvents, showSettings, listenToScene]) prepare();
-byId("with-demonstration").addEventListener("change", drawLapTimes);
+byId("near-best").addEventListener("change", drawLapTimes);
 addEventListener("resize", drawAll);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawScene);
 drawAll();

@@ -28,9 +28,10 @@ function lapMark(race, lap, x, y) {
 }
 
 function drawLapTimes() {
-  const shown = (race) => race.laps.filter((lap) => lap.number > 0 || byId("with-demonstration").checked);
+  const slowest = (race) => (byId("near-best").checked ? 1.2 * cleanTime(bestLap(race)) : Infinity);
+  const shown = (race) => race.laps.filter((lap) => cleanTime(lap) <= slowest(race));
   const lines = races.map((race) => byLap(race, cleanTime, {}, shown(race)));
-  const levels = distinctLevels(races.map(({ minimum }) => ({ at: minimum, label: `minimum ${seconds(minimum)}` })));
+  const levels = distinctLevels(races.map(({ minimum }) => ({ at: minimum, label: `the model's minimum ${seconds(minimum)}` })));
   const times = [...lines.flatMap((line) => line.y), ...levels.map((level) => level.at)];
   chart("lap-times", {
     x: { ...LAP_AXIS, include: races.flatMap(shown).map((lap) => lap.number) },
@@ -50,7 +51,7 @@ function gatePosts(places) {
 
 function drawSpeed() {
   const line = (race, lap, look) => ({ x: lap.places, y: lap.speeds, colour: race.colour, ...look });
-  const faint = { width: 1, opacity: everyLap.length > 40 ? 0.08 : 0.22 };
+  const faint = { width: 1, opacity: everyLap.length > 40 ? 0.08 : 0.3 };
   const places = track.gates.map((gate) => gate.place);
   chart("speed", {
     x: { label: "Along the track [m]", low: 0, high: 1.01 * places.at(-1) },
@@ -95,9 +96,11 @@ function drawSolves() {
 /** The charts that do not depend on the chosen lap. */
 function drawTrends() {
   const styles = { median: undefined, p99: "6 5", longest: "1 4" };
+  const [fastest, slowest] = [least(everyLap.map((lap) => lap.solves?.median)), most(everyLap.map((lap) => lap.solves?.longest))];
+  const spread = fastest > 0 && slowest > 10 * fastest;
   chart("solves-by-lap", {
     x: LAP_AXIS,
-    y: { label: "Solve time [ms]", low: 0 },
+    y: { label: "Solve time [ms]", log: spread, low: spread ? undefined : 0 },
     empty: "No lap used a solver",
     lines: races.flatMap((race) => Object.entries(styles).map(([name, dash]) =>
       byLap(race, (lap) => lap.solves?.[name], { dash, name: named(race, name) }))),
@@ -107,7 +110,7 @@ function drawTrends() {
     y: { label: "Distance [cm]", low: 0 },
     lines: races.flatMap((race) => [
       byLap(race, (lap) => 100 * (lap.prediction_error ?? NaN), { name: named(race, "prediction error") }),
-      byLap(race, (lap) => 100 * (lap.caution.margin ?? NaN), { name: named(race, "margin"), dash: "6 5" }),
+      byLap(race, (lap) => (lap.controller === "lmpc" ? 100 * lap.caution.margin : NaN), { name: named(race, "margin"), dash: "6 5" }),
     ]),
   });
 }

@@ -119,11 +119,13 @@ function drawLabels(pen, project, colours, width, height) {
   track.gates.forEach((gate, index) => {
     const sharing = track.gates.flatMap((other, i) => (String(other.position) === String(gate.position) ? [i + 1] : []));
     const [x, y] = gate.outer.map((corner) => project(inGate(gate, corner))).sort((a, b) => a[1] - b[1])[0];
-    if (sharing[0] === index + 1) pen.fillText(sharing.join(", "), x, y - 4);
+    if (sharing[0] !== index + 1) return;
+    Object.assign(pen, { strokeStyle: colours.card, lineWidth: 3 }).strokeText(sharing.join(", "), x, y - 4);
+    pen.fillText(sharing.join(", "), x, y - 4);
   });
   Object.assign(pen, { font: "11px system-ui, sans-serif", fillStyle: colours.soft });
   const [x, y] = project(track.start);
-  pen.fillText("start", x, y - 8);
+  pen.fillText("start", x, y + 16);
   pen.textAlign = "left";
   pen.fillText(`${topSpeed.toFixed(1)} m/s`, 18 + 4 * SHADES, height - 4);
   pen.fillText("0", 2, height - 4);
@@ -142,7 +144,7 @@ function drawScene() {
   const pen = Object.assign(canvas.getContext("2d"), { lineCap: "round", lineJoin: "round" });
   pen.scale(devicePixelRatio, devicePixelRatio);
   const style = getComputedStyle(canvas);
-  const colours = Object.fromEntries(["line", "frame", "soft", "ink"].map((n) => [n, style.getPropertyValue(`--${n}`)]));
+  const colours = Object.fromEntries(["card", "line", "frame", "soft", "ink"].map((n) => [n, style.getPropertyValue(`--${n}`)]));
   const project = projection(width, height);
   drawFloor(pen, project, colours);
   if (byId("all-laps").checked) drawEveryLap(pen, project);

@@ -11,7 +11,7 @@ const row = (cells, attributes = {}) => html("tr", attributes, cells.map((cell) 
 const HEADLINES = {
   "Best lap": (race, best) => [seconds(cleanTime(best)), best ? `lap ${best.number}` : "no clean lap"],
   "Gap to the minimum": (race, best) => [
-    change(cleanTime(best), race.minimum), race.minimum ? `minimum ${seconds(race.minimum)}` : "minimum unknown",
+    change(cleanTime(best), race.minimum), race.minimum ? `the model's is ${seconds(race.minimum)}` : "minimum unknown",
   ],
   "Speed-up": (race, best) => {
     const first = race.laps.find(cleanTime);

@@ -1,8 +1,9 @@
-"""The colours that the report, its figures and RViz share."""
+"""The colours and labels that the report, its figures and RViz share."""
 
 import numpy as np
 
 from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.track import Gate, Track
 
 SPEED_COLOURS = ("#3d4fd1", "#8a35b8", "#cf3f7c", "#f47a3d", "#fbbf24")
 """From rest to the top speed. Lightness rises throughout, so the order survives a grey print."""
@@ -15,3 +16,11 @@ def speed_colours(shares: Array) -> Array:
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in SPEED_COLOURS]) / 255
     places = np.linspace(0, 1, len(stops))
     return np.column_stack([np.interp(shares, places, channel) for channel in stops.T])
+
+
+def gate_numbers(track: Track) -> list[tuple[Gate, str]]:
+    """Return each frame once with its label, such as "2, 6" for one that is flown twice."""
+    frames: dict[tuple[float, ...], tuple[Gate, list[str]]] = {}
+    for number, gate in enumerate(track.gates, 1):
+        frames.setdefault(tuple(gate.position.round(3)), (gate, []))[1].append(str(number))
+    return [(gate, ", ".join(numbers)) for gate, numbers in frames.values()]
