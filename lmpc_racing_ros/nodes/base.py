@@ -63,6 +63,10 @@ class RacingNode(Node):
         self.settings = Settings().updated(self._declare(Settings().definitions()))
         self.options = self._declare(self.PARAMETERS)
         """The values of `PARAMETERS`."""
+        # rclpy ignores what is not declared, and a misspelt limit would go unnoticed.
+        for given in self._parameter_overrides:
+            if not self.has_parameter(given) and not given.startswith("qos_overrides."):
+                raise InputError(f"unknown parameter {given!r}")
         self.simulated_time = bool(self.get_parameter("use_sim_time").value)
         self.flight_phase = Phase.WAITING
         """From the watchdog's status, up to a tenth of a second old."""

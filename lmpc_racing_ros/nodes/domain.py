@@ -8,6 +8,11 @@ from lmpc_racing_ros.errors import SetupError
 
 # The ports of these domains lie above Linux's ephemeral ones, and labs count from 0.
 _DOMAINS = range(215, 233)
+_PEER_VARIABLES = (
+    "CYCLONEDDS_URI", "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS",
+)  # fmt: skip
+"""Each of these can name other machines."""
 
 
 class PrivateDomain:
@@ -26,10 +31,8 @@ class PrivateDomain:
         variables = {"ROS_DOMAIN_ID": str(self.id), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
         if os.environ.get("ROS_DISTRO") == "humble":
             variables["ROS_LOCALHOST_ONLY"] = "1"
-        # Each of these could name other machines. Empty is the same as unset.
-        peers = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "CYCLONEDDS_URI")
-        peers += ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
-        return variables | {name: "" for name in peers if name in os.environ}
+        # Empty is the same as unset.
+        return variables | {name: "" for name in _PEER_VARIABLES if name in os.environ}
 
     def fileno(self) -> int:
         """Return the claim. A child that inherits it keeps the domain private while it lives."""

@@ -83,7 +83,10 @@ def _words(name: str, argument: Argument, value: str) -> list[str]:
             raise InputError(f"launch argument {name}: must be true or false, not {value!r}")
         return [option] if value.lower() == "true" else []
     if name == "set":
-        return [f"--set={assignment}" for assignment in shlex.split(value)]
+        try:
+            return [f"--set={assignment}" for assignment in shlex.split(value)]
+        except ValueError as error:
+            raise InputError(f"launch argument set: {error}") from error
     if not value:
         return []
     return [f"--set={argument.setting}={value}" if argument.setting else f"{option}={value}"]

@@ -1,8 +1,6 @@
 """Listens to a running graph from the process that started it."""
 
 import os
-from collections.abc import Iterator
-from typing import Any
 
 import rclpy
 from rclpy.signals import SignalHandlerOptions
@@ -34,8 +32,8 @@ class Monitor:
         self.node.destroy_node()
         rclpy.shutdown(context=self._context)
 
-    def messages(self, topic: topics.Topic) -> Iterator[Any]:
-        """Yield what has arrived since the last call. The first call subscribes."""
+    def messages(self, topic: topics.Topic) -> Inbox:
+        """Return what has arrived since the last call. The first call subscribes."""
         if topic.name not in self._inboxes:
             self._inboxes[topic.name] = Inbox(self.node, topic)
-        return iter(self._inboxes[topic.name])
+        return self._inboxes[topic.name]

@@ -1,6 +1,7 @@
 """The lap recorder's node."""
 
 import contextlib
+import json
 import math
 import sys
 import time
@@ -92,9 +93,10 @@ class RecorderNode(RacingNode):
         self.get_logger().info(f"lap {lap.number} ({lap.controller}): {result}")
         self._call, self._repeat_at = None, 0.0
         if self._folder and not self.simulated_time:
+            text = json.dumps(self._timing.summary(), indent=1) + "\n"
             # A full disk is reported with the laps.
             with contextlib.suppress(OSError):
-                write_atomically(self._folder.path / "timing.json", self._timing.text())
+                write_atomically(self._folder.path / "timing.json", text)
 
     def _teach(self) -> None:
         """Send the lesson until the controller has accepted it."""

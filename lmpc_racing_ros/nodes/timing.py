@@ -1,7 +1,6 @@
 """How promptly commands follow poses in a race on the wall clock."""
 
 import array
-import json
 from typing import Any
 
 import numpy as np
@@ -34,7 +33,7 @@ class Timing:
             self._missed[name] = self._missed.get(name, 0) + missed
             self._last = command
 
-    def text(self) -> str:
+    def summary(self) -> dict[str, Any]:
         """Return the content of `timing.json`."""
         controllers = {
             name: {
@@ -47,4 +46,4 @@ class Timing:
             }
             for name, delays in self._delays.items()
         }
-        return json.dumps({"format": FORMAT, "controllers": controllers}, indent=1) + "\n"
+        return {"format": FORMAT, "controllers": controllers}

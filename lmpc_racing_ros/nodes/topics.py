@@ -63,11 +63,12 @@ PROPOSAL = Topic(
     "The controller's commands, before they are checked.",
 )  # fmt: skip
 PLAN = Topic(
-    "plan", msg.Plan, _reliable(300), "controller", "watchdog, display",
+    "plan", msg.Plan, _reliable(300), "controller", "watchdog, link, display",
     "The predicted horizon and the local safe sets of each solve.",
 )  # fmt: skip
 COMMAND = Topic(
-    "command", msg.Command, _STREAM, "watchdog", "physics or link, estimator, controller, recorder",
+    "command", msg.Command, _STREAM, "watchdog, or link if that has died",
+    "physics or link, estimator, controller, recorder, display",
     "What the drone is sent: 30 Hz under LMPC, else 90 Hz.",
 )  # fmt: skip
 STATUS = Topic(
@@ -79,7 +80,8 @@ LAND_REQUEST = Topic(
     "A reason to brake and land.",
 )  # fmt: skip
 TRACK = Topic(
-    "track", msg.Track, latched(), "track", "all",
+    "track", msg.Track, latched(), "track",
+    "controller, watchdog, recorder, physics, mocap, link, display",
     "Gates, centreline and corridor.",
 )  # fmt: skip
 SETTINGS = Topic(
@@ -91,7 +93,7 @@ LAP = Topic(
     "Each lap, once it is judged and stored.",
 )  # fmt: skip
 MODEL = Topic(
-    "model", msg.Values, latched(), "recorder", "estimator, watchdog",
+    "model", msg.Values, latched(), "recorder", "estimator, watchdog, link",
     "The drone's model as it was last fitted.",
 )  # fmt: skip
 PREPARED_LAP = Topic(

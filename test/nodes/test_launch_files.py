@@ -1,0 +1,37 @@
+"""The launch files, under upstream's own launch service."""
+
+import signal
+import sys
+
+import pytest
+
+from lmpc_racing_ros.nodes import topics
+
+from .racing import ROOT, SHORT_TRACK, Session, rows
+
+pytest.importorskip("launch_ros", reason="launch_ros has no wheel: it comes with ROS from apt")
+
+
+def launch(folder, file, *arguments):
+    command = [sys.executable, "-c", "import sys, ros2cli.cli; sys.exit(ros2cli.cli.main())"]
+    return Session([*command, "launch", ROOT / "launch" / file, "out:=race", *arguments], folder)
+
+
+def test_sim_launch_races_and_ends_by_itself(tmp_path):
+    (tmp_path / "short.yaml").write_text(SHORT_TRACK)
+    with launch(tmp_path, "sim.launch.py", "track:=short.yaml", "laps:=1") as session:
+        assert session.end() == 0
+        assert "process has died" not in session.output()
+    assert [lap["clean"] for lap in rows(tmp_path / "race")] == ["true", "true"]
+
+
+def test_race_launch_waits_refuses_to_start_and_ends_on_ctrl_c(tmp_path):
+    with launch(tmp_path, "race.launch.py") as session:
+        session.join()
+        session.until(lambda: "waiting for poses" in session.output())
+        answer = session.call(topics.START.type, topics.START.name)
+        assert not answer.success
+        assert "link.backend" in answer.message
+        session.signal(signal.SIGINT)
+        session.end()
+        assert "process has died" not in session.output()

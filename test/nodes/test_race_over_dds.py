@@ -1,0 +1,168 @@
+"""`lmpc-racing race`, with every node in its own process."""
+
+import shutil
+import signal
+import sys
+import time
+import types
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from rcl_interfaces.srv import DescribeParameters
+
+from lmpc_racing_ros.nodes import topics
+from lmpc_racing_ros.race import decoding
+from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.settings import Settings
+
+from .racing import SHORT_TRACK, Session, rows
+
+
+def race(folder, *options):
+    command = [sys.executable, "-m", "lmpc_racing_ros", "race", "--out", folder / "race"]
+    return Session([*command, *options], folder)
+
+
+def wiring(node):
+    """The nodes that publish and subscribe to each topic, as DDS has discovered them."""
+    return {
+        topic.name: [
+            {end.node_name for end in ends(f"/lmpc/{topic.name}")} - {"monitor", "bag"}
+            for ends in (node.get_publishers_info_by_topic, node.get_subscriptions_info_by_topic)
+        ]
+        for topic in topics.TOPICS
+    }
+
+
+@pytest.fixture(scope="module")
+def flown(tmp_path_factory):
+    """One whole race, during which the controller gets no processor time for a second."""
+    folder = tmp_path_factory.mktemp("flown")
+    (folder / "short.yaml").write_text(SHORT_TRACK)
+    with race(folder, "--track", "short.yaml", "--laps", 2) as session:
+        session.join(topics.POSE, topics.COMMAND)
+        seen = types.SimpleNamespace(folder=folder / "race", poses=[], commands=[])
+
+        def listen():
+            seen.poses += map(decoding.pose_from, session.monitor.messages(topics.POSE))
+            seen.commands += map(decoding.decision_from, session.monitor.messages(topics.COMMAND))
+            return seen.commands[-1].phase.value if seen.commands else ""
+
+        session.until(lambda: listen() == "lap")
+        seen.wiring = wiring(session.monitor.node)
+        seen.topics = [name for name, _ in session.monitor.node.get_topic_names_and_types()]
+        names = list(Settings().definitions())
+        answer = session.call(DescribeParameters, "controller/describe_parameters", names=names)
+        seen.parameters = answer.descriptors
+        session.until(lambda: listen() and session.status.lap >= 2)
+        session.until(lambda: listen() == "lap")
+        controller = session.node("controller")
+        controller.suspend()
+        time.sleep(1)
+        controller.resume()
+        session.until(lambda: listen() == "landed")
+        seen.status, seen.output = session.end(), session.output()
+    return seen
+
+
+@pytest.fixture
+def resumable(flown, tmp_path):
+    shutil.copytree(flown.folder, tmp_path / "race")
+    return tmp_path
+
+
+def test_laps_are_clean_faster_and_printed(flown):
+    laps = rows(flown.folder)
+    assert flown.status == 0, flown.output
+    assert [(lap["controller"], lap["clean"]) for lap in laps] == [
+        ("pid", "true"), ("lmpc", "true"), ("lmpc", "true"),
+    ]  # fmt: skip
+    times = [lap.verdict.time for lap in RaceFolder.open(flown.folder).laps()]
+    assert times[2] < times[1] < times[0]
+    assert times[2] < times[0] / 2
+    assert all(f"{seconds:.3f} s" in flown.output for seconds in times)
+    assert flown.output.splitlines()[-1].endswith("report.html")
+
+
+def test_the_drone_flies_the_whole_cycle_from_floor_to_floor(flown):
+    phases = [command.phase.value for command in flown.commands]
+    changes = [phase for before, phase in pairwise(phases) if phase != before]
+    lap = ["transit", "hover", "lap", "brake"]
+    assert changes[:13] == ["hop", *lap, *lap, *lap]
+    assert changes[-2:] == ["landing", "landed"]
+    positions = np.array([pose.position for pose in flown.poses])
+    assert abs(positions[[0, -1], 2]).max() < 0.01
+    assert np.linalg.norm(np.diff(positions, axis=0), axis=1).max() < 0.04
+
+
+def test_simulated_time_waits_for_a_node_that_is_held_up(flown):
+    airborne = [command for command in flown.commands if command.phase.airborne]
+    late = [after.command.time - before.next_time for before, after in pairwise(airborne)]
+    assert np.abs(late).max() < 1e-6
+    assert np.diff([pose.time for pose in flown.poses]) == pytest.approx(0.005)
+
+
+def test_the_topic_table_names_the_nodes_that_are_really_at_each_end(flown):
+    running = {"track", "estimator", "controller", "watchdog", "recorder", "physics"}
+    for topic in topics.TOPICS:
+        for listed, found in zip(
+            (topic.publishers, topic.subscribers), flown.wiring[topic.name], strict=True
+        ):
+            assert found == {name for name in running if name in listed or listed == "all"}, topic
+    outside = {name for name in flown.topics if not name.startswith("/lmpc/")}
+    assert outside == {"/clock", "/parameter_events", "/rosout"}
+
+
+def test_every_setting_is_a_described_read_only_parameter(flown):
+    assert [item.name for item in flown.parameters] == list(Settings().definitions())
+    assert all(item.description and item.read_only for item in flown.parameters)
+
+
+def test_ctrl_c_in_flight_lands_and_leaves_nothing_behind(resumable):
+    with race(resumable, "--resume", "--laps", 5) as session:
+        session.join(topics.POSE)
+        session.until(lambda: session.status.phase == "lap")
+        session.signal(signal.SIGINT)
+        session.until(lambda: session.status.phase == "landed")
+        assert "Ctrl-C" in session.status.fault
+        assert session.monitor.messages(topics.POSE).newest().pose.position.z < 0.01
+        assert session.end() == 130
+    assert [lap["lap"] for lap in rows(resumable / "race")] == ["0", "1", "2", "3"]
+    assert not any("Traceback" in log.read_text() for log in (resumable / "race/logs").iterdir())
+
+
+def test_a_race_that_was_killed_resumes_with_what_it_had_learned(resumable):
+    with race(resumable, "--resume", "--laps", 5) as session:
+        session.join()
+        session.until(lambda: session.status.phase == "lap")
+        session.signal(signal.SIGKILL)
+    before = rows(resumable / "race")
+    with race(resumable, "--resume", "--laps", 1) as session:
+        assert session.end() == 0, session.output()
+    *earlier, last = rows(resumable / "race")
+    assert earlier == before
+    assert (last["controller"], last["clean"]) == ("lmpc", "true")
+    assert float(last["time_s"]) < float(before[1]["time_s"])
+
+
+def test_a_node_that_dies_is_named_and_its_lap_is_kept(resumable):
+    with race(resumable, "--resume", "--laps", 5) as session:
+        session.join()
+        session.until(lambda: session.status.phase == "lap")
+        session.node("recorder").kill()
+        assert session.end() == 1
+        assert "error: the recorder node was killed by signal 9" in session.output()
+    assert [lap["lap"] for lap in rows(resumable / "race")] == ["0", "1", "2", "3"]
+
+
+def test_the_emergency_service_cuts_the_motors_on_the_wall_clock(resumable):
+    with race(resumable, "--resume", "--real-time") as session:
+        session.join(topics.COMMAND)
+        session.until(lambda: session.status.phase in ("transit", "hover", "lap"))
+        assert session.call(topics.EMERGENCY.type, topics.EMERGENCY.name).success
+        assert session.end() == 1
+        last = session.monitor.messages(topics.COMMAND).newest()
+        assert (last.phase, last.thrust) == ("emergency", 0.0)
+        assert last.time == pytest.approx(time.time(), abs=600)
+        assert "emergency stop" in session.output()
