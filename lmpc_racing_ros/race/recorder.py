@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import replace
 
 from lmpc_racing_ros.race.coach import Coach
+from lmpc_racing_ros.race.demonstration import read_demonstration
 from lmpc_racing_ros.race.folder import RaceFolder
 from lmpc_racing_ros.race.judge import judge
 from lmpc_racing_ros.race.lap import Lap
@@ -28,9 +29,18 @@ class Recorder:
         self.storage_error = ""
         """Why laps are waiting to be stored. Storing is tried again after every lap."""
         self._last_number = laps
+        self.demonstration: Lap | None = None
+        """Lap 0, if it was read from `race.demonstration` just now."""
+        lap = None
         for lap in folder.laps() if folder else ():
             self._coach.note(lap)
             self._last_number = lap.number + laps
+        if lap is None and settings.race.demonstration:
+            plant = folder.origin.get("plant") if folder else None
+            self.demonstration = read_demonstration(course, settings, plant)
+            self._coach.note(self.demonstration)
+            self._unsaved.append(self.demonstration)
+            self.save()
         self._coach.failures_in_a_row = 0
         self.lesson = self._next_lesson()
         """For the next lap."""
