@@ -7,6 +7,7 @@ from typing import Any
 
 from lmpc_racing_ros.cli.track_options import add_track_options, track_from
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.race.demonstration import read_demonstration
 from lmpc_racing_ros.race.folder import RaceFolder, new_race_path
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.sources import built_in, gather_settings
@@ -82,6 +83,9 @@ def race_from(arguments: argparse.Namespace) -> tuple[Course, Settings]:
             argparse.Namespace(**{**vars(arguments), "track": arguments.track or "split_s"})
         )
     course = build_course(track, settings.drone.radius)
+    if settings.race.demonstration and not earlier:
+        # Read now, so that a bad file is refused before a folder is made or a node starts.
+        read_demonstration(course, settings)
     for note in course.notes:
         print(note, file=sys.stderr)
     return course, settings

@@ -3,6 +3,7 @@
 import argparse
 import sys
 
+from lmpc_racing_ros.analysis.report.minimum import MinimumSearch
 from lmpc_racing_ros.cli.options import add_race_options, folder_from, race_from
 from lmpc_racing_ros.cli.terminal import LapTable
 from lmpc_racing_ros.race.recorder import RACE_COMPLETE, Recorder
@@ -33,12 +34,16 @@ def run(arguments: argparse.Namespace) -> int:
     plant = make_plant(arguments.plant, settings, arguments.seed)
     origin = {"command": "simulate", "plant": arguments.plant, "seed": arguments.seed}
     folder = folder_from(arguments, course.track, settings, origin)
-    with LapTable(len(course.track.gates), arguments.laps) as table:
+    with (
+        MinimumSearch(course.track, settings) as minimum,
+        LapTable(len(course.track.gates), arguments.laps) as table,
+    ):
         table.status("loading the solver, which is compiled on first use")
         recorder = Recorder(course, settings, folder, arguments.laps)
         simulation = Simulation(course, settings, plant, recorder, arguments.seed)
         table.status("flying")
         for lap in simulation.laps():
+            table.bound = minimum.result()[0]
             table.add(lap)
     print(f"race folder: {folder.path}")
     ended = recorder.lesson.finished

@@ -13,8 +13,10 @@ class Caution:
     margin: float = 0.0
     """Distance kept from the corridor's walls [m]."""
     smoothness: float = 0.0
-    """Extra cost of a tilt command that differs from the tilt [s per s and rad^2]."""
+    """Cost of changing a tilt command, per second and per squared rad/s."""
     headroom: float = 0.0
-    """Share of the thrust above hover, and of the tilt, that plans leave for corrections."""
+    """Share of the thrust range on either side of hover that plans leave for corrections."""
+    slew: float = 100.0
+    """Fastest change of a tilt command [rad/s]."""
     pace: float = 100.0
     """Most seconds of the best lap that one second of this lap may cover."""

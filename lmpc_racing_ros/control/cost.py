@@ -1,9 +1,9 @@
 """The stage cost (the paper's section V-C), in seconds per second of flight.
 
-    h = c + |u - u_hover|^2_R + |u_settled - actuators|^2_S + gamma(s) |(p - p_c(s)) / R_c(s)|^2
+    h = c + |u - u_hover|^2_R + |u'|^2_S + gamma(s) |(p - p_c(s)) / R_c(s)|^2
 
-The third term is ours. It keeps commands near what the drone is already doing, because a real
-attitude loop saturates on large steps, which no linear model shows.
+The third term is ours. It keeps commands smooth, because a real attitude loop saturates on sharp
+ones, which no linear model shows. For thrust it acts on the command less the thrust delivered.
 """
 
 import numpy as np

@@ -7,6 +7,7 @@ from lmpc_racing_ros.control.caution import Caution
 from lmpc_racing_ros.control.controller import Output
 from lmpc_racing_ros.control.cost import RUN_OUT_WEIGHT, Cost
 from lmpc_racing_ros.control.lmpc_problem import (
+    LAST_TILT,
     LENGTH,
     STAGE,
     WEIGHTS,
@@ -28,8 +29,8 @@ _TERMINAL_SHARES = np.array([1, 1, 1, 0.05, 0.05, 0.05, 0.02, 0.02])
 _FIRST_SOLVES = 3
 _NO_WALLS = 1.5
 """Walls this much further out [m] are beyond where a lap is given up."""
-_FULL_AUTHORITY = 0.1
-"""Commands this soon [s] may use the headroom that the rest of the plan leaves."""
+_RESERVE_TIME, _RESERVE_SHARES = 0.2, np.array([1.0, 0.3, 0.3])
+"""Tilt keeps less headroom than thrust: its limit is ours, while the motors' is real."""
 
 
 class Lmpc:
@@ -53,6 +54,7 @@ class Lmpc:
         )
         self._step = 1 / lmpc.discretisation_rate
         self._nodes = self._step * np.arange(lmpc.horizon + 1)
+        self._intervals = np.diff(self._nodes[:-1, None], axis=0, prepend=-self.period)
         self._stage = STAGE.views(self.solver.parameters[:-1])
         self._terminal = terminal_layout(lmpc.neighbours).views(self.solver.parameters[-1])
         centreline = course.centreline
@@ -72,19 +74,28 @@ class Lmpc:
         stage["hover"][:], stage["damping"][:] = hover, np.sqrt(2 * self._step * settings.damping)
         stage["input_weights"][:] = np.sqrt(2 * self._step * self._cost.input_weights)
         smoothness = self._cost.smoothness_weights(caution)
-        stage["smoothness_weights"][:] = np.sqrt(2 * self._step * smoothness)
+        stage["smoothness_weights"][:, 0] = np.sqrt(2 * self._step * smoothness[0])
+        stage["smoothness_weights"][:, 1:] = np.sqrt(2 * smoothness[1:] / self._intervals)
         self.solver.weigh_violations(settings.corridor_weight)
         self._terminal["weights"][:] = np.sqrt(2 * settings.terminal_weight * _TERMINAL_SHARES)
         self._walls.keep(caution.margin)
         self.solver.reset()
-        reserve = caution.headroom * np.minimum(self._nodes[:-1, None] / _FULL_AUTHORITY, 1)
+        self._limit(hover, caution)
+        self._last_tilt = hover[1:]
+        self._arc_length.reset(0.0)
+        self._last: tuple[float, Array, Array] | None = None
+
+    def _limit(self, hover: Array, caution: Caution) -> None:
+        """Bound the commands. The first may use half of the headroom that the plan leaves."""
+        shares = _RESERVE_SHARES * np.minimum(0.5 + self._nodes[:-1, None] / _RESERVE_TIME, 1)
         lower, upper = dynamics.command_limits(self._drone)
-        hover = hover.clip(lower, upper)
+        reserve, hover = caution.headroom * shares, hover.clip(lower, upper)
         self.solver.limit_controls(
             lower + reserve * (hover - lower), upper - reserve * (upper - hover)
         )
-        self._arc_length.reset(0.0)
-        self._last: tuple[float, Array, Array] | None = None
+        self.solver.limit_steps(
+            np.minimum(caution.slew * self._intervals, 2 * self._drone.tilt_max)
+        )
 
     def step(self, time: float, state: Array, disturbance: Array) -> Output:
         """Choose the command that starts to act at `time`, when the drone will be in `state`."""
@@ -101,6 +112,8 @@ class Lmpc:
             self._guess(time)
             solver.states[0, :STATE_SIZE], solver.states[0, LENGTH] = state, length
             solver.states[:, YAW] = state[YAW]
+            solver.states[0, LAST_TILT] = self._last_tilt
+            solver.states[1:, LAST_TILT] = solver.controls[:, 1:]
             local = self._linearise()
             solve = solver.solve()
             seconds += solve.seconds
@@ -108,6 +121,7 @@ class Lmpc:
                 return Output(None, solve)
             self._last = (time, solver.states.copy(), solver.controls.copy())
         _, states, commands = self._last
+        self._last_tilt = commands[0, 1:]
         safe = local.states[:, POSITION]
         plan = Plan(
             time + self._nodes,
@@ -151,7 +165,7 @@ class Lmpc:
         indices = (states[:-1, LENGTH] / centreline.spacing + 0.5).astype(int)
         sections = self._sections.take(indices, axis=0, mode="clip")
         stage["centre"][:], stage["tangent"][:] = sections[:, :3], sections[:, 3:6]
-        stage["lateral_weight"][:], stage["guessed_tilt"][:] = sections[:, 6:], states[1:, TILT]
+        stage["lateral_weight"][:], stage["guessed_tilt"][:] = sections[:, 6:], states[:-1, TILT]
         stage["walls"][:] = self._walls.near(points, lengths).reshape(len(indices), -1)
         self._reward_finish()
         farthest = self._safe_set.reach(states[0, LENGTH], self._pace * self._nodes[-1])

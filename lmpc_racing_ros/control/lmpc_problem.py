@@ -1,7 +1,7 @@
 """The paper's optimal control problem (its equation 10), with every number a parameter.
 
-The state is the model's, then the arc length, then the K weights lambda of the safe set. As
-states that are constant over the horizon and free at its start, they leave a small dense QP.
+The state is the model's, the arc length, the last tilt command, and the K weights lambda of the
+safe set. As states that are constant over the horizon and free at its start, they leave a small dense QP.
 Costs are in seconds, and each weight here is the square root of twice its value.
 """
 
@@ -14,7 +14,8 @@ from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, THRUST, TILT, VE
 from lmpc_racing_ros.settings.control import Lmpc
 
 LENGTH = STATE_SIZE
-WEIGHTS = slice(STATE_SIZE + 1, None)
+LAST_TILT = slice(LENGTH + 1, LENGTH + 3)
+WEIGHTS = slice(LAST_TILT.stop, None)
 TERMINAL_SIZE = 8
 """The terminal constraint holds for position, velocity, roll and pitch."""
 WALL_COUNT, WALL_SIZE = 4, 5
@@ -47,13 +48,14 @@ def terminal_layout(neighbours: int) -> Layout:
 
 def lmpc_problem(settings: Lmpc) -> Problem:
     """Return the problem. It depends on N, K and the iteration limits alone."""
-    state = casadi.SX.sym("state", STATE_SIZE + 1 + settings.neighbours)
+    state = casadi.SX.sym("state", WEIGHTS.start + settings.neighbours)
     return Problem(
         name="lmpc",
         horizon=settings.horizon,
         stage=_stage(state),
         terminal=_terminal(state, settings.neighbours),
         weight_count=settings.neighbours,
+        slewed=((1, LAST_TILT.start), (2, LAST_TILT.start + 1)),
         sqp_iterations=settings.sqp_iterations,
         qp_iterations=settings.qp_iterations,
     )
@@ -71,24 +73,26 @@ def _stage(state: casadi.SX) -> casadi.Function:
     travel = after[POSITION] - state[POSITION]
     length = state[LENGTH] + duration * dynamics.arc_length_rate(travel / duration, tangent)
 
-    def beyond(plane: casadi.SX) -> casadi.SX:
-        coasting = duration * state[VELOCITY]
-        position = state[POSITION] + plane[4] * coasting + plane[4] ** 2 * (travel - coasting)
+    coasting = duration * state[VELOCITY]
+
+    def beyond(plane: casadi.SX, bend: casadi.SX | float) -> casadi.SX:
+        position = state[POSITION] + plane[4] * coasting + plane[4] ** 2 * bend
         return casadi.dot(plane[:3], position) - plane[3]
 
     offset = state[POSITION] - given["centre"]
-    actuators = casadi.vertcat(state[THRUST], state[TILT])
+    thrust_step = dynamics.settled(command, constants)[0] - state[THRUST]
+    steps = casadi.vertcat(thrust_step, command[1:] - state[LAST_TILT])
     residual = casadi.vertcat(
         given["input_weights"] * (command - given["hover"]),
-        given["smoothness_weights"] * (dynamics.settled(command, constants) - actuators),
+        given["smoothness_weights"] * steps,
         # Gauss-Newton does not see that tilting costs lift, and overshoots without this stand-in.
-        given["damping"] * (after[TILT] - given["guessed_tilt"]),
+        given["damping"] * (state[TILT] - given["guessed_tilt"]),
         given["lateral_weight"] * (offset - casadi.dot(offset, tangent) * tangent),
-        _linear(-beyond(given["finish"])),
+        _linear(-beyond(given["finish"], 0)),
     )
     walls = casadi.vertsplit(given["walls"], WALL_SIZE)
-    violation = casadi.vertcat(*map(beyond, walls))
-    outputs = [casadi.vertcat(after, length, state[WEIGHTS]), residual, violation]
+    violation = casadi.vertcat(*(beyond(wall, travel - coasting) for wall in walls))
+    outputs = [casadi.vertcat(after, length, command[1:], state[WEIGHTS]), residual, violation]
     return casadi.Function("stage", [state, command, vector], casadi.cse(outputs))
 
 

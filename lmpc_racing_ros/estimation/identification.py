@@ -43,6 +43,8 @@ class Errors:
     """The 98th percentile of the same [m]."""
     tilt: float
     """Root mean square of the roll and pitch error, simulated from the commands alone [rad]."""
+    tilt_peak: float
+    """The largest such error that lasts longer than noise does [rad]."""
 
 
 @dataclass(frozen=True)
@@ -102,14 +104,19 @@ def errors(
     for number, record in enumerate(records):
         chosen = record.valid if masks is None else record.valid & masks[number]
         tilt = record.tilt(model)
-        unexplained = gaussian_filter1d(record.unexplained(model, mass, tilt), 0.03 / STEP, axis=0)
+        unexplained = _lasting(record.unexplained(model, mass, tilt))
         drift = [np.convolve(axis, lever, mode="same") for axis in unexplained.T]
         misses.append(np.linalg.norm(drift, axis=0)[chosen])
-        tilts.append((tilt - record.attitude[:, :2])[chosen])
+        tilts.append(_lasting(tilt - record.attitude[:, :2])[chosen])
     miss = np.concatenate(misses)
     if not miss.size:
-        return Errors(np.inf, np.inf, np.inf)
-    return Errors(_rms(miss), float(np.percentile(miss, 98)), _rms(np.concatenate(tilts)))
+        return Errors(np.inf, np.inf, np.inf, np.inf)
+    tilt = np.concatenate(tilts)
+    return Errors(_rms(miss), float(np.percentile(miss, 98)), _rms(tilt), float(np.abs(tilt).max()))
+
+
+def _lasting(signal: Array) -> Array:
+    return np.asarray(gaussian_filter1d(signal, 0.03 / STEP, axis=0))
 
 
 def _misfit(record: Record, model: Model, mass: float, chosen: Mask) -> list[Array]:

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +9,13 @@ from lmpc_racing_ros.control.caution import Caution
 from lmpc_racing_ros.control.trajectory import Trajectory
 from lmpc_racing_ros.estimation import identification
 from lmpc_racing_ros.estimation.record import Record
-from lmpc_racing_ros.model.signals import POSITION, YAW
+from lmpc_racing_ros.model.signals import GRAVITY, POSITION, YAW
 from lmpc_racing_ros.race import earning
+from lmpc_racing_ros.race.imported import IMPORTED, slowed
 from lmpc_racing_ros.race.lap import Flight, Lap
 from lmpc_racing_ros.race.lesson import Lesson
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track.arc_length import ArcLengthTracker
 from lmpc_racing_ros.track.course import Course
 
@@ -24,6 +25,8 @@ _FITTED_TIME = 30.0
 """At most this much of a lap [s] is fitted, which bounds the time that a fit takes."""
 _SAMPLE_STEP = 1 / 30
 _CONVERGED_LAPS, _CONVERGED_GAIN = 3, 0.005
+_NOTABLE_THRUST_LOSS = 0.007
+"""With little thrust to spare, this share of it is worth about one percent of a lap."""
 
 
 class Coach:
@@ -39,6 +42,8 @@ class Coach:
         self._recent: deque[Lap] = deque(maxlen=_FITTED_LAPS)
         self._records: deque[float] = deque(maxlen=_CONVERGED_LAPS + 1)
         self._last: Lap | None = None
+        self._floors = earning.Floors(margin=settings.learning.least_margin)
+        self._imported_time = math.inf
         self.failures_in_a_row = 0
 
     @property
@@ -50,12 +55,17 @@ class Coach:
     def note(self, lap: Lap) -> None:
         """Take in the next lap. One that is not clean is never learned from."""
         self._last = lap
+        self._floors = self._floors.after(lap)
         time = lap.verdict.time
         if time is None or not lap.verdict.clean:
             self.failures_in_a_row += 1
             return
         self.failures_in_a_row = 0
-        self._recent.append(lap)
+        if lap.controller != IMPORTED:
+            self._recent.append(lap)
+        elif self._settings.learning.caution:
+            self._imported_time, lap = time, slowed(lap, self._settings)
+            time = lap.verdict.time or time
         if len(self._best) < _SAFE_LAPS or time < self._best[-1][1].lap_time:
             self._best.append((lap, trajectory(lap.number, time, lap.flight, self._course)))
             self._best.sort(key=lambda entry: entry[1].lap_time)
@@ -74,20 +84,39 @@ class Coach:
         last, settings = self._last, self._settings
         if last is None:
             return Lesson(0, settings.model, Caution(), ())
-        model, caution, reason = last.model, Caution(), ""
-        if last.verdict.clean and settings.learning.model:
+        model = last.model
+        if last.verdict.clean and settings.learning.model and self._recent:
             records = [record(lap.flight, _FITTED_TIME) for lap in self._recent]
             fit = identification.fit(records, settings.drone.mass, model)
             model = fit.model if fit.better else model
-        if settings.learning.caution and last.verdict.clean:
-            errors = identification.errors([record(last.flight)], settings.drone.mass, model)
-            caution, reason = earning.earned(last, errors)
-            if __import__("os").environ.get("DEBUG"):
-                print("   ", errors, "\n   ", model, fit.better)
-        elif settings.learning.caution:
-            caution, reason = earning.after_failure(last)
+        caution, reason = (
+            self._caution(last, model) if settings.learning.caution else (Caution(), "")
+        )
         safe_set = tuple(entry[1] for entry in self._best)
         return Lesson(last.number + 1, model, caution, safe_set, reason)
+
+    def _caution(self, last: Lap, model: Model) -> tuple[Caution, str]:
+        """Return the next lap's caution, and why that lap may be slower than the best."""
+        if not last.verdict.clean:
+            return earning.after_failure(last)
+        errors = identification.errors([record(last.flight)], self._settings.drone.mass, model)
+        caution, reason = earning.earned(last, errors, self._floors, self._settings.drone.tilt_max)
+        best = self._best[0][0]
+        if reason:
+            return caution, reason
+        if self._best[0][1].lap_time > self._imported_time:
+            return caution, "this drone has yet to earn the speed of the imported lap"
+        if best.controller != "lmpc":
+            learning = last.controller == "lmpc" or best.controller != "pid"
+            return caution, "speed is still being earned after the demonstration" * learning
+        if (loss := 1 - _lift(model) / _lift(best.model)) > _NOTABLE_THRUST_LOSS:
+            return caution, f"thrust is {100 * loss:.1f} % lower than on lap {best.number}"
+        return caution, last.backed_off if earning.is_shyer(caution, best.caution) else ""
+
+
+def _lift(model: Model) -> float:
+    """Return the upward acceleration that a thrust command gives, relative to the nominal one."""
+    return model.thrust_gain / (1 - model.bias_z / GRAVITY)
 
 
 def record(flight: Flight, longest: float = math.inf) -> Record:

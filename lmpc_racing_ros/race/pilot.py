@@ -181,7 +181,7 @@ class Pilot:
     def _begin_lap(self, lesson: Lesson) -> None:
         controller = self.learner if lesson.safe_set else self.demonstrator
         controller.reset(lesson.model, lesson.caution, lesson.safe_set)
-        self.phase, self.fault = Phase.LAP, ""
+        self.phase, self.lap, self.fault = Phase.LAP, lesson.lap, ""
         hover = dynamics.hover_command(self._settings.drone, lesson.model)
         self._flying = Attempt(controller, self._course, self._arc_length, hover)
 

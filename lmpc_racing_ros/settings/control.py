@@ -57,7 +57,7 @@ class Lmpc(Section):
     )
     discretisation_rate: float = setting(15.0, "f_d, planned steps per second.", "Hz", 10, 60)
     rate: float = setting(30.0, "Control rate.", "Hz", 10, 100, from_paper=True)
-    sqp_iterations: int = setting(2, "Most SQP iterations. A change recompiles.", "", 1, 100)
+    sqp_iterations: int = setting(1, "Most SQP iterations. A change recompiles.", "", 1, 100)
     qp_iterations: int = setting(
         20, "Most QP iterations. A change recompiles.", "", 5, 200, from_paper=True
     )
@@ -86,7 +86,7 @@ class Lmpc(Section):
     )
     damping: float = setting(1.0, "On tilt that differs from the last plan's.", "1/rad^2", 0, 100)
     terminal_weight: float = setting(200.0, "On missing the terminal set.", "s/m^2", 1, 1e5)
-    corridor_weight: float = setting(1000.0, "On leaving the corridor.", "s/m^2", 1, 1e6)
+    corridor_weight: float = setting(400.0, "On leaving the corridor.", "s/m^2", 1, 1e6)
 
 
 @dataclass(frozen=True)
@@ -95,4 +95,6 @@ class Learning(Section):
 
     model: bool = setting(True, "Fit the model after each lap, and use the disturbance estimate.")
     caution: bool = setting(True, "Set margins, smoothness, headroom and pace from measured error.")
-    extra_margin: float = setting(0.0, "Added to every margin that is set.", "m", 0, 0.5)
+    least_margin: float = setting(
+        0.0, "A floor for the margin. Raise it if the gates were measured roughly.", "m", 0, 0.1
+    )

@@ -38,18 +38,24 @@ class Simulation:
         self.time = 0.0
         self.truth = hover_state(settings.drone, course.start)[:9]
         """The plant's position, velocity and attitude. Only the motion capture reads it."""
+        self.path: list[tuple[float, Phase, Array]] = []
+        """The time, the phase and the truth at every step since the drone was last placed."""
         self.estimate: Estimate | None = None
         self._mocap, self._log = Mocap(settings, seed), LapLog()
-        self._command = np.zeros(4)
+        self.command, self.phase = np.zeros(4), Phase.WAITING
+        """What the drone was last sent."""
         self._next_pose = self._next_decision = 0.0
         self._teach()
 
     def laps(self) -> Iterator[Lap]:
         """Fly until the recorder says that the race is over."""
+        if self.recorder.demonstration is not None:
+            yield self.recorder.demonstration
         while not self.recorder.lesson.finished:
             self.plant.reset(self.course.start.copy())
             self.truth = hover_state(self.settings.drone, self.course.start)[:9]
             self.estimator.assume_hover()
+            self.path.clear()
             self.time = self._next_pose = self._next_decision = math.floor(self.time) + 1.0
             self._sense()
             if self.estimate is not None:
@@ -85,14 +91,15 @@ class Simulation:
 
     def send(self, decision: Decision) -> None:
         """Command the drone."""
-        self._command = decision.command.vector()
+        self.command, self.phase = decision.command.vector(), decision.phase
         self.estimator.command(decision.command)
         self._log.add_decision(decision)
 
     def _move(self) -> None:
         until = min(self._next_pose, self._next_decision)
-        self.truth = true_state(self.plant, self._command.copy(), until - self.time)
+        self.truth = true_state(self.plant, self.command.copy(), until - self.time)
         self.time = until
+        self.path.append((until, self.phase, self.truth))
         if until >= self._next_pose - _TOGETHER:
             self._sense()
 
@@ -122,9 +129,7 @@ class WholeFlight(Simulation):
         self.watchdog = Watchdog(course, settings)
         super().__init__(course, settings, plant, recorder, seed)
         plant.place_on_floor(course.pad, yaw)
-        self.truth = true_state(plant, self._command, 0.0)
-        self.path: list[tuple[float, Phase, Array]] = []
-        """The time, the phase and the true state at every step in the air."""
+        self.truth = true_state(plant, self.command, 0.0)
         self._sense()
 
     def laps(self) -> Iterator[Lap]:
@@ -134,7 +139,6 @@ class WholeFlight(Simulation):
         self.pilot.start(self.estimate)
         while self.pilot.phase.airborne or self.watchdog.phase.airborne:
             self.tick()
-            self.path.append((self.time, self.watchdog.phase, self.truth))
             if (flown := self._log.finished()) is not None:
                 yield self._record(flown)
 

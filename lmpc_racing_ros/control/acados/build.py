@@ -124,6 +124,11 @@ def _bound(constraints: Any, problem: Problem) -> None:
     constraints.lbu, constraints.ubu = -np.ones(problem.control_size), np.ones(problem.control_size)
     constraints.idxbx_0 = constraints.idxbxe_0 = np.arange(problem.known_size)
     constraints.lbx_0 = constraints.ubx_0 = np.zeros(problem.known_size)
+    if problem.slewed:
+        controls, states = map(list, zip(*problem.slewed, strict=True))
+        constraints.D = np.eye(problem.control_size)[controls]
+        constraints.C = -np.eye(problem.state_size)[states]
+        constraints.lg, constraints.ug = -np.ones(len(states)), np.ones(len(states))
     if count := problem.weight_count:
         # Not at the first stage: acados 0.2.2 loses bounds there on states that are not given.
         constraints.idxbx_e = np.arange(problem.known_size, problem.state_size)

@@ -22,6 +22,8 @@ class Problem:
     """(state, parameters) -> terminal residual. Its parameters may differ from a stage's."""
     weight_count: int = 0
     """This many last states are not given but chosen: non-negative, with a sum of one."""
+    slewed: tuple[tuple[int, int], ...] = ()
+    """(control, state) for each control whose step is bounded. The state holds its last value."""
     sqp_iterations: int = 5
     qp_iterations: int = 20
     tolerance: float = 1e-4

@@ -38,6 +38,7 @@ class Solver:
         self.parameters = np.zeros((problem.horizon + 1, problem.parameter_size))
         self.lower_controls = np.full_like(self.controls, -1.0)
         self.upper_controls = np.full_like(self.controls, 1.0)
+        self.largest_steps = np.ones((problem.horizon, len(problem.slewed)))
         self.violation_weight = 1.0
         self._compiled = CompiledProblem(problem)
         self._spoilt = True
@@ -49,6 +50,13 @@ class Solver:
         for stage in range(self.problem.horizon):
             self._acados.constraints_set(stage, "lbu", self.lower_controls[stage])
             self._acados.constraints_set(stage, "ubu", self.upper_controls[stage])
+
+    def limit_steps(self, largest: Array) -> None:
+        """Bound the change of the slewed controls, with one row for all stages or one for each."""
+        self.largest_steps[:] = largest
+        for stage in range(self.problem.horizon if self.problem.slewed else 0):
+            self._acados.constraints_set(stage, "lg", -self.largest_steps[stage])
+            self._acados.constraints_set(stage, "ug", self.largest_steps[stage])
 
     def weigh_violations(self, weight: float) -> None:
         """Set w, the cost of a squared violation."""
@@ -67,6 +75,7 @@ class Solver:
         exchange = DirectExchange if self._compiled.acados.bundled else Exchange
         self._exchange = exchange(self._acados, self.states, self.controls, self.parameters)
         self.limit_controls(self.lower_controls, self.upper_controls)
+        self.limit_steps(self.largest_steps)
         self.weigh_violations(self.violation_weight)
         self._spoilt = False
 

@@ -1,0 +1,72 @@
+"""Races random drones on random tracks, and judges their true paths."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpc_racing_ros.model.signals import POSITION
+from lmpc_racing_ros.race.decision import Phase
+from lmpc_racing_ros.race.judge import judge_path
+from lmpc_racing_ros.race.recorder import Recorder
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
+from lmpc_racing_ros.sim.race import Simulation, WholeFlight
+from lmpc_racing_ros.track import build_course
+from lmpc_racing_ros.track.random import random_track
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One race, judged on the truth. Each tuple has an entry for each lap, from lap 0."""
+
+    seed: int
+    times: tuple[float | None, ...]
+    clearances: tuple[float, ...]
+    """In a whole flight, the way to the lap's start counts too [m]."""
+    failures: tuple[str, ...]
+    unannounced: int
+    """How many laps were over 2 % slower than the best before them with no reason given."""
+
+
+def random_physics(seed: int) -> Physics:
+    """Draw a drone from the range that the default settings are meant for."""
+    random = np.random.default_rng([seed, 2])
+    pole, tilt_gain = random.uniform(4, 13), random.uniform(0.93, 1.07)
+    wind, heading = random.uniform(0, 0.5), random.uniform(0, math.tau)
+    return Physics(
+        delay=random.uniform(0, 0.06),
+        poles=(pole, float(np.clip(pole * random.uniform(0.8, 1.2), 4, 13))),
+        tilt_gains=(tilt_gain, tilt_gain),
+        rate_lag=random.uniform(0.01, 0.04),
+        mass_ratio=random.uniform(0.9, 1.1),
+        thrust_gain=random.uniform(0.9, 1.1),
+        thrust_lag=random.uniform(0, 0.15),
+        drag=random.uniform(0.2, 0.6),
+        wind=(wind * math.cos(heading), wind * math.sin(heading), 0.0),
+    )
+
+
+def trial(seed: int, laps: int, settings: Settings, *, whole_flight: bool = False) -> Trial:
+    """Race the drone and the track that `seed` draws."""
+    course = build_course(random_track(seed), settings.drone.radius)
+    plant = SimulatedDrone(settings.drone, random_physics(seed), seed)
+    recorder = Recorder(course, settings, None, laps)
+    simulation = (WholeFlight if whole_flight else Simulation)(
+        course, settings, plant, recorder, seed
+    )
+    times, clearances, failures = [], [], []
+    best, unannounced = math.inf, 0
+    for lap in simulation.laps():
+        steps = [step for step in simulation.path if step[1].airborne and step[1] is not Phase.HOP]
+        simulation.path.clear()
+        clock, path = np.array([step[0] for step in steps]), np.array([step[2] for step in steps])
+        truth = judge_path(course.track, settings.drone.radius, clock, path[:, POSITION])
+        time = lap.verdict.time
+        times.append(time)
+        clearances.append(truth.clearance)
+        failures.append(lap.verdict.failure or truth.failure)
+        if time is not None and not failures[-1]:
+            unannounced += time > 1.02 * best and not lap.backed_off
+            best = min(best, time)
+    return Trial(seed, tuple(times), tuple(clearances), tuple(failures), unannounced)
