@@ -14,7 +14,7 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.model.signals import GRAVITY, Array, Pose
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.hardware import Poses
-from lmpc_racing_ros.track.track import Track
+from lmpc_racing_ros.track import Course, Track
 
 WINDOW = 1.0
 """The poses that arrived within this time are judged [s]."""
@@ -30,10 +30,10 @@ LEAST_THRUST_TO_WEIGHT = 1.15
 class PoseChecks:
     """Judges the drone's latest poses: their rate, age and attitude, and where they put it."""
 
-    def __init__(self, start: Array, settings: Poses) -> None:
-        """Expect the drone on the floor under `start`."""
+    def __init__(self, course: Course, settings: Poses) -> None:
+        """Expect the drone on the course's pad, which is the floor under its start."""
         self._settings = settings
-        self._start, self._landed = start[:2], start[:2]
+        self._start = self._landed = course.pad[:2]
         self._arrivals: deque[tuple[float, Pose]] = deque()
 
     def observe(self, pose: Pose, now: float) -> None:

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings.schema import Section, setting
 
 BACKENDS = ("crazyswarm2_cpp", "crazyswarm2_cflib", "cflib")
@@ -101,7 +101,7 @@ class Poses(Section):
         """Return the name of a gate's body. Gates count from 1, in the track's order."""
         return self.gates.replace("{}", str(number))
 
-    def world_from_source(self) -> Array:
+    def world_from_source(self) -> NDArray[np.float64]:
         """Return the rotation that `axes` describes, shape (3, 3)."""
         words = self.axes.lower().replace(",", " ").split()
         named = [re.fullmatch(r"([+-]?)([xyz])", word) for word in words]

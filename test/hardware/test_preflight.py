@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ from lmpc_racing_ros.settings.hardware import Poses
 from lmpc_racing_ros.track import load_track
 
 START = np.array([1.0, -1.5, 1.0])
+COURSE = SimpleNamespace(pad=START * [1, 1, 0])
 LEVEL = (0.0, 0.0, 0.0, 1.0)
 ANGLES = st.floats(-1.5, 1.5)
 
@@ -31,7 +33,7 @@ def pose(position, quaternion=LEVEL, time=0.0):
 
 
 def refusals(position=(1.1, -1.4, 0.02), quaternion=LEVEL, rate=200, age=0.004, silence=0.0):
-    checks = PoseChecks(START, Poses())
+    checks = PoseChecks(COURSE, Poses())
     positions = itertools.cycle(np.reshape(position, (-1, 3)))
     quaternions = itertools.cycle(np.reshape(quaternion, (-1, 4)))
     for now in np.arange(0, 2, 1 / rate):
@@ -71,7 +73,7 @@ def test_each_fault_in_the_poses_is_refused_by_name(poses, name, detail):
 
 
 def test_silence_names_the_topic():
-    assert "no poses on /poses" in PoseChecks(START, Poses()).refusals(0.0)[0]
+    assert "no poses on /poses" in PoseChecks(COURSE, Poses()).refusals(0.0)[0]
 
 
 @pytest.mark.parametrize(

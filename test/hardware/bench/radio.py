@@ -42,6 +42,9 @@ class Radio:
         self._thread.join()
         self._socket.close()
 
+    def listen(self):
+        """Do nothing: a thread does it, because cflib's handshake does not wait for the clock."""
+
     def reboot(self):
         self._blocks = {}
         self.firmware.boot()

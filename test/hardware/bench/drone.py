@@ -1,0 +1,75 @@
+"""The drone's true flight: the firmware on the realistic plant, and what became of it."""
+
+import numpy as np
+
+from lmpc_racing_ros.sim.mocap import Mocap
+from lmpc_racing_ros.sim.plants import make_plant
+
+GENTLE_DESCENT, GENTLE_SLIDE = 0.6, 0.5
+"""The most speed at touchdown [m/s]. The first is that of a drop from 2 cm."""
+IN_THE_AIR = 0.02
+
+
+class Drone:
+    """Moves in the firmware's time, and keeps the truth at every pose."""
+
+    def __init__(self, firmware, course, settings, yaw):
+        self.firmware, self._track, self._radius = firmware, course.track, settings.drone.radius
+        self._plant, self._mocap = make_plant("realistic", settings), Mocap(settings)
+        self._plant.place_on_floor(course.pad, yaw)
+        self.state = np.array([*course.pad, 0, 0, 0, 0, 0, yaw], dtype=float)
+        self.newest_pose = firmware.time
+        self.forget()
+
+    def forget(self):
+        self.states, self.thrusts, self.phases = [], [], []
+
+    @property
+    def speed(self):
+        return float(np.linalg.norm(self.state[3:6]))
+
+    def move(self, until, phase):
+        """Advance to `until`, and yield the poses on the way."""
+        while self.newest_pose + self._mocap.period <= until + 1e-7:
+            self.newest_pose += self._mocap.period
+            thrust = self._step(self.newest_pose)
+            self.states.append(self.state)
+            self.thrusts.append(thrust)
+            self.phases.append(phase)
+            yield self._mocap.observe(self.newest_pose, self.state)
+        self._step(until)
+
+    def _step(self, until):
+        duration = max(until - self.firmware.time, 0.0)
+        command = self.firmware.step(duration, self.state[8])
+        if duration:
+            self.state = self._plant.step(command, duration)
+        return command[0]
+
+    def gates_passed(self):
+        """Count the true path's passes through an opening in its direction, during laps."""
+        positions, count = np.array(self.states)[:, :3], 0
+        racing = np.isin(self.phases, ("lap", "brake"))[1:]
+        for gate in self._track.gates:
+            local = (positions - gate.position) @ gate.rotation
+            crossing = (local[:-1, 0] < 0) & (local[1:, 0] >= 0) & racing
+            count += int((np.abs(local[1:][crossing, 1:]).max(axis=1) < 0.2).sum())
+        return count
+
+    def assert_unharmed(self):
+        """It touched no gate, had thrust whenever it was in the air, and came down gently."""
+        states, phases = np.array(self.states), np.array(self.phases)
+        for number, gate in enumerate(self._track.gates, 1):
+            gaps = gate.distance(states[:, :3]) - self._radius
+            assert gaps.min() > 0, f"touched gate {number} in phase {phases[gaps.argmin()]}"
+        height = states[:, 2]
+        assert height.max() > IN_THE_AIR, "never flew"
+        unpowered = (np.array(self.thrusts) == 0) & (height > IN_THE_AIR)
+        assert not unpowered.any(), f"no thrust at {height[unpowered].max():.2f} m"
+        low = set(phases[height < self._radius])
+        assert low <= {"waiting", "hop", "landing", "landed"}, f"touched the floor in {low}"
+        touchdowns = states[:-1][(height[:-1] > 0) & (height[1:] == 0)]
+        assert height[-1] == 0, "has not landed"
+        assert -touchdowns[:, 5].min() < GENTLE_DESCENT, f"hit the floor: {touchdowns[:, 3:6]}"
+        assert np.hypot(*touchdowns[:, 3:5].T).max() < GENTLE_SLIDE, f"slid: {touchdowns[:, 3:6]}"
+        assert not self.firmware.locked, "the firmware locked the motors"

@@ -1,0 +1,60 @@
+"""Relays for `Cameras`: each turns the drone's true pose into the frames that are published."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from bench.cameras import DRONE
+
+
+def gap(pose):
+    return []
+
+
+def missing(pose):
+    return [[("wand", pose)]]
+
+
+def named_twice(pose):
+    ghost = replace(pose, position=np.array([2.0, 2.0, 0.0]))
+    return [[(DRONE, ghost), (DRONE, pose)]]
+
+
+def duplicated(pose):
+    return [[(DRONE, pose)]] * 2
+
+
+def jumped(pose):
+    return [[(DRONE, replace(pose, position=pose.position + np.array([0.4, -0.3, 0.2])))]]
+
+
+def flipped(pose):
+    turned = Rotation.from_quat(pose.quaternion) * Rotation.from_euler("z", np.pi)
+    return [[(DRONE, replace(pose, quaternion=turned.as_quat()))]]
+
+
+def without_attitude(pose):
+    return [[(DRONE, replace(pose, quaternion=np.full(4, np.nan)))]]
+
+
+def late(count=8):
+    """Each pose comes `count` periods after it was taken."""
+    held = []
+
+    def relay(pose):
+        held.append(pose)
+        return [[(DRONE, held.pop(0))]] if len(held) > count else []
+
+    return relay
+
+
+def out_of_order():
+    """Poses come in threes, newest first."""
+    held = []
+
+    def relay(pose):
+        held.append(pose)
+        return [[(DRONE, held.pop())] for _ in range(3)] if len(held) == 3 else []
+
+    return relay

@@ -1,0 +1,235 @@
+"""Faults at racing speed, over real DDS, judged by the drone's true path.
+
+The tests share one running graph where they can, so each also shows that the drone flies again
+after the fault before it.
+"""
+
+import contextlib
+import shutil
+import signal
+
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS is not installed")
+
+from bench import spoiled_poses
+from bench.cameras import untouched
+from bench.rig import TRACK, Rig
+
+from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.sim.race import simulate
+from lmpc_racing_ros.track import load_track
+
+RACING_SPEED = 1.8
+CHANGES = {"safety.failed_laps": 100, "safety.lesson_timeout": 3.0}
+
+
+@pytest.fixture(scope="module")
+def learned(tmp_path_factory):
+    """A race whose laps are already fast."""
+    track, settings = load_track(TRACK), Settings().updated(CHANGES)
+    folder = RaceFolder.create(tmp_path_factory.mktemp("learned") / "race", track, settings, {})
+    assert all(lap.verdict.clean for lap in simulate(track, settings, laps=5, folder=folder))
+    return folder.path
+
+
+@pytest.fixture(scope="module")
+def rigs(crazyswarm2):
+    running = []
+    yield running
+    for rig in running:
+        rig.close()
+
+
+@pytest.fixture
+def rig(rigs, learned, tmp_path):
+    """The drone on the floor, with every node running."""
+    if not rigs:
+        shutil.copytree(learned, tmp_path / "race")
+        rigs.append(Rig(tmp_path, "crazyswarm2_cpp", laps=100, yaw=0.7, changes=CHANGES))
+    rig = rigs[0]
+    rig.forget()
+    yield rig
+    if not rig.judged or rig.runner.ended() or rig.firmware.locked:
+        rigs.pop().close()
+
+
+def race(rig):
+    """Take off unless flying, and return in the middle of the next lap."""
+    if rig.phase in ("waiting", "landed"):
+        rig.take_off()
+    rig.until(lambda: rig.phase == "hover")
+    rig.until(lambda: rig.phase == "lap" and rig.drone.speed > RACING_SPEED, 8)
+    return rig.clock.lap
+
+
+def spoil_poses(rig, relay, seconds):
+    rig.cameras.relay = relay
+    rig.run(seconds)
+    rig.cameras.relay = untouched
+
+
+@contextlib.contextmanager
+def solver(rig, order):
+    rig.orders.write_text(order)
+    # A stalled controller answers nobody, so the clock must not wait for it.
+    rig.clock.stalled = {"controller"} if order == "stall" else set()
+    yield
+    rig.orders.write_text("")
+    rig.clock.stalled = set()
+
+
+def kill(rig, name):
+    rig.runner.processes[name].kill()
+    rig.runner.processes[name].wait()
+
+
+def landed_safely(rig, *causes):
+    """Let the drone land, and return the stored laps."""
+    rig.land()
+    laps = rig.stored_laps()
+    rig.drone.assert_unharmed()
+    for cause in causes:
+        rig.until_said(cause)
+    assert "Traceback" not in rig.log()
+    assert list(laps) == list(range(len(laps)))
+    rig.judged = True
+    return laps
+
+
+def test_brief_faults_of_the_poses_and_the_solver_leave_the_laps_clean(rig):
+    first = race(rig)
+    spoil_poses(rig, spoiled_poses.gap, 0.02)
+    spoil_poses(rig, spoiled_poses.duplicated, 0.2)
+    spoil_poses(rig, spoiled_poses.late(), 0.3)
+    spoil_poses(rig, spoiled_poses.out_of_order(), 0.2)
+    spoil_poses(rig, spoiled_poses.named_twice, 0.2)
+    race(rig)
+    for relay in (spoiled_poses.jumped, spoiled_poses.flipped, spoiled_poses.without_attitude):
+        spoil_poses(rig, relay, 0.1)
+        rig.run(0.1)
+    spoil_poses(rig, spoiled_poses.missing, 0.05)
+    race(rig)
+    spoil_poses(rig, spoiled_poses.gap, 0.2)
+    race(rig)
+    for order in ("fail", "nan"):
+        with solver(rig, order):
+            rig.run(0.07)
+        rig.run(0.3)
+    rig.until(lambda: rig.phase == "transit")
+    assert rig.call("stop").success
+    causes = ("gap", "duplicate pose", "late pose", "named twice", "body missing", "position jump")
+    laps = landed_safely(rig, *causes, "marker flip", "attitude not finite", "stopped on request")
+    assert [laps[first + index]["clean"] for index in range(4)] == ["true"] * 4
+    assert rig.drone.gates_passed() == 4 * 3
+
+
+def test_the_drone_lands_on_request_waits_five_seconds_and_flies_a_clean_lap(rig):
+    race(rig)
+    assert rig.call("stop").success
+    rig.land()
+    rig.run(5.0)
+    lap = race(rig)
+    rig.until(lambda: rig.phase == "transit")
+    assert rig.call("stop").success
+    laps = landed_safely(rig, "stopped on request")
+    assert "stopped on request" in laps[lap - 1]["failure"]
+    assert laps[lap]["clean"] == "true"
+
+
+def test_two_seconds_without_poses_end_in_a_blind_descent(rig):
+    lap = race(rig)
+    spoil_poses(rig, spoiled_poses.gap, 2.0)
+    assert rig.drone.state[5] < -0.1 or rig.drone.state[2] == 0, "not descending"
+    assert "no usable pose" in landed_safely(rig, "no usable pose")[lap]["failure"]
+
+
+def test_a_body_that_stays_missing_is_landed_blind(rig):
+    race(rig)
+    rig.cameras.relay = spoiled_poses.missing
+    rig.land()
+    rig.cameras.relay = untouched
+    landed_safely(rig, "body missing", "no usable pose")
+
+
+def test_quaternions_that_stay_nan_end_in_a_landing(rig):
+    race(rig)
+    rig.cameras.relay = spoiled_poses.without_attitude
+    rig.land()
+    rig.cameras.relay = untouched
+    landed_safely(rig, "no usable attitude")
+
+
+def test_a_solver_that_stalls_for_a_second_ends_in_a_landing(rig):
+    race(rig)
+    with solver(rig, "stall"):
+        rig.run(1.0)
+    landed_safely(rig, "stalled")
+
+
+@pytest.mark.parametrize(("order", "status"), [("fail", "qp_failed"), ("nan", "not_finite")])
+def test_a_solver_that_keeps_failing_is_braked_for(rig, order, status):
+    lap = race(rig)
+    with solver(rig, order):
+        rig.until(lambda: rig.phase == "transit", 6)
+    assert rig.call("stop").success
+    assert status in landed_safely(rig, f"the solver failed ({status})")[lap]["failure"]
+
+
+@pytest.mark.parametrize("name", ["controller", "estimator"])
+def test_a_killed_node_ends_in_a_landing(rig, name):
+    lap = race(rig)
+    kill(rig, name)
+    assert name in landed_safely(rig, "stalled or died")[lap]["failure"]
+    rig.runner.start(name)
+
+
+def test_a_killed_recorder_loses_no_lap(rig):
+    lap = race(rig)
+    kill(rig, "recorder")
+    assert landed_safely(rig, "the recorder did not answer")[lap]["clean"] == "true"
+    rig.runner.start("recorder")
+
+
+def test_a_fading_battery_ends_in_a_landing_and_blocks_the_next_start(rig):
+    race(rig)
+    began, full_thrust = rig.time, rig.firmware.full_thrust
+
+    def fade():
+        used = min((rig.time - began) / 1.5, 1.0)
+        rig.firmware.voltage = 3.5 - 0.45 * used
+        rig.firmware.full_thrust = full_thrust * (1 - 0.06 * used)
+        return rig.phase == "landed"
+
+    rig.until(fade)
+    assert "battery: 3.05 V" in rig.answer_to_start("battery").message
+    rig.firmware.voltage, rig.firmware.full_thrust = 4.1, full_thrust
+    rig.wire.reboot()
+    landed_safely(rig, "low battery")
+
+
+def test_a_drone_that_no_longer_reports_is_landed(rig):
+    race(rig)
+    rig.wire.mute = True
+    rig.land()
+    rig.wire.mute = False
+    landed_safely(rig, "dead link")
+
+
+def test_a_killed_watchdog_leaves_the_landing_to_the_link(rig):
+    race(rig)
+    kill(rig, "watchdog")
+    landed_safely(rig, "the watchdog stalled or died")
+    rig.runner.start("watchdog")
+
+
+def test_ctrl_c_in_flight_brakes_lands_and_ends_every_node(rig):
+    race(rig)
+    for process in rig.runner.processes.values():
+        process.send_signal(signal.SIGINT)
+    rig.land()
+    rig.until_ended()
+    rig.run(3.0)
+    landed_safely(rig, "Ctrl-C")
+    assert set(rig.runner.ended().values()) == {0}

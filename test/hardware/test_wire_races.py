@@ -1,0 +1,50 @@
+"""Whole races over real DDS, down to the packets that the firmware stand-in decodes."""
+
+import math
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS is not installed")
+
+from bench.rig import Rig
+
+
+@pytest.mark.parametrize(
+    ("wire", "yaw", "arms_itself"),
+    [("cflib", 2.4, False), ("crazyswarm2_cpp", -1.2, True), ("crazyswarm2_cflib", math.pi, True)],
+)
+def test_a_whole_race_is_clean_and_gets_faster(crazyswarm2, tmp_path, wire, yaw, arms_itself):
+    if wire == "cflib":
+        pytest.importorskip("cflib", reason="the cflib extra is not installed")
+    # The drone has 6 % less thrust than its settings say, a drifting gyro, and a lossy start.
+    with Rig(tmp_path, wire, laps=3, yaw=yaw, full_thrust=0.45, arms_itself=arms_itself) as rig:
+        rig.firmware.gyro_drift = 0.03
+        lost = {15: 1, 3: 10, 9: 2}
+
+        def lose_first_packets(port, channel, data):
+            lost[port] = lost.get(port, 0) - 1
+            return lost[port] >= 0
+
+        rig.wire.lose = lose_first_packets
+        rig.take_off()
+        rig.land(seconds=120)
+        laps = rig.stored_laps()
+        rig.runner.stop()
+        rig.until_ended()
+        rig.run(0.5)
+
+        rig.drone.assert_unharmed()
+        assert [(lap["controller"], lap["clean"]) for lap in laps.values()] == [
+            ("pid", "true"),
+            *[("lmpc", "true")] * 3,
+        ]
+        assert rig.drone.gates_passed() == 4 * 3
+        assert float(laps[3]["time_s"]) < float(laps[0]["time_s"]) / 2
+        headings = np.array(rig.drone.states)[:, 8]
+        assert np.abs(np.angle(np.exp(1j * (headings - yaw)))).max() < 0.1
+        assert rig.firmware.armed == arms_itself
+        assert bool(rig.firmware.poses) == (wire == "cflib")
+        assert not rig.clock.faults
+        assert set(rig.runner.ended().values()) == {0}
+        assert "Traceback" not in rig.log()
