@@ -1,0 +1,71 @@
+"""A race through the ROS nodes on the wall clock: its delays, and each node's memory."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from lmpc_racing_ros.analysis.bench.step import Subject
+from lmpc_racing_ros.analysis.bench.timing import Figures, megabytes
+from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.settings.file import settings_text
+from lmpc_racing_ros.track import track_text
+
+_NODES_MODULE = "lmpc_racing_ros.nodes"
+
+
+def real_time(subject: Subject, laps: int) -> Figures:
+    """Run `race --real-time`, which records its own delays, and watch its processes."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "track").with_suffix(".yaml").write_text(track_text(subject.track), "utf-8")
+        (folder / "settings.yaml").write_text(settings_text(subject.settings), "utf-8")
+        options = {
+            "--track": folder / "track.yaml",
+            "--settings": folder / "settings.yaml",
+            "--out": folder / "race",
+            "--plant": subject.plant,
+            "--seed": subject.seed,
+            "--laps": laps,
+        }
+        memory = _run([f"{option}={value}" for option, value in options.items()], folder / "output")
+        timing = json.loads((folder / "race" / "timing.json").read_text(encoding="utf-8"))
+        verdicts = [lap.verdict for lap in RaceFolder.open(folder / "race").laps()]
+    return {
+        "controllers": timing["controllers"],
+        "peak_memory_mb": memory,
+        "laps": len(verdicts),
+        "clean_laps": sum(verdict.clean for verdict in verdicts),
+    }
+
+
+def _run(options: list[str], log: Path) -> dict[str, float]:
+    """Return each node's peak memory [MB] once the race has ended."""
+    command = [sys.executable, "-m", "lmpc_racing_ros", "race", "--real-time", *options]
+    memory: dict[str, float] = {}
+    with log.open("w") as output, subprocess.Popen(command, stdout=output, stderr=output) as race:
+        try:
+            while race.poll() is None:
+                time.sleep(1.0)
+                memory.update(_node_memory(race.pid))
+        finally:
+            race.terminate()
+    if race.returncode:
+        last_line = log.read_text(errors="replace").strip().rpartition("\n")[2]
+        raise RacingError(f"the race through ROS failed: {last_line.removeprefix('error: ')}")
+    return dict(sorted(memory.items()))
+
+
+def _node_memory(parent: int) -> dict[str, float]:
+    memory = {}
+    for process in Path("/proc").glob("[0-9]*"):
+        # A process may end at any moment, and one that has ended has no memory to report.
+        with contextlib.suppress(OSError, IndexError, ValueError):
+            if int((process / "stat").read_text().rpartition(")")[2].split()[1]) == parent:
+                words = (process / "cmdline").read_text().split("\0")
+                memory[words[words.index(_NODES_MODULE) + 1]] = megabytes(process.name, "VmHWM")
+    return memory

@@ -1,0 +1,110 @@
+"""How the step scales: with N and K, with the number of laps, and with the number of gates."""
+
+import itertools
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from lmpc_racing_ros.analysis.bench.step import Subject
+from lmpc_racing_ros.analysis.bench.timing import Figures, TimedRace, megabytes, step_figures
+from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.race.pilot import Pilot
+from lmpc_racing_ros.track import Track, build_course, load_track
+
+HORIZONS, NEIGHBOURS = (5, 10, 15), (10, 15, 20)
+"""The cells of the paper's table of solver times."""
+_CELL_LAPS = 4
+_COPY_SHIFT = np.array([-2.0, 5.5, 0.0])
+
+
+def cells(subject: Subject) -> list[Figures]:
+    """Time a few learning laps for each N and K. Each is compiled on first use."""
+    first = subject.race(0)
+    demonstration, _ = next(first.laps())
+    rows = []
+    for horizon, neighbours in itertools.product(HORIZONS, NEIGHBOURS):
+        changes = {"lmpc.horizon": horizon, "lmpc.neighbours": neighbours}
+        settings = subject.settings.updated(changes)
+        race = TimedRace(
+            first.course, settings, subject.plant, _CELL_LAPS, subject.seed, demonstration
+        )
+        laps, steps = zip(*race.laps(), strict=True)
+        figures = step_figures(steps)
+        rows.append(
+            {
+                "horizon": horizon,
+                "neighbours": neighbours,
+                "laps": len(laps),
+                "clean_laps": sum(lap.verdict.clean for lap in laps),
+                "inside_period": figures["step_ms"]["max"] < 1e3 / settings.lmpc.rate,
+                **figures,
+            }
+        )
+    return rows
+
+
+def endurance(subject: Subject, laps: int) -> Figures:
+    """Compare the step and the memory after all the laps with those after a tenth of them."""
+    race, early, window = subject.race(laps), laps // 10, max(laps // 20, 1)
+    steps, memory, clean = [], [], 0
+    for lap, rows in race.laps():
+        steps.append(rows)
+        memory.append(megabytes())
+        clean += lap.verdict.clean
+    if len(steps) <= laps:
+        raise RacingError(f"the race ended early: {race.simulation.recorder.lesson.finished}")
+    before, after = (
+        {
+            "laps": count,
+            "step_ms": step_figures(steps[count + 1 - window : count + 1])["step_ms"],
+            "memory_mb": memory[count],
+        }
+        for count in (early, laps)
+    )
+    return {
+        "early": before,
+        "late": after,
+        "clean_laps": clean,
+        "step_ratio": after["step_ms"]["mean"] / before["step_ms"]["mean"],
+        "memory_ratio": after["memory_mb"] / before["memory_mb"],
+    }
+
+
+def long_track(copies: int) -> Track:
+    """Return copies of the Split-S side by side, so that only the length differs from it."""
+    track = load_track("split_s")
+    gates = [
+        replace(gate, position=gate.position + copy * _COPY_SHIFT)
+        for copy in range(copies)
+        for gate in track.gates
+    ]
+    return replace(track, name=f"split_s_{copies}_times", gates=tuple(gates))
+
+
+def set_up(subject: Subject, copies: int) -> Figures:
+    """Measure laying out a long course and preparing a pilot for it. Needs a fresh process."""
+    settings = subject.settings
+    # What is paid once, whatever the track: imports, and loading the solver.
+    warm = Pilot(build_course(load_track("figure_eight"), settings.drone.radius), settings)
+    track, memory, began = long_track(copies), megabytes(), time.perf_counter()
+    pilots = [warm, Pilot(build_course(track, settings.drone.radius), settings)]
+    seconds, kept = time.perf_counter() - began, megabytes() - memory
+    del pilots
+    return {
+        "gates": len(track.gates),
+        "seconds": seconds,
+        "memory_mb": kept,
+        "peak_process_mb": megabytes(field="VmHWM"),
+    }
+
+
+def long_step(subject: Subject, copies: int) -> Figures:
+    """Compare the step on a long track with that on the Split-S, over the same learning laps."""
+    figures = {}
+    for name, count in (("split_s", 1), ("long", copies)):
+        laps, steps = zip(*replace(subject, track=long_track(count)).race(2).laps(), strict=True)
+        clean = sum(lap.verdict.clean for lap in laps)
+        figures[name] = {"laps": len(laps), "clean_laps": clean, **step_figures(steps)}
+    short, long = (entry["step_ms"]["mean"] for entry in figures.values())
+    return {**figures, "step_ratio": long / short}

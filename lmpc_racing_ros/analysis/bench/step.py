@@ -1,0 +1,119 @@
+"""The core of the benchmark: the control step over a race, and its problems in other solvers."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpc_racing_ros.analysis.bench.timing import Figures, TimedRace, milliseconds, step_figures
+from lmpc_racing_ros.analysis.bench.twins import Answer, Case, ConvergedAcados, Twin, collect
+from lmpc_racing_ros.control.acados.solver import Solver
+from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.model.signals import POSITION, Array
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.track import Track, build_course
+
+MOST_CASES = 300
+SAME_POSITION, SAME_COMMAND, AGREEING_SHARE = 0.005, 0.02, 0.95
+"""Two solvers agree if, in this share of the problems, no planned position differs by more [m]
+and no first command by more than this part of its range."""
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What is measured."""
+
+    track: Track
+    settings: Settings
+    plant: str
+    seed: int
+
+    def race(self, laps: int) -> TimedRace:
+        """Set up a race of it."""
+        course = build_course(self.track, self.settings.drone.radius)
+        return TimedRace(course, self.settings, self.plant, laps, self.seed)
+
+
+def control_step(subject: Subject, laps: int) -> Figures:
+    """Time every step of `laps` learning laps, then give the last lap's problems to the others."""
+    race = subject.race(laps)
+    solver, cases = race.simulation.pilot.learner.solver, list[Case]()
+    steps, clean, flown, began = [], 0, 0.0, time.perf_counter()
+    for lap, rows in race.laps():
+        steps.append(rows)
+        clean += lap.verdict.clean
+        flown += float(lap.flight.command_times[-1])
+        if lap.number == laps - 1:
+            cases = collect(solver)
+    speed = flown / (time.perf_counter() - began)
+    figures = step_figures(steps)
+    if not cases:
+        raise RacingError(f"the race ended early: {race.simulation.recorder.lesson.finished}")
+    # The same steps as the others get. Copying their problems is counted against them.
+    step_seconds = float(steps[-1][:MOST_CASES, 0].mean())
+    solvers = _compare(solver, cases[:MOST_CASES])
+    period = 1e3 / subject.settings.lmpc.rate
+    return {
+        **figures,
+        **{
+            f"{name}_over_step": solvers[name]["solve_ms"]["mean"] / (1e3 * step_seconds)
+            for name in ("ipopt", "fatrop")
+        },
+        "answers_agree": all(
+            solvers[name]["agreeing_share"] >= AGREEING_SHARE for name in ("ipopt", "fatrop")
+        ),
+        "period_ms": period,
+        "p99_over_period": figures["step_ms"]["p99"] / period,
+        "simulate_over_real_time": speed,
+        "laps": len(steps),
+        "clean_laps": clean,
+        "compared_problems": len(cases[:MOST_CASES]),
+        "compared_step_ms": 1e3 * step_seconds,
+        "solvers": solvers,
+    }
+
+
+def _compare(solver: Solver, cases: Sequence[Case]) -> dict[str, Figures]:
+    flown = [case.flown for case in cases]
+    answers = {"acados_as_flown": flown}
+    answers["acados_converged"] = list(map(ConvergedAcados(solver).solve, cases))
+    for plugin in ("ipopt", "fatrop"):
+        answers[plugin] = list(map(Twin(solver, plugin).solve, cases))
+    ranges = solver.upper_controls[0] - solver.lower_controls[0]
+    figures = {}
+    for name, found in answers.items():
+        seconds = [answer.seconds for answer in found]
+        exact = differences(found, answers["acados_converged"], ranges)
+        figures[name] = {
+            "solve_ms": milliseconds(seconds),
+            "interpreter_share": sum(answer.function_seconds for answer in found) / sum(seconds),
+            "converged_share": float(np.mean([answer.converged for answer in found])),
+            "agreeing_share": float((exact < (SAME_POSITION, SAME_COMMAND)).all(axis=1).mean()),
+            "from_converged_acados": _spread(exact),
+            "from_flown": _spread(differences(found, flown, ranges)),
+        }
+    return figures
+
+
+def differences(answers: Sequence[Answer], others: Sequence[Answer], ranges: Array) -> Array:
+    """Return each pair's largest gap in position [m], and in the first command over its range."""
+    rows = [
+        (
+            np.linalg.norm((one.states - other.states)[:, POSITION], axis=1).max(),
+            np.abs((one.controls[0] - other.controls[0]) / ranges).max(),
+        )
+        for one, other in zip(answers, others, strict=True)
+    ]
+    return np.nan_to_num(rows, nan=1e9, posinf=1e9)
+
+
+def _spread(gaps: Array) -> Figures:
+    return {
+        name: dict(zip(("median", "p95", "max"), row.tolist(), strict=True))
+        for name, row in zip(
+            ("position_m", "command_share"),
+            np.percentile(gaps, [50, 95, 100], axis=0).T,
+            strict=True,
+        )
+    }

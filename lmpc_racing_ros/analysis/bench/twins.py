@@ -1,0 +1,179 @@
+"""Solves the very problems that acados solved in flight with IPOPT, Fatrop and acados again.
+
+In flight acados stops after a few iterations. The others cannot be stopped early to any use, so
+each is run to acados's tolerance, from acados's guess, and compared with acados run that far.
+"""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import casadi
+import numpy as np
+
+from lmpc_racing_ros.control.acados.problem import Problem
+from lmpc_racing_ros.control.acados.solver import Solver
+from lmpc_racing_ros.model.signals import Array, Solve
+
+_MOST_ITERATIONS = 200
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A plan, and what it took to find it."""
+
+    states: Array
+    controls: Array
+    seconds: float
+    converged: bool
+    function_seconds: float = 0.0
+    """The part spent in CasADi's interpreter, which compiling the functions could save."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """All that acados was given for one solve, and what it answered."""
+
+    states: Array
+    controls: Array
+    parameters: Array
+    flown: Answer
+
+
+def collect(solver: Solver) -> list[Case]:
+    """Return a list that gains a case for each usable solve from now on."""
+    cases: list[Case] = []
+    solve = solver.solve
+
+    def solve_and_keep() -> Solve:
+        given = solver.states.copy(), solver.controls.copy(), solver.parameters.copy()
+        result = solve()
+        if result.usable:
+            cases.append(Case(*given, _answer(solver, result.seconds, result)))
+        return result
+
+    solver.solve = solve_and_keep  # type: ignore[method-assign]
+    return cases
+
+
+def _answer(solver: Solver, seconds: float, last: Solve) -> Answer:
+    return Answer(solver.states.copy(), solver.controls.copy(), seconds, last.status == "ok")
+
+
+class ConvergedAcados:
+    """The same compiled solver, called until it meets its tolerance."""
+
+    def __init__(self, original: Solver) -> None:
+        """Take the problem and the limits that `original` has now."""
+        self._solver = Solver(original.problem)
+        self._solver.limit_controls(original.lower_controls, original.upper_controls)
+        self._solver.limit_steps(original.largest_steps)
+        self._solver.weigh_violations(original.violation_weight)
+
+    def solve(self, case: Case) -> Answer:
+        """Solve from the case's guess."""
+        solver, seconds = self._solver, 0.0
+        solver.states[:], solver.controls[:] = case.states, case.controls
+        solver.parameters[:] = case.parameters
+        for _ in range(_MOST_ITERATIONS // solver.problem.sqp_iterations):
+            solve = solver.solve()
+            seconds += solve.seconds
+            if solve.status != "iteration_limit":
+                break
+        return _answer(solver, seconds, solve)
+
+
+class Twin:
+    """The problem as a sparse NLP in CasADi, with a slack for each soft constraint."""
+
+    def __init__(self, original: Solver, plugin: str) -> None:
+        """Take the problem and the limits that `original` has now. `plugin` is ipopt or fatrop."""
+        problem = self._problem = original.problem
+        self._slacks = problem.stage.size1_out(2)
+        nlp, lower, upper = _transcribe(original)
+        self._bounds = {"lbg": lower, "ubg": upper}
+        options = {"print_time": False, "record_time": True, "equality": (lower == upper).tolist()}
+        self._solver = casadi.nlpsol(plugin, plugin, nlp, options | _options(plugin, problem))
+        self._violations = problem.stage.map(problem.horizon)
+        self._multipliers: dict[str, Any] = {}
+
+    def solve(self, case: Case) -> Answer:
+        """Solve from the case's guess and the last solve's multipliers. Only the call is timed."""
+        problem = self._problem
+        stage_parameters = case.parameters[:-1, : problem.stage.size1_in(2)]
+        violations = self._violations(case.states[:-1].T, case.controls.T, stage_parameters.T)[2]
+        stages = np.hstack([case.states[:-1], case.controls, violations.full().T.clip(min=0)])
+        given = {
+            "x0": np.append(stages, case.states[-1]),
+            "p": np.append(case.parameters, case.states[0, : problem.known_size]),
+            **self._bounds,
+            **self._multipliers,
+        }
+        arguments = {name: casadi.DM(value) for name, value in given.items()}
+        began = time.perf_counter()
+        solution = self._solver(**arguments)
+        seconds = time.perf_counter() - began
+        statistics = self._solver.stats()
+        self._multipliers = {"lam_g0": solution["lam_g"]} if statistics["success"] else {}
+        found, size = solution["x"].full().ravel(), problem.state_size
+        stages = found[:-size].reshape(stages.shape)
+        return Answer(
+            np.vstack([stages[:, :size], found[-size:]]),
+            stages[:, size : -self._slacks],
+            seconds,
+            bool(statistics["success"]),
+            sum(value for name, value in statistics.items() if name.startswith("t_wall_nlp_")),
+        )
+
+
+def _options(plugin: str, problem: Problem) -> dict[str, Any]:
+    """The guess is nearly the answer, so the barrier starts small. Larger ones were slower."""
+    common = {"print_level": 0, "tol": problem.tolerance, "max_iter": _MOST_ITERATIONS}
+    if plugin == "fatrop":
+        return {"structure_detection": "auto", "fatrop": {**common, "mu_init": 1e-4}}
+    warm = {"warm_start_init_point": "yes", "mu_init": 1e-5}
+    pushes = ("warm_start_slack_bound_push", "warm_start_mult_bound_push")
+    return {"ipopt": {**common, **warm, **dict.fromkeys(pushes, 1e-4), "sb": "yes"}}
+
+
+def _transcribe(original: Solver) -> tuple[dict[str, casadi.SX], Array, Array]:
+    """Return the NLP and the bounds of its constraints, in the order of stages, as Fatrop needs."""
+    problem, known = original.problem, original.problem.known_size
+    parameters = casadi.SX.sym("parameters", problem.parameter_size, problem.horizon + 1)
+    start, state = casadi.SX.sym("start", known), casadi.SX.sym("state", problem.state_size)
+    variables, cost = [state], casadi.SX(0)
+    constraints: list[tuple[casadi.SX, Any, Any]] = []
+    for stage in range(problem.horizon):
+        control = casadi.SX.sym("control", problem.control_size)
+        slack = casadi.SX.sym("slack", problem.stage.size1_out(2))
+        following = casadi.SX.sym("state", problem.state_size)
+        given = parameters[: problem.stage.size1_in(2), stage]
+        after, residual, violation = problem.stage(state, control, given)
+        cost += casadi.sumsqr(residual) / 2 + original.violation_weight * casadi.sumsqr(slack)
+        constraints.append((following - after, 0, 0))
+        if stage == 0:
+            constraints.append((state[:known] - start, 0, 0))
+        steps = casadi.vertcat(*(control[new] - state[old] for new, old in problem.slewed))
+        constraints += [
+            (control, original.lower_controls[stage], original.upper_controls[stage]),
+            (steps, -original.largest_steps[stage], original.largest_steps[stage]),
+            (violation - slack, -np.inf, 0),
+        ]
+        variables += [control, slack, following]
+        state = following
+    cost += (
+        casadi.sumsqr(problem.terminal(state, parameters[: problem.terminal.size1_in(1), -1])) / 2
+    )
+    if problem.weight_count:
+        constraints += [(state[known:], 0, np.inf), (casadi.sum1(state[known:]), 1, 1)]
+    nlp = {
+        "x": casadi.vertcat(*variables),
+        "p": casadi.vertcat(casadi.vec(parameters), start),
+        "f": cost,
+        "g": casadi.vertcat(*(row[0] for row in constraints)),
+    }
+    lower, upper = (
+        np.concatenate([np.broadcast_to(row[side], row[0].numel()) for row in constraints])
+        for side in (1, 2)
+    )
+    return nlp, lower, upper
