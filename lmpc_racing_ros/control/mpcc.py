@@ -7,6 +7,7 @@ from lmpc_racing_ros.control.caution import Caution
 from lmpc_racing_ros.control.controller import Output
 from lmpc_racing_ros.control.mpcc_problem import (
     ARC_SIZE,
+    HELD_TILT,
     PROGRESS,
     PROGRESS_RATE,
     STAGE,
@@ -32,7 +33,6 @@ from lmpc_racing_ros.track.arc_length import ArcLengthTracker
 from lmpc_racing_ros.track.course import Course
 
 # These are in metres of progress, so they keep their force whatever mu is.
-_TUNNEL_WEIGHT = 1000.0
 _TERMINAL_POSITION_WEIGHT, _TERMINAL_VELOCITY_WEIGHT = 10.0, 1.0
 _DAMPING = 3.0
 """On tilt that differs from the last plan's, which keeps Gauss-Newton from overshooting."""
@@ -66,13 +66,15 @@ class Mpcc:
         """Get ready for a lap. A pace below one, as after a failed lap, lowers the speed."""
         del safe_set
         pace = min(caution.pace, 1.0)
-        # The cost of a path grows with about the third power of the speed along it.
+        # The cost of a path grows with at least the square of the speed along it.
         self._weigh(self._settings.mu * pace**2, pace)
         self._constants = self._stage["constants"][:] = dynamics.constants(self._drone, model)
         lower, upper = dynamics.command_limits(self._drone)
         self._hover = dynamics.hover_command(self._drone, model).clip(lower, upper)
         self.solver.reset()
         self.solver.limit_controls(np.append(lower, 0.0), np.append(upper, _FASTEST_PROGRESS))
+        holds = np.diff(self._nodes[:-1], prepend=-self.period)
+        self.solver.limit_steps(np.minimum(self._settings.slew * holds, 2 * upper[1])[:, None])
         self._arc_length.reset(0.0)
         self._last: tuple[float, Array, Array] | None = None
 
@@ -82,8 +84,10 @@ class Mpcc:
         length = self._arc_length.locate(state[POSITION])
         acceleration = self._constants[dynamics.ACCELERATION] + disturbance
         self._stage["constants"][:, dynamics.ACCELERATION] = acceleration
+        held = self._hover if self._last is None else self._last[2][0]
+        start = np.concatenate([state, [length], held[1:PROGRESS_RATE]])
         for _ in range(_FIRST_SOLVES if self._last is None else 1):
-            self._guess(time, np.append(state, length))
+            self._guess(time, start)
             self._linearise()
             solve = solver.solve()
             if not solve.usable:
@@ -113,7 +117,7 @@ class Mpcc:
         terminal["position_weight"][:] = np.sqrt(2 * _TERMINAL_POSITION_WEIGHT)
         terminal["velocity_weight"][:] = np.sqrt(2 * _TERMINAL_VELOCITY_WEIGHT)
         terminal["end"][:] = line.length
-        self.solver.weigh_violations(_TUNNEL_WEIGHT)
+        self.solver.weigh_violations(settings.tunnel_weight)
         at_gate = settings.gate_contour_weight
         contour = np.sqrt(scale * (at_gate + self._openness * (settings.contour_weight - at_gate)))
         speeds = pace * self._speeds
@@ -136,6 +140,7 @@ class Mpcc:
         solver.states[:] = states[rows] + share * steps
         solver.states[0], solver.states[:, YAW] = start, start[YAW]
         solver.controls[:] = controls.take(rows[:-1], axis=0, mode="clip")
+        solver.states[1:, HELD_TILT] = solver.controls[:, 1:PROGRESS_RATE]
 
     def _linearise(self) -> None:
         """Set the centreline and the tunnel that lie beside the guess."""

@@ -1,8 +1,8 @@
 """The optimal control problem of MPCC++ (Krinner et al., arXiv 2403.17551).
 
-The state is the model's, then the progress theta along the centreline, whose rate v is a fourth
-control. With e = p - p_c(theta), split into lag along the tangent and contour across it, a second
-of flight costs
+The state is the model's, the progress theta along the centreline, and the last tilt command. The
+rate v of progress is a fourth control. With e = p - p_c(theta), split into lag along the tangent
+and contour across it, a second of flight costs
 
     q_l lag^2 + q_c(theta) contour^2 + q_w |body rates|^2 + q_f (thrust rate)^2 + r v^2 - mu v
 
@@ -18,6 +18,7 @@ from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, THRUST, TILT, VELOCITY
 
 PROGRESS = STATE_SIZE
+HELD_TILT = slice(PROGRESS + 1, PROGRESS + 3)
 PROGRESS_RATE = dynamics.COMMAND_SIZE
 FACE_COUNT = 4
 FACE_SIZE = 5
@@ -46,8 +47,11 @@ TERMINAL = Layout(**_ARC, position_weight=1, velocity_weight=1, end=1)
 
 def mpcc_problem(horizon: int) -> Problem:
     """Return the problem. One iteration a step is enough at 90 Hz."""
-    state = casadi.SX.sym("state", STATE_SIZE + 1)
-    return Problem("mpcc", horizon, _stage(state), _terminal(state), sqp_iterations=1)
+    state = casadi.SX.sym("state", HELD_TILT.stop)
+    slewed = ((1, PROGRESS + 1), (2, PROGRESS + 2))
+    return Problem(
+        "mpcc", horizon, _stage(state), _terminal(state), slewed=slewed, sqp_iterations=1
+    )
 
 
 def _errors(state: casadi.SX, arc: dict[str, casadi.SX]) -> tuple[casadi.SX, casadi.SX, casadi.SX]:
@@ -82,7 +86,7 @@ def _stage(state: casadi.SX) -> casadi.Function:
         casadi.dot(face[:3], state[POSITION] + face[4] * (coasting + face[4] * bend)) - face[3]
         for face in casadi.vertsplit(given["faces"], FACE_SIZE)
     ]
-    following = casadi.vertcat(after, state[PROGRESS] + duration * rate)
+    following = casadi.vertcat(after, state[PROGRESS] + duration * rate, command[1:])
     outputs = [following, residual, casadi.vertcat(*violations)]
     return casadi.Function("stage", [state, control, vector], casadi.cse(outputs))
 
