@@ -1,68 +1,160 @@
-"""Stops a racing drone without a solver, by flying its last plan ever more slowly.
+"""Stops a racing drone inside the corridor, without acados.
 
-The plan's path is clear and can be flown at full speed, so it can be flown at any lower speed. A
-straight stop would leave the corridor in the first turn.
+A straight stop would leave the corridor in the first turn, and a PID law that slows along the
+plan asks for more than a drone at its limits has. So this is a second, small predictive
+controller in NumPy: one Gauss-Newton step a period on the speed over the next second.
 """
 
+import casadi
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
-from lmpc_racing_ros.control.reference import STEP, Reference
-from lmpc_racing_ros.control.tracker import Gains, Tracker
-from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array, Plan
-from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.control import hinge_squares
+from lmpc_racing_ros.control.walls import Walls, sampling
+from lmpc_racing_ros.model import dynamics
+from lmpc_racing_ros.model.numeric import NumericFunction
+from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, TILT, VELOCITY, Array, Plan
+from lmpc_racing_ros.settings.drone import Drone, Model
+from lmpc_racing_ros.track.centreline import Centreline
 from lmpc_racing_ros.track.course import Course
 
-_GAINS = Gains(proportional=14.0, integral=0.0, derivative=6.5, tilt=2.0)
-"""Stiffer than the demonstration's: by the time there is a plan, the model has been fitted."""
-_DURATIONS = np.linspace(1.2, 2.0, 5)
-_SLOW_DURATION = 0.8
-_MERGE_TIME = 0.25
-_LEAD_IN = 4
+PERIOD = 1 / 30
+
+_HORIZON, _STEP = 14, 1 / 15
+_NODES = _STEP * np.arange(_HORIZON + 1)
+_SIZE = dynamics.COMMAND_SIZE * _HORIZON
+_MARGIN, _FIRST_SHARE, _MARGIN_TIME = 0.07, 0.25, 0.7
+"""The margin [m] grows from about the plan's own to this, over this long [s]."""
+_LEAST_SLEW = 2.5
+_SPEED_WEIGHT, _WALL_WEIGHT, _LIMIT_WEIGHT, _DAMPING = 0.25, 100.0, 100.0, 1.5
+_SMOOTHNESS = np.array([1.5, 4.0, 4.0])
+"""On the change of a command from stage to stage, with thrust as a share of the weight."""
+_NO_POINTS = np.empty((0, 3))
 
 
-def brake_tracker(settings: Settings, model: Model) -> Tracker:
-    """Return the tracker for a reference made by `brake_along`."""
-    return Tracker(settings.drone, model, _GAINS, 1 / settings.pid.rate)
+def _rollout() -> casadi.Function:
+    """Return (state, commands, constants) -> (later states, each stage's Jacobian transposed)."""
+    sizes = (STATE_SIZE, dynamics.COMMAND_SIZE, dynamics.CONSTANT_COUNT)
+    state, command, constants = inputs = [casadi.SX.sym("input", size) for size in sizes]
+    after = dynamics.step(state, command, constants, _STEP)
+    jacobian = casadi.densify(casadi.jacobian(after, casadi.vertcat(state, command)).T)
+    return casadi.Function("stage", inputs, casadi.cse([after, jacobian])).mapaccum(_HORIZON)
 
 
-def brake_straight(state: Array) -> Reference:
-    """Return a stop in a straight line, for a drone that is slow and has no plan."""
-    progress = _progress(_SLOW_DURATION)
-    return Reference(state[POSITION] + progress[:, None] * state[VELOCITY], _LEAD_IN)
+class Brake:
+    """Built before the flight, so that `begin` is quick."""
+
+    def __init__(self, course: Course, drone: Drone) -> None:
+        """Tabulate the corridor."""
+        self._centreline, self._drone = course.centreline, drone
+        self._walls = Walls(course, _HORIZON)
+        self._walls.keep(_MARGIN)
+        self._rollout = NumericFunction(_rollout())
+        self._sampling = sampling(_HORIZON, _STEP)
+        self._limits = dynamics.command_limits(drone)
+        self._steps = np.eye(_SIZE) - np.eye(_SIZE, k=-dynamics.COMMAND_SIZE)
+
+    def begin(self, plan: Plan, model: Model, time: float, last_command: Array) -> None:
+        """Take over at `time` from a plan that the drone is flying."""
+        self._constants = dynamics.constants(self._drone, model)
+        self._plan, self._began, self._last_command = plan, time, last_command
+        self._lengths = _arc_lengths(plan.states[:, POSITION], self._centreline)
+        # Commands get no sharper than the plan's, which this drone is known to take.
+        changes = np.abs(np.diff(plan.commands[:, 1:], axis=0)) / np.diff(plan.times)[1:, None]
+        slew = max(float(changes.max()), _LEAST_SLEW)
+        intervals = np.diff(_NODES[:-1], prepend=-PERIOD)
+        self._largest_steps = np.outer(intervals, [1e3, slew, slew]).ravel()
+        scale = _SMOOTHNESS / [dynamics.hover_command(self._drone, model)[0], 1, 1]
+        self._smoothness = np.outer(np.sqrt(_STEP / intervals), scale).ravel()
+
+    def step(self, time: float, state: Array, disturbance: Array) -> Plan:
+        """Return a plan whose first command starts to act at `time`."""
+        commands = np.array(
+            [self._plan.command_at(time + node + _STEP / 4) for node in _NODES[:-1]]
+        )
+        states, sensitivities = self._predict(state, commands, disturbance)
+        smooth = self._costs(states, sensitivities, commands)
+        sided = [self._wall_rows(time, states, sensitivities), *self._limit_rows(commands)]
+        matrices, offsets = zip(*smooth, *sided, strict=True)
+        change = hinge_squares.minimise(
+            np.vstack(matrices), np.concatenate(offsets), sum(len(rows[1]) for rows in sided)
+        )
+        commands = (commands + change.reshape(commands.shape)).clip(*self._limits)
+        states += sensitivities @ change
+        self._plan = Plan(time + _NODES, states, commands, _NO_POINTS, _NO_POINTS)
+        self._last_command = commands[0]
+        return self._plan
+
+    def _predict(self, state: Array, commands: Array, disturbance: Array) -> tuple[Array, Array]:
+        """Return the states that `commands` lead to, and their derivatives by all commands."""
+        constants = self._constants.copy()
+        constants[dynamics.ACCELERATION] += disturbance
+        given = (state, commands.ravel(), np.tile(constants, _HORIZON))
+        for target, values in zip(self._rollout.inputs, given, strict=True):
+            target[:] = values
+        self._rollout.evaluate()
+        later, jacobians = self._rollout.outputs
+        sensitivities = np.zeros((_HORIZON + 1, STATE_SIZE, _SIZE))
+        for stage, jacobian in enumerate(jacobians.reshape(_HORIZON, STATE_SIZE, -1)):
+            sensitivities[stage + 1] = jacobian[:, :STATE_SIZE] @ sensitivities[stage]
+            sensitivities[stage + 1, :, 3 * stage : 3 * stage + 3] = jacobian[:, STATE_SIZE:]
+        return np.vstack([state, later.reshape(_HORIZON, STATE_SIZE)]), sensitivities
+
+    def _changes(self, commands: Array) -> Array:
+        return np.diff(commands, axis=0, prepend=self._last_command[None, :]).ravel()
+
+    def _costs(self, states: Array, by: Array, commands: Array) -> list[tuple[Array, Array]]:
+        """Return (Jacobian, value) of the speed, the commands' changes and the damping."""
+        tilts = by[1:, TILT].reshape(-1, _SIZE)
+        return [
+            (
+                _SPEED_WEIGHT * by[1:, VELOCITY].reshape(-1, _SIZE),
+                _SPEED_WEIGHT * states[1:, VELOCITY].ravel(),
+            ),
+            (self._smoothness[:, None] * self._steps, self._smoothness * self._changes(commands)),
+            (_DAMPING * tilts, np.zeros(len(tilts))),
+        ]
+
+    def _wall_rows(self, time: float, states: Array, by: Array) -> tuple[Array, Array]:
+        by_value, by_rate, linear = self._sampling
+        points = by_value @ states[:, POSITION] + by_rate @ states[:, VELOCITY]
+        times = time + linear @ _NODES
+        lengths = self._centreline.project(
+            points, np.interp(times, self._plan.times, self._lengths)
+        )
+        self._lengths = np.interp(time + _NODES, times, lengths)
+        grown = (_FIRST_SHARE + (times - self._began) / _MARGIN_TIME).clip(max=1)
+        walls = self._walls.near(points, lengths, grown)
+        normals, share = walls[:, :, :3], walls[:, :, 4:]
+
+        def along(values: Array) -> Array:
+            """Evaluate the parabola through each stage at each wall, along its normal."""
+            here, after = normals @ values[:-1, POSITION], normals @ values[1:, POSITION]
+            coasting = _STEP * normals @ values[:-1, VELOCITY]
+            return np.asarray(here + share * coasting + share**2 * (after - here - coasting))
+
+        beyond = along(states[:, :, None])[:, :, 0] - walls[:, :, 3]
+        return _WALL_WEIGHT * along(by).reshape(-1, _SIZE), _WALL_WEIGHT * beyond.ravel()
+
+    def _limit_rows(self, commands: Array) -> list[tuple[Array, Array]]:
+        (lower, upper), changes, identity = self._limits, self._changes(commands), np.eye(_SIZE)
+        weights = _LIMIT_WEIGHT * np.tile(1 / (upper - lower), _HORIZON)
+        rows = [
+            (identity, (commands - upper).ravel()),
+            (-identity, (lower - commands).ravel()),
+            (self._steps, changes - self._largest_steps),
+            (-self._steps, -changes - self._largest_steps),
+        ]
+        return [(weights[:, None] * matrix, weights * values) for matrix, values in rows]
 
 
-def brake_along(plan: Plan, time: float, course: Course) -> Reference:
-    """Return a stop that begins at `time` and ends where there is most room."""
-    times, positions = _continued(plan, course)
-    path = make_interp_spline(times - time, positions, k=5)
-    room, _ = course.track.clearance(path(_DURATIONS / 2))
-    return Reference(path(_progress(_DURATIONS[np.argmax(room)])), _LEAD_IN)
-
-
-def _progress(duration: float) -> Array:
-    """Return the plan's time at each step, as its rate falls from 1 to 0 like a squared cosine."""
-    clock = STEP * np.arange(-_LEAD_IN, round(duration / STEP) + 1)
-    return np.asarray((clock + duration / np.pi * np.sin(np.pi * clock / duration)) / 2)
-
-
-def _continued(plan: Plan, course: Course) -> tuple[Array, Array]:
-    """Return the plan's times and positions, and beyond its end a way onto the centreline."""
-    centreline = course.centreline
-    positions, velocity = plan.states[:, POSITION], plan.states[-1, VELOCITY]
-    # Where the track crosses itself, the branch is the one that runs the way the plan does.
-    against = np.linalg.norm(
-        centreline.tangents - velocity / (np.linalg.norm(velocity) + 0.1), axis=1
-    )
-    misfit = np.linalg.norm(centreline.points - positions[-1], axis=1) + 0.3 * against
-    lengths = centreline.project(positions[-1:], centreline.spacing * np.argmin(misfit)[None])
-    step = plan.times[-1] - plan.times[-2]
-    later = np.arange(step, _DURATIONS[-1], step)
-    speed = max(float(velocity @ centreline.tangent(lengths)[0]), 0.0)
-    offset = positions[-1] - centreline.point(lengths)[0]
-    drift = velocity - speed * centreline.tangent(lengths)[0]
-    merge = (later / _MERGE_TIME)[:, None]
-    aside = (offset + merge * (offset + _MERGE_TIME * drift)) * np.exp(-merge)
-    beyond = centreline.point(lengths[0] + speed * later) + aside
-    return np.concatenate([plan.times, plan.times[-1] + later]), np.vstack([positions, beyond])
+def _arc_lengths(positions: Array, centreline: Centreline) -> Array:
+    """Find a path on the centreline as a whole, which tells apart the branches of a crossing."""
+    steps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
+    covered = np.concatenate([[0.0], np.cumsum(steps)])
+    near = np.linalg.norm(centreline.points[::4] - positions[0], axis=1)
+    starts = centreline.lengths[::4][near < near.min() + 0.5]
+    misfit = np.linalg.norm(centreline.point(starts[:, None] + covered) - positions, axis=2)
+    lengths = [centreline.project(positions[:1], starts[[np.argmin(misfit.sum(axis=1))]])]
+    for position, step in zip(positions[1:], steps, strict=True):
+        lengths.append(centreline.project(position[None, :], lengths[-1] + step))
+    return np.concatenate(lengths)

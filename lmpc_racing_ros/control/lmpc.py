@@ -16,7 +16,7 @@ from lmpc_racing_ros.control.lmpc_problem import (
 )
 from lmpc_racing_ros.control.safe_set import LocalSafeSet, SafeSet
 from lmpc_racing_ros.control.trajectory import Trajectory
-from lmpc_racing_ros.control.walls import SHARES, RoundWalls, Walls
+from lmpc_racing_ros.control.walls import SHARES, RoundWalls, Walls, sampling
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, TILT, VELOCITY, YAW, Array, Plan
 from lmpc_racing_ros.settings import Settings
@@ -61,7 +61,7 @@ class Lmpc:
         lateral = np.sqrt(2 * self._step * self._cost.lateral_weights)
         self._sections = np.column_stack([centreline.points, centreline.tangents, lateral])
         self._arc_length = ArcLengthTracker(centreline)
-        self._sampling = _sampling(lmpc.horizon, self._step)
+        self._sampling = sampling(lmpc.horizon, self._step)
 
     def reset(self, model: Model, caution: Caution, safe_set: tuple[Trajectory, ...]) -> None:
         """Get ready for a lap. `safe_set` holds at least one clean lap, the fastest first."""
@@ -189,18 +189,3 @@ class Lmpc:
         worth = self._settings.time_weight * (1 - RUN_OUT_WEIGHT) / max(covered / self._step, 1.0)
         normal = worth * gate.rotation[:, 0]
         finish[stage] = (*normal, normal @ gate.position, (goal - lengths[stage]) / covered)
-
-
-def _sampling(horizon: int, step: float) -> tuple[Array, Array, Array]:
-    """Return matrices that sample a plan at `SHARES` of each stage.
-
-    The first two act on values and their rates, as the problem's parabola does. The third
-    interpolates linearly.
-    """
-    here, after = np.eye(horizon, horizon + 1), np.eye(horizon, horizon + 1, 1)
-    shares = SHARES[:, None]
-    return (
-        np.kron(here, 1 - shares**2) + np.kron(after, shares**2),
-        np.kron(here, step * (shares - shares**2)),
-        np.kron(here, 1 - shares) + np.kron(after, shares),
-    )

@@ -12,6 +12,8 @@ _ACCELERATION = 0.8
 _TURN_ACCELERATION = 1.2
 """Gentle enough [m/s^2] for a drone with a tenth of its weight to spare and an unknown model."""
 _SMOOTHING = 0.07
+_QUICKEST_STOP, _STOP_DECELERATION = 0.6, 2.5
+_LEAD_IN = 4
 
 
 class Reference:
@@ -51,6 +53,14 @@ def straight(origin: Array, goal: Array, speed: float) -> Reference:
     """Fly a straight line from rest to rest."""
     count = 3 + int(np.linalg.norm(goal - origin) / 0.02)
     return _timed(np.linspace(origin, goal, count), np.full(count, speed**2))
+
+
+def stop(position: Array, velocity: Array) -> Reference:
+    """Come to rest in a straight line, with the speed falling like a squared cosine."""
+    duration = max(_QUICKEST_STOP, float(np.linalg.norm(velocity)) / _STOP_DECELERATION)
+    clock = STEP * np.arange(-_LEAD_IN, round(duration / STEP) + 1)
+    covered = (clock + duration / np.pi * np.sin(np.pi * clock / duration)) / 2
+    return Reference(position + covered[:, None] * velocity, _LEAD_IN)
 
 
 def hold(position: Array) -> Reference:

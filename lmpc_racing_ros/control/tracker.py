@@ -23,6 +23,10 @@ from lmpc_racing_ros.settings.drone import Drone, Model
 _MOST_INTEGRAL = 0.5
 _LEAST_SIDEWAYS = 1.5
 """Horizontal acceleration [m/s^2] that is kept even when all the thrust is needed to climb."""
+_TILT_GAIN = 1.0
+"""Extra tilt commanded per error in tilt, which makes a slow attitude loop quicker."""
+_SLEW = 4.0
+"""Fastest change of a tilt command [rad/s]. Sharper ones can flip a real drone."""
 _PREVIEW = 0.02
 _QUICKEST_THRUST = 0.06
 
@@ -34,8 +38,6 @@ class Gains:
     proportional: float
     integral: float
     derivative: float
-    tilt: float = 1.0
-    """Extra tilt commanded per error in tilt, which makes a slow attitude loop quicker."""
 
 
 class Tracker:
@@ -50,6 +52,7 @@ class Tracker:
         self._poles = -np.array([model.roll_alpha, model.pitch_alpha])
         self._tilt_gains = np.array([model.roll_beta, model.pitch_beta])
         self._trims = np.array([model.roll_trim, model.pitch_trim])
+        self._last: Array | None = None
         self._limits = dynamics.command_limits(drone)
 
     def command(self, state: Array, disturbance: Array, wanted: Array) -> Array:
@@ -67,13 +70,19 @@ class Tracker:
         tilt = state[TILT] + model.rate_lag * state[TILT_RATE]
         goal = self._tilt(push + model.rate_lag * change, state[YAW], most)
         rate = self._tilt(push + (model.rate_lag + _PREVIEW) * change, state[YAW], most) - goal
-        drive = rate / _PREVIEW + self._poles * (goal + gains.tilt * (goal - tilt))
+        drive = rate / _PREVIEW + self._poles * (goal + _TILT_GAIN * (goal - tilt))
 
         upright = max(math.cos(state[ROLL]) * math.cos(state[PITCH]), 0.5)
         thrust = self._drone.mass * (push[2] + model.thrust_lag * change[2]) / upright
         thrust += min(max(model.thrust_lag / _QUICKEST_THRUST - 1, 0), 1) * (thrust - state[THRUST])
         command = np.array([thrust / model.thrust_gain, *(drive / self._tilt_gains - self._trims)])
-        return command.clip(*self._limits)
+        if self._last is None:
+            self._last = (state[TILT_RATE] + self._poles * tilt) / self._tilt_gains - self._trims
+        step = _SLEW * self._period
+        command[1:] = command[1:].clip(self._last - step, self._last + step)
+        command = command.clip(*self._limits)
+        self._last = command[1:].copy()
+        return command
 
     def _tilt(self, push: Array, yaw: float, most: float) -> Array:
         """Return the roll and pitch that point the thrust along `push`. Height comes first."""

@@ -1,19 +1,22 @@
-"""The slow parts of a flight, which the pilot and the watchdog share. None needs a solver."""
+"""The slow parts of a flight, which the pilot and the watchdog share. None needs acados."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from lmpc_racing_ros.control import brake, reference
+from lmpc_racing_ros.control import reference
+from lmpc_racing_ros.control.brake import PERIOD as BRAKE_PERIOD
+from lmpc_racing_ros.control.brake import Brake
 from lmpc_racing_ros.control.pid import pid_tracker
 from lmpc_racing_ros.control.reference import Reference
-from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array, Plan
+from lmpc_racing_ros.model.signals import HEIGHT, POSITION, TILT, VELOCITY, Array, Plan
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track.course import Course
 
 _OFF_PLAN = 0.4
+_SLOW, _LEVEL, _LONGEST_BRAKING = 0.15, 0.1, 3.0
 _SETTLING = 0.3
 _BELOW_FLOOR = 1.0
 """A descent aims this far under the floor [m], since a blind one does not know where that is."""
@@ -27,6 +30,8 @@ class Situation:
     time: float
     state: Array
     disturbance: Array
+    last_command: Array
+    """The (thrust, roll, pitch) that was sent last."""
     blind: bool = False
     """Whether this is dead reckoning."""
 
@@ -41,6 +46,8 @@ class Follow:
         self._motion, self._settings = motion, settings
         self._began: float | None = None
         self.elapsed = 0.0
+        self.plan: Plan | None = None
+        """What the watchdog could carry on from, while there is such a thing."""
         self.set_model(model)
 
     def set_model(self, model: Model) -> None:
@@ -61,23 +68,31 @@ class Follow:
 
 
 class Braking(Follow):
-    """Stops along the last plan, or straight ahead where there is none that the drone is on."""
+    """Stops inside the corridor, or straight ahead if the drone is slow or on no plan."""
 
     name = "brake"
 
     def __init__(
-        self, now: Situation, plan: Plan | None, course: Course, settings: Settings, model: Model
+        self, now: Situation, plan: Plan | None, brake: Brake, settings: Settings, model: Model
     ) -> None:
-        """Plan the stop."""
-        if plan is not None and _follows(now, plan):
-            motion = brake.brake_along(plan, now.time, course)
-        else:
-            motion = brake.brake_straight(now.state)
-        super().__init__(motion, settings, model)
+        """Take over from `plan`."""
+        super().__init__(reference.stop(now.state[POSITION], now.state[VELOCITY]), settings, model)
+        self._brake, self._deadline, self._due = brake, now.time + _LONGEST_BRAKING, now.time
+        self.plan = plan if plan is not None and _follows(now, plan) else None
+        if self.plan is not None:
+            brake.begin(self.plan, model, now.time, now.last_command)
 
-    def set_model(self, model: Model) -> None:
-        """Carry on with a new model."""
-        self._tracker = brake.brake_tracker(self._settings, model)
+    def command(self, now: Situation) -> Array:
+        """Return (thrust, roll, pitch)."""
+        if self.plan is not None and now.time > self._due - 0.005:
+            self._due = now.time + BRAKE_PERIOD
+            level = np.abs(now.state[TILT]).max() < _LEVEL
+            slow = level and np.linalg.norm(now.state[VELOCITY]) < _SLOW
+            self.plan = self._brake.step(now.time, now.state, now.disturbance)
+            if slow or now.time > self._deadline or not np.isfinite(self.plan.commands.sum()):
+                self._motion = reference.stop(now.state[POSITION], now.state[VELOCITY])
+                self.plan = None
+        return super().command(now) if self.plan is None else self.plan.command_at(now.time)
 
 
 def _follows(now: Situation, plan: Plan) -> bool:

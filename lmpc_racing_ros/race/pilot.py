@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lmpc_racing_ros.control import reference
+from lmpc_racing_ros.control.brake import Brake
 from lmpc_racing_ros.control.controller import Controller, Output
 from lmpc_racing_ros.control.lmpc import Lmpc
 from lmpc_racing_ros.control.pid import Pid
@@ -43,6 +44,7 @@ class Pilot:
         self.demonstrator, self.learner = _demonstrator(course, settings), Lmpc(course, settings)
         self._predictor = Predictor(settings.drone, settings.model)
         self._limits = dynamics.command_limits(settings.drone)
+        self._brakes = Brake(course, settings.drone)
         self._arc_length = ArcLengthTracker(course.centreline)
         self._way_back = self._way_to_start(course.centreline.points[-1])
         self._way_out = self._way_back
@@ -112,7 +114,8 @@ class Pilot:
         if fixed:
             estimate = Estimate(estimate.time, estimate.state, np.zeros(3), estimate.measured)
         state = self._predictor.predict(estimate, now)
-        situation = Situation(now + self._predictor.model.delay, state, estimate.disturbance)
+        acts, sent = now + self._predictor.model.delay, self._predictor.history.latest
+        situation = Situation(acts, state, estimate.disturbance, sent)
         if isinstance(self._flying, Hop):
             self._flying.observe(estimate.measured[3:5])
         self._advance(situation)
@@ -134,7 +137,7 @@ class Pilot:
         command = self._flying.command(now)
         if self._must_level:
             command[1:] = 0
-        return Output(command, output.solve), self._flying.name
+        return Output(command, output.solve, self._flying.plan), self._flying.name
 
     def _advance(self, now: Situation) -> None:
         """Move on to the next phase where this one is over."""
@@ -187,7 +190,7 @@ class Pilot:
 
     def _brake(self, now: Situation) -> None:
         plan = self._flying.plan if isinstance(self._flying, Attempt) else None
-        braking = Braking(now, plan, self._course, self._settings, self._predictor.model)
+        braking = Braking(now, plan, self._brakes, self._settings, self._predictor.model)
         self._enter(Phase.BRAKE if self.phase.racing else Phase.TRANSIT, braking)
 
     def _after_braking(self, now: Situation) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmpc_racing_ros.control.brake import Brake
 from lmpc_racing_ros.estimation.ekf import Estimator
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.prediction import Predictor
@@ -25,7 +26,7 @@ _NEVER = Command(-math.inf, 0.0, 0.0, 0.0, 0.0)
 
 
 class Watchdog:
-    """It has its own estimator and uses no solver, so it needs no other process to be alive."""
+    """It has its own estimator and uses no acados, so it needs no other process to be alive."""
 
     def __init__(self, course: Course, settings: Settings) -> None:
         """Start with the drone on the floor."""
@@ -33,6 +34,7 @@ class Watchdog:
         self.estimator = Estimator(settings)
         self._predictor = Predictor(settings.drone, settings.model)
         self._limits = dynamics.command_limits(settings.drone)
+        self._brake = Brake(course, settings.drone)
         self._fence = geofence(course, settings.safety.geofence_margin)
         self._estimate: Estimate | None = None
         self._pose_time = -math.inf
@@ -90,8 +92,8 @@ class Watchdog:
             if decision.phase is not Phase.HOP or now - command.time > _SLOW_TIMEOUT:
                 return None
             self.fault = ""
-        if decision.plan is not None or not decision.phase.racing or decision.controller == "brake":
-            self._plan = decision.plan if decision.controller != "brake" else self._plan
+        if decision.controller != "plan":
+            self._plan = decision.plan
         self.phase, self._due = decision.phase, decision.next_time
         return self._send(decision, command.vector()[:3])
 
@@ -130,7 +132,7 @@ class Watchdog:
 
     def _bridge(self, now: float) -> Decision | None:
         """Fly the plan while the controller is only a little late."""
-        if self._plan is None or self._last.controller == "brake":
+        if self._plan is None:
             return None
         if now < max(self._due + _BRIDGE_AFTER, self._last.next_time) - 1e-9:
             return None
@@ -142,13 +144,11 @@ class Watchdog:
             self._estimate = self.estimator.coast(now - _POSE_LATENCY)
         state = self._predictor.predict(self._estimate, now)
         blind = now - self._pose_time > _POSE_LATENCY
-        situation = Situation(now + model.delay, state, self._estimate.disturbance, blind)
+        sent = self._predictor.history.latest
+        situation = Situation(now + model.delay, state, self._estimate.disturbance, sent, blind)
         if self._flying is None and self.phase not in (Phase.HOP, Phase.LANDING):
-            plan = None if self._last.controller == "brake" else self._plan
-            self.phase, self._flying = (
-                Phase.RESCUE,
-                Braking(situation, plan, course, settings, model),
-            )
+            self._flying = Braking(situation, self._plan, self._brake, settings, model)
+            self.phase = Phase.RESCUE
         elif self._flying is None or (self.phase is Phase.RESCUE and self._flying.done):
             self._flying = Landing(situation, self._floor, course, settings, model)
             self.phase = Phase.LANDING
