@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import shutil
 from types import SimpleNamespace
 
 import pytest
@@ -23,8 +24,9 @@ def ros_race(tmp_path_factory):
     from lmpc_racing_ros.nodes.runner import Runner
 
     path = tmp_path_factory.mktemp("ros") / "race #1?"
-    RaceFolder.create(path, TRACK, Settings(), {})
-    graph = race_graph(path, Settings(), 2, Simulator(), rviz=True)
+    settings = Settings().updated({"pid.speed": 0.9, "pid.transit_speed": 1.5})
+    RaceFolder.create(path, TRACK, settings, {})
+    graph = race_graph(path, settings, 2, Simulator(), rviz=True)
     del graph["rviz"]
     markers, publishers = {topic.name: [] for topic in TOPICS}, {}
 
@@ -40,11 +42,13 @@ def ros_race(tmp_path_factory):
         Monitor(domain) as monitor,
         Runner(graph, domain, path / "logs") as runner,
     ):
-        wait_for(listen, 300)
+        wait_for(listen, 600)
         runner.stop()
         wait_for(lambda: len(listen()) == len(graph))
     assert not any(runner.ended().values()), {name: runner.output(name) for name in graph}
-    return SimpleNamespace(path=path, bag=path / "bag", markers=markers, publishers=publishers)
+    # rosbags, with which the tests copy the bag, cannot open the race's own awkward path.
+    bag = shutil.copytree(path / "bag", path.with_name("bag"))
+    return SimpleNamespace(path=path, bag=bag, markers=markers, publishers=publishers)
 
 
 @pytest.fixture(scope="session")

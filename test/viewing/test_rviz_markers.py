@@ -120,7 +120,7 @@ def test_a_bag_that_cannot_be_written_is_only_reported(tmp_path):
     (tmp_path / "file").touch()
     node = NodeDescription("bag", program("bag"), {"out": str(tmp_path / "file")})
     with running(node, tmp_path) as (monitor, runner):
-        report = wait_for(lambda: next(monitor.messages(topics.DIAGNOSTICS), None)).status[0]
+        report = wait_for(lambda: list(monitor.messages(topics.DIAGNOSTICS)))[0].status[0]
         assert report.level == report.ERROR
         assert "stopped recording" in report.message
     assert runner.ended() == {"bag": 0}
