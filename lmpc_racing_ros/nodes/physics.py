@@ -110,17 +110,22 @@ class PhysicsNode(RacingNode):
                 prepared = message.data
             return prepared >= self._lap or self.interrupted
 
-        estimating = commanding = False
-        teaching = True
+        # A node is waited for from when it is first heard until it first stays silent.
+        estimating, commanding, teaching = False, False, True
         while True:
-            self._move(self._command_due if commanding else self._time + _FREE_STEP)
+            old_state, old_command = estimated, self._command_due
+            self._move(old_command if old_command > self._time else self._time + _FREE_STEP)
             # The controller acts on the clock, so that waits until the newest state is out.
-            estimating = yield from self._wait_for(has_state, _STATE_PATIENCE * estimating)
+            current = yield from self._wait_for(has_state, _STATE_PATIENCE * estimating)
+            estimating = current or estimated != old_state
             clock.publish(Clock(clock=convert.stamp(self._time)))
-            patience = _COMMAND_PATIENCE * (commanding and self._phase.airborne)
-            commanding = yield from self._wait_for(has_command, patience)
+            yield from self._wait_for(has_command, _COMMAND_PATIENCE * commanding)
+            commanding = self._command_due != old_command
             if self._phase is Phase.HOVER:
                 teaching = yield from self._wait_for(has_lesson, _LESSON_PATIENCE * teaching)
+            elif self._phase is Phase.WAITING:
+                # Racing through the wait for a start would take time from the nodes that load.
+                yield from self._wait_for(lambda: False, _FREE_STEP)
 
     def _wait_for(self, arrived: Callable[[], bool], seconds: float) -> Generator[None, None, bool]:
         """Yield until something has `arrived`, and return whether it did in time."""
