@@ -19,7 +19,7 @@ _LINE, _CORRIDOR, _FRAME, _POLE, _START = "#1f5fa8", "#d5e4f5", "#d9620f", "#444
 def draw_track(track: Track, course: Course | None, file_format: str) -> bytes:
     """Return a picture as "png", "svg" or "pdf". Without a course it shows only the solids."""
     figure = Figure(figsize=(12, 4.8), layout="constrained")
-    figure.suptitle(track.name, parse_math=False)
+    figure.suptitle(track.name.replace("$", r"\$"))
     above, scene = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2, projection="3d")
     if course is not None:
         _draw_course(above, scene, course)
@@ -28,7 +28,8 @@ def draw_track(track: Track, course: Course | None, file_format: str) -> bytes:
     above.set(xlabel="x [m]", ylabel="y [m]", aspect="equal")
     above.autoscale_view()
     scene.set(xlabel="x [m]", ylabel="y [m]", zlabel="z [m]", zlim=(0, scene.get_zlim()[1]))
-    scene.set_box_aspect(np.ptp([scene.get_xlim(), scene.get_ylim(), scene.get_zlim()], axis=1))
+    extents = np.ptp([scene.get_xlim(), scene.get_ylim(), scene.get_zlim()], axis=1)
+    scene.set_box_aspect(extents, zoom=0.9)
     scene.locator_params(nbins=5)
     figure.legend(*above.get_legend_handles_labels(), loc="lower right", ncol=5, frameon=False)
     picture = io.BytesIO()

@@ -1,6 +1,8 @@
 """`lmpc-racing track check`."""
 
 import json
+import re
+from pathlib import Path
 
 import pytest
 
@@ -64,3 +66,14 @@ def test_an_unflyable_track_still_converts_with_a_warning(narrow, capsys):
 def test_a_bad_option_exits_with_2_and_its_cause(options, cause, capsys):
     assert main(["track", "check", "split_s", *options]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_the_examples_in_the_manual_can_be_flown_with_the_notes_that_it_shows(tmp_path, capsys):
+    page = (Path(__file__).parents[2] / "docs" / "tracks.md").read_text(encoding="utf-8")
+    for syntax in ("csv", "yaml"):
+        path = tmp_path / f"my_track.{syntax}"
+        path.write_text(re.search(rf"```{syntax}\n(.*?)```", page, re.DOTALL)[1])
+        capsys.readouterr()
+        assert main(["track", "check", str(path)]) == 0
+    printed = capsys.readouterr().out.splitlines()
+    assert all(line in page for line in printed if not line.startswith(" "))

@@ -119,6 +119,12 @@ def test_togt_gates_follow_their_orders_less_their_margins(load):
     assert (data["start"], data["frame_width"]) == ([0, 0, 1], 0.1)
 
 
+def test_togt_angles_in_radians_get_a_warning(load):
+    text = TOGT.replace("-90, 90", "-1.57, 1.57").replace("-90, 30", "-1.57, 0.52")
+    assert "looks like radians" in load("togt.yaml", text).notes[0]
+    assert load("togt.yaml", TOGT).notes == ()
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

@@ -47,15 +47,16 @@ def load_track(
     if axis and syntax != "toml":
         raise InputError("--axis is only for LSY's TOML files", path)
     notes: list[str] = []
+    typed_angles = syntax != "toml"
     if syntax == "toml":
         document = translate_lsy(parse_toml(text, path), axis or None, notes)
     elif syntax == "table":
         document = translate_spreadsheet(text, path, scale, notes)
-    else:
-        document = _from_yaml(parse_yaml(text, path), scale, notes)
+    elif _is_togt(document := parse_yaml(text, path)):
+        document, typed_angles = translate_togt(document, scale, notes), False
     track = read_native(document, path.stem, placement)
     refuse_impossible(track)
-    notes += doubts(track, typed_in_degrees=syntax != "toml")
+    notes += doubts(track, typed_angles=typed_angles)
     return dataclasses.replace(track, notes=tuple(notes))
 
 
@@ -85,7 +86,6 @@ def _syntax_of(text: str) -> str:
     return "yaml" if re.search(r"(?i)\b(gates|orders)[\"']?[ \t]*:", text) else "table"
 
 
-def _from_yaml(document: Node, scale: float, notes: list[str]) -> Node:
-    if "gates" not in document.fields() and {"orders", "initstate"} & document.fields().keys():
-        return translate_togt(document, scale, notes)
-    return document
+def _is_togt(document: Node) -> bool:
+    keys = document.fields()
+    return "gates" not in keys and ("orders" in keys or "initstate" in keys)

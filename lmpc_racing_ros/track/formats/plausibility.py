@@ -1,15 +1,20 @@
 """Checks of a track as a whole, whichever format it came in."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
+from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.track.track import Track
+
+RADIANS = "no angle exceeds 6.3, which looks like radians; they are read as degrees"
 
 _SAME_PLACE = 0.01
 _FLOOR_TOLERANCE = 0.02
 _HIGHEST = 30.0
 _WIDEST = 10.0
+_FURTHEST = 400.0
 
 
 def refuse_impossible(track: Track) -> None:
@@ -35,31 +40,49 @@ def refuse_impossible(track: Track) -> None:
             )
 
 
-def doubts(track: Track, *, typed_in_degrees: bool) -> list[str]:
-    """Return warnings about values that are possible, but probably not what was meant."""
-    found = []
-    for index, gate in enumerate(track.gates):
-        size = 2 * gate.opening.inner_radius
-        if max(size, gate.frame_width) > _WIDEST or gate.position[2] > _HIGHEST:
-            cause = (
-                f"gate {index + 1} is {size:g} m wide, with a {gate.frame_width:g} m frame, at a "
-                f"height of {gate.position[2]:g} m, which looks like millimetres or centimetres; "
-                "lengths are in metres, and --scale 0.001 converts a whole file"
-            )
-            found.append(track.refusal(cause, index))
-            break
-    if not found and (far := [*(pole.top for pole in track.poles), track.start]):
-        sizes = [point[2] > _HIGHEST for point in far] + [p.radius > _WIDEST for p in track.poles]
-        if any(sizes):
-            cause = "the start or a pole has a size that looks like millimetres; use metres"
-            found.append(track.refusal(cause))
+def doubts(track: Track, *, typed_angles: bool) -> list[str]:
+    """Return warnings about values that are possible, but probably not what was meant.
+
+    Args:
+        track: As it was read.
+        typed_angles: Whether its angles are the file's own, and not converted from other ones.
+    """
+    found = [next(_too_large(track), None), next(_sunken(track), None)]
     angles = np.abs([gate.written_angles for gate in track.gates])
-    if typed_in_degrees and angles.max() <= 2 * np.pi + 0.01 and (angles % 0.5).any():
-        cause = "no angle exceeds 6.3, which looks like radians; they are read as degrees"
-        found.append(track.refusal(cause, int(angles.max(axis=1).argmax())))
+    if typed_angles and look_like_radians(angles):
+        found.append(track.refusal(RADIANS, int(angles.max(axis=1).argmax())))
+    return [f"warning: {doubt}" for doubt in found if doubt is not None]
+
+
+def look_like_radians(degrees: np.ndarray) -> bool:
+    """Tell whether angles are all within a turn in radians, and not round in degrees."""
+    return bool((np.abs(degrees) <= 6.3).all() and (degrees % 0.5).any())
+
+
+def _too_large(track: Track) -> Iterator[InputError]:
+    advice = (
+        "which looks like millimetres; lengths are in metres, and --scale 0.001 converts a file"
+    )
+    for index, gate in enumerate(track.gates):
+        sizes = {
+            "an opening": (2 * gate.opening.inner_radius, _WIDEST),
+            "a frame": (gate.frame_width, _WIDEST / 4),
+            "a height": (gate.position[2], _HIGHEST),
+            "a coordinate": (np.abs(gate.position).max(), _FURTHEST),
+        }
+        for what, (size, largest) in sizes.items():
+            if size > largest:
+                yield track.refusal(f"gate {index + 1} has {what} of {size:g} m, {advice}", index)
+    if track.start[2] > _HIGHEST or np.abs(track.start).max() > _FURTHEST:
+        yield track.refusal(f"the start is {np.abs(track.start).max():g} m away, {advice}")
+    for number, pole in enumerate(track.poles, 1):
+        if pole.top[2] > _HIGHEST or pole.radius > _WIDEST:
+            size = f"{pole.top[2]:g} m high and {2 * pole.radius:g} m thick"
+            yield InputError(f"pole {number} is {size}, {advice}", track.file)
+
+
+def _sunken(track: Track) -> Iterator[InputError]:
     for index, gate in enumerate(track.gates):
         if (lowest := gate.world(gate.outline())[:, 2].min()) < -_FLOOR_TOLERANCE:
             cause = f"the opening of gate {index + 1} reaches {-lowest:.2f} m under the floor"
-            found.append(track.refusal(f"{cause}; a position is the opening's centre", index))
-            break
-    return [f"warning: {doubt}" for doubt in found]
+            yield track.refusal(f"{cause}; a position is the opening's centre", index)

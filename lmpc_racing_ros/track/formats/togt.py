@@ -14,6 +14,7 @@ from lmpc_racing_ros.files.text import normal_name, quoted, suggestion
 from lmpc_racing_ros.settings.drone import Drone
 from lmpc_racing_ros.track.curve import across, unit
 from lmpc_racing_ros.track.formats.native import MAX_GATES, bounded, limited, written_angles
+from lmpc_racing_ros.track.formats.plausibility import RADIANS, look_like_radians
 from lmpc_racing_ros.track.gate import rotation_from_angles
 
 _FROM_TOGT_AXES = np.array([[0.0, 0.0, 1.0], [0.0, 1.0, 0.0], [-1.0, 0.0, 0.0]])
@@ -47,11 +48,15 @@ def _assumptions(document: Node, entries: list[Node]) -> list[str]:
         "balls became hoops that face along the way": [_kind(e) == "singleball" for e in entries],
         "tunnels became the flat gates at their middles": [_size(e, "length") > 0 for e in entries],
     }
-    return [
+    notes = [
         f"note: {document.file}: {what} (gate {', '.join(map(str, np.flatnonzero(chosen) + 1))})"
         for what, chosen in groups.items()
         if any(chosen)
     ]
+    angles = [entry.field("rpy").numbers(3) for entry in entries if _kind(entry) != "singleball"]
+    if look_like_radians(np.array(angles)):
+        notes.append(f"warning: {entries[0].error(RADIANS)}")
+    return notes
 
 
 def _named(document: Node, name: Node) -> Node:
