@@ -11,9 +11,10 @@ lmpc:
   qp_iterations: 20
   corridor: round
   # The paper gives no radii and no weights, so these are ours.
-  gate_radius: 0.08
-  lateral_weight: 0.02
-  input_weight: 0.02
+  gate_radius: 0.07
+  lateral_weight: 0.1
+  input_weight: 0.1
+  corridor_weight: 1000
   thrust_smoothness: 0
 learning:
   model: false
