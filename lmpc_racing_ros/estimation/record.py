@@ -1,8 +1,10 @@
 """A stretch of flight, on the even time grid that identification works on."""
 
+import cmath
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import cont2discrete, lfilter, lfilter_zi
+from scipy.signal import lfilter
 
 from lmpc_racing_ros.model.signals import GRAVITY, Array
 from lmpc_racing_ros.settings.drone import Model
@@ -33,7 +35,7 @@ class Record:
         before = [np.median(commands[:, 0]), *poses[0, 3:5]]
         held = np.vstack([before, commands[:, :3]]) * np.diff(self._knots)[:, None]
         self._integrals = np.vstack([np.zeros(3), np.cumsum(held, axis=0)])
-        in_gap = np.diff(times)[np.searchsorted(times, self.times, "right") - 1] > _LONGEST_GAP
+        in_gap = np.diff(times)[np.searchsorted(times[:-1], self.times, "right") - 1] > _LONGEST_GAP
         near_gap = gaussian_filter1d(in_gap.astype(float), 0.1 / STEP) > 0
         inside = (self.times > times[0] + SETTLING) & (self.times < times[-1] - SETTLING)
         self.valid = inside & ~near_gap
@@ -50,20 +52,31 @@ class Record:
             (model.roll_alpha, model.roll_beta, model.roll_trim),
             (model.pitch_alpha, model.pitch_beta, model.pitch_trim),
         )
-        tilt = []
-        for axis, (alpha, beta, trim) in enumerate(axes, 1):
-            system = ([beta], [max(model.rate_lag, 1e-4), 1.0, -alpha])
-            numerator, denominator, _ = cont2discrete(system, STEP)
-            command = self.command(axis, model.delay) + trim
-            start = -alpha / beta * self.attitude[0, axis - 1]
-            tilt.append(_filter(numerator[0], denominator, command, start))
-        return np.column_stack(tilt)
+        lags = (model.rate_lag, model.delay)
+        return np.column_stack(
+            [self._simulate_angle(axis, *axes[axis], *lags) for axis in range(2)]
+        )
+
+    def _simulate_angle(
+        self, axis: int, alpha: float, beta: float, trim: float, rate_lag: float, delay: float
+    ) -> Array:
+        """Solve rate_lag angle'' + angle' = alpha angle + beta (command + trim), step by step."""
+        lag = max(rate_lag, 1e-4)
+        # The small imaginary part keeps the poles apart when the loop is critically damped.
+        root = cmath.sqrt(1 + 4 * lag * alpha + 1e-9j)
+        slow, fast = (root - 1) / (2 * lag), (-root - 1) / (2 * lag)
+        first, second = cmath.exp(slow * STEP), cmath.exp(fast * STEP)
+        denominator = [1.0, -(first + second).real, (first * second).real]
+        rise = (1 + (fast * first - slow * second) / (slow - fast)).real
+        settled = -beta / alpha * (self.command(axis + 1, delay) + trim)
+        numerator = [0.0, rise, sum(denominator) - rise]
+        return _filter(numerator, denominator, settled, self.attitude[0, axis])
 
     def unexplained(self, model: Model, mass: float, tilt: Array) -> Array:
         """Return the measured acceleration less the one that `model` gives at these tilts."""
         kept = model.thrust_lag / (model.thrust_lag + STEP)
         command = model.thrust_gain * self.command(0, model.delay + STEP / 2)
-        thrust = _filter(np.array([1 - kept]), np.array([1, -kept]), command, mass * GRAVITY)
+        thrust = _filter([1 - kept], [1, -kept], command, mass * GRAVITY)
         roll, pitch = tilt.T
         level = (np.cos(roll) * np.sin(pitch) - 1j * np.sin(roll)) * np.exp(
             1j * self.attitude[:, 2]
@@ -75,7 +88,8 @@ class Record:
         return np.asarray(self.acceleration - explained)
 
 
-def _filter(numerator: Array, denominator: Array, signal: Array, before: float) -> Array:
-    """Filter a signal that had long had the value `before`."""
-    memory = lfilter_zi(numerator, denominator) * before
-    return np.asarray(lfilter(numerator, denominator, signal, zi=memory)[0])
+def _filter(
+    numerator: list[float], denominator: list[float], signal: Array, before: float
+) -> Array:
+    """Pass a signal that had long had the value `before` through a filter of unit gain."""
+    return np.asarray(before + lfilter(numerator, denominator, signal - before))

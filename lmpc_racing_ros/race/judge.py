@@ -1,8 +1,9 @@
 """Decides whether a lap is clean, and how long it took."""
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 
-from lmpc_racing_ros.model.signals import POSITION, Array
+from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
 from lmpc_racing_ros.race.lap import Crossing, Flight, Verdict
 from lmpc_racing_ros.track.gate import Gate
 from lmpc_racing_ros.track.track import Track
@@ -15,11 +16,17 @@ _PASS_TIME = 0.3
 
 def judge(track: Track, drone_radius: float, flight: Flight, fault: str = "") -> Verdict:
     """Judge the estimated path of a lap. `fault` is why it was given up, if it was."""
-    return judge_path(track, drone_radius, flight.times, flight.states[:, POSITION], fault)
+    path, velocities = flight.states[:, POSITION], flight.states[:, VELOCITY]
+    return judge_path(track, drone_radius, flight.times, path, fault, velocities)
 
 
 def judge_path(
-    track: Track, drone_radius: float, times: Array, path: Array, fault: str = ""
+    track: Track,
+    drone_radius: float,
+    times: Array,
+    path: Array,
+    fault: str = "",
+    velocities: Array | None = None,
 ) -> Verdict:
     """Judge positions over time.
 
@@ -28,7 +35,7 @@ def judge_path(
     """
     if len(times) < 2:
         return Verdict(None, (), np.inf, "", fault or "no poses were recorded")
-    times, path = _densely(times, path)
+    times, path = _densely(times, path, velocities)
     distances, solids = track.clearance(path)
     closest = int(np.argmin(distances))
     clearance, nearest = float(distances[closest]) - drone_radius, track.solid_name(solids[closest])
@@ -48,13 +55,15 @@ def judge_path(
     return Verdict(time, tuple(crossings), clearance, nearest, "; ".join(failures))
 
 
-def _densely(times: Array, path: Array) -> tuple[Array, Array]:
+def _densely(times: Array, path: Array, velocities: Array | None) -> tuple[Array, Array]:
+    """Resample on cubics. A straight line across a gap in the poses would cut the turn."""
     gaps = np.linalg.norm(np.diff(path, axis=0), axis=1)
     pieces = np.ceil(gaps / _LONGEST_STEP).clip(1, _MOST_PIECES)
     knots = np.concatenate([[0], np.cumsum(pieces)])
-    samples = np.arange(knots[-1] + 1)
-    columns = [np.interp(samples, knots, column) for column in (times, *path.T)]
-    return columns[0], np.column_stack(columns[1:])
+    dense = np.interp(np.arange(knots[-1] + 1), knots, times)
+    if velocities is None:
+        velocities = np.gradient(path, times, axis=0)
+    return dense, CubicHermiteSpline(times, path, velocities)(dense)
 
 
 def _crossing(

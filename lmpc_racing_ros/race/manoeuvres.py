@@ -16,7 +16,7 @@ from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track.course import Course
 
 _OFF_PLAN = 0.4
-_SLOW, _LEVEL, _LONGEST_BRAKING = 0.15, 0.1, 3.0
+_SLOW, _LEVEL, _LONGEST_BRAKING = 0.2, 0.12, 3.0
 _SETTLING = 0.3
 _BELOW_FLOOR = 1.0
 """A descent aims this far under the floor [m], since a blind one does not know where that is."""
@@ -81,15 +81,21 @@ class Braking(Follow):
         self.plan = plan if plan is not None and _follows(now, plan) else None
         if self.plan is not None:
             brake.begin(self.plan, model, now.time, now.last_command)
+        self._slow = False
+
+    @property
+    def done(self) -> bool:
+        """Whether the drone has all but stopped."""
+        return self._slow or super().done
 
     def command(self, now: Situation) -> Array:
         """Return (thrust, roll, pitch)."""
         if self.plan is not None and now.time > self._due - 0.005:
             self._due = now.time + BRAKE_PERIOD
             level = np.abs(now.state[TILT]).max() < _LEVEL
-            slow = level and np.linalg.norm(now.state[VELOCITY]) < _SLOW
+            self._slow = bool(level and np.linalg.norm(now.state[VELOCITY]) < _SLOW)
             self.plan = self._brake.step(now.time, now.state, now.disturbance)
-            if slow or now.time > self._deadline or not np.isfinite(self.plan.commands.sum()):
+            if self._slow or now.time > self._deadline or not np.isfinite(self.plan.commands.sum()):
                 self._motion = reference.stop(now.state[POSITION], now.state[VELOCITY])
                 self.plan = None
         return super().command(now) if self.plan is None else self.plan.command_at(now.time)

@@ -58,10 +58,13 @@ class Recorder:
             lesson.caution,
             lesson.backed_off,
         )
-        coach.note(lap)
-        lap = replace(lap, prediction_error=coach.prediction_error(lap), converged=coach.converged)
-        self._unsaved.append(lap)
-        self.save()
+        try:
+            coach.note(lap)
+            error = coach.prediction_error(lap)
+            lap = replace(lap, prediction_error=error, converged=coach.converged)
+        finally:
+            self._unsaved.append(lap)
+            self.save()
         self.lesson = self._next_lesson()
         return lap
 
