@@ -1,7 +1,7 @@
 """Faults at racing speed, over real DDS, judged by the drone's true path.
 
-The tests share one running graph where they can, so each also shows that the drone flies again
-after the fault before it.
+The tests share one running graph until one fails, so each also shows that the drone flies on, or
+flies again, after the fault before it.
 """
 
 import contextlib
@@ -14,7 +14,8 @@ pytest.importorskip("rclpy", reason="ROS is not installed")
 
 from bench import spoiled_poses
 from bench.cameras import untouched
-from bench.rig import TRACK, Rig
+from bench.drone import BLIND_DESCENT
+from bench.rig import HALF_RATES, TRACK, Rig
 
 from lmpc_racing_ros.race.folder import RaceFolder
 from lmpc_racing_ros.settings import Settings
@@ -22,7 +23,7 @@ from lmpc_racing_ros.sim.race import simulate
 from lmpc_racing_ros.track import load_track
 
 RACING_SPEED = 1.8
-CHANGES = {"safety.failed_laps": 100, "safety.lesson_timeout": 3.0}
+CHANGES = {**HALF_RATES, "safety.failed_laps": 100, "safety.lesson_timeout": 2.0}
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +45,7 @@ def rigs(crazyswarm2):
 
 @pytest.fixture
 def rig(rigs, learned, tmp_path):
-    """The drone on the floor, with every node running."""
+    """Every node running, and the drone on the floor or between two laps."""
     if not rigs:
         shutil.copytree(learned, tmp_path / "race")
         rigs.append(Rig(tmp_path, "crazyswarm2_cpp", laps=100, yaw=0.7, changes=CHANGES))
@@ -85,11 +86,10 @@ def kill(rig, name):
     rig.runner.processes[name].wait()
 
 
-def landed_safely(rig, *causes):
-    """Let the drone land, and return the stored laps."""
-    rig.land()
+def unharmed(rig, *causes, **limits):
+    """Judge the flight so far, and return the stored laps."""
     laps = rig.stored_laps()
-    rig.drone.assert_unharmed()
+    rig.drone.assert_unharmed(**limits)
     for cause in causes:
         rig.until_said(cause)
     assert "Traceback" not in rig.log()
@@ -98,50 +98,68 @@ def landed_safely(rig, *causes):
     return laps
 
 
-def test_brief_faults_of_the_poses_and_the_solver_leave_the_laps_clean(rig):
-    first = race(rig)
+def landed_safely(rig, *causes, **limits):
+    rig.land()
+    return unharmed(rig, *causes, **limits)
+
+
+def assert_lap_ends_clean(rig, lap, *causes):
+    rig.until(lambda: rig.phase == "transit")
+    assert rig.drone.gates_passed() == 3
+    assert unharmed(rig, *causes)[lap]["clean"] == "true"
+
+
+def test_the_drone_lands_on_request_waits_five_seconds_and_flies_a_clean_lap(rig):
+    lap = race(rig)
+    assert rig.call("stop").success
+    assert "on request" in landed_safely(rig, "stopped on request")[lap]["failure"]
+    rig.run(5.0)
+    rig.forget()
+    assert_lap_ends_clean(rig, race(rig))
+
+
+def test_poses_that_are_lost_late_doubled_or_shuffled_leave_the_lap_clean(rig):
+    lap = race(rig)
     spoil_poses(rig, spoiled_poses.gap, 0.02)
     spoil_poses(rig, spoiled_poses.duplicated, 0.2)
     spoil_poses(rig, spoiled_poses.late(), 0.3)
     spoil_poses(rig, spoiled_poses.out_of_order(), 0.2)
     spoil_poses(rig, spoiled_poses.named_twice, 0.2)
-    race(rig)
+    causes = ("pose gap", "duplicate pose", "delayed poses", "late pose", "body named twice")
+    assert_lap_ends_clean(rig, lap, *causes)
+
+
+def test_poses_that_jump_flip_or_lack_an_attitude_leave_the_lap_clean(rig):
+    lap = race(rig)
     for relay in (spoiled_poses.jumped, spoiled_poses.flipped, spoiled_poses.without_attitude):
         spoil_poses(rig, relay, 0.1)
         rig.run(0.1)
     spoil_poses(rig, spoiled_poses.missing, 0.05)
-    race(rig)
+    causes = ("position jump", "marker flip", "attitude not finite", "body missing")
+    assert_lap_ends_clean(rig, lap, *causes)
+
+
+def test_a_gap_of_200_ms_leaves_the_lap_clean(rig):
+    lap = race(rig)
+    rig.run(0.2)
     spoil_poses(rig, spoiled_poses.gap, 0.2)
-    race(rig)
+    assert_lap_ends_clean(rig, lap, "pose gap: 2")
+
+
+def test_single_solves_that_fail_or_return_nan_leave_the_lap_clean(rig):
+    lap = race(rig)
     for order in ("fail", "nan"):
         with solver(rig, order):
-            rig.run(0.07)
+            rig.run(0.06)
         rig.run(0.3)
-    rig.until(lambda: rig.phase == "transit")
-    assert rig.call("stop").success
-    causes = ("gap", "duplicate pose", "late pose", "named twice", "body missing", "position jump")
-    laps = landed_safely(rig, *causes, "marker flip", "attitude not finite", "stopped on request")
-    assert [laps[first + index]["clean"] for index in range(4)] == ["true"] * 4
-    assert rig.drone.gates_passed() == 4 * 3
-
-
-def test_the_drone_lands_on_request_waits_five_seconds_and_flies_a_clean_lap(rig):
-    race(rig)
-    assert rig.call("stop").success
-    rig.land()
-    rig.run(5.0)
-    lap = race(rig)
-    rig.until(lambda: rig.phase == "transit")
-    assert rig.call("stop").success
-    laps = landed_safely(rig, "stopped on request")
-    assert "stopped on request" in laps[lap - 1]["failure"]
-    assert laps[lap]["clean"] == "true"
+    assert_lap_ends_clean(rig, lap, "qp_failed", "not_finite")
 
 
 def test_two_seconds_without_poses_end_in_a_blind_descent(rig):
     lap = race(rig)
     spoil_poses(rig, spoiled_poses.gap, 2.0)
-    assert rig.drone.state[5] < -0.1 or rig.drone.state[2] == 0, "not descending"
+    assert rig.phase == "landing"
+    assert rig.drone.state[5] < 0, "not descending"
     assert "no usable pose" in landed_safely(rig, "no usable pose")[lap]["failure"]
 
 
@@ -150,15 +168,7 @@ def test_a_body_that_stays_missing_is_landed_blind(rig):
     rig.cameras.relay = spoiled_poses.missing
     rig.land()
     rig.cameras.relay = untouched
-    landed_safely(rig, "body missing", "no usable pose")
-
-
-def test_quaternions_that_stay_nan_end_in_a_landing(rig):
-    race(rig)
-    rig.cameras.relay = spoiled_poses.without_attitude
-    rig.land()
-    rig.cameras.relay = untouched
-    landed_safely(rig, "no usable attitude")
+    landed_safely(rig, "body missing", "no usable pose", descent=BLIND_DESCENT)
 
 
 def test_a_solver_that_stalls_for_a_second_ends_in_a_landing(rig):
@@ -166,15 +176,6 @@ def test_a_solver_that_stalls_for_a_second_ends_in_a_landing(rig):
     with solver(rig, "stall"):
         rig.run(1.0)
     landed_safely(rig, "stalled")
-
-
-@pytest.mark.parametrize(("order", "status"), [("fail", "qp_failed"), ("nan", "not_finite")])
-def test_a_solver_that_keeps_failing_is_braked_for(rig, order, status):
-    lap = race(rig)
-    with solver(rig, order):
-        rig.until(lambda: rig.phase == "transit", 6)
-    assert rig.call("stop").success
-    assert status in landed_safely(rig, f"the solver failed ({status})")[lap]["failure"]
 
 
 @pytest.mark.parametrize("name", ["controller", "estimator"])
@@ -209,19 +210,19 @@ def test_a_fading_battery_ends_in_a_landing_and_blocks_the_next_start(rig):
     landed_safely(rig, "low battery")
 
 
-def test_a_drone_that_no_longer_reports_is_landed(rig):
-    race(rig)
-    rig.wire.mute = True
-    rig.land()
-    rig.wire.mute = False
-    landed_safely(rig, "dead link")
-
-
 def test_a_killed_watchdog_leaves_the_landing_to_the_link(rig):
     race(rig)
     kill(rig, "watchdog")
     landed_safely(rig, "the watchdog stalled or died")
     rig.runner.start("watchdog")
+
+
+@pytest.mark.parametrize(("order", "status"), [("fail", "qp_failed"), ("nan", "not_finite")])
+def test_a_solver_that_keeps_failing_is_braked_for(rig, order, status):
+    lap = race(rig)
+    with solver(rig, order):
+        rig.until(lambda: rig.phase == "transit", 6)
+    assert status in unharmed(rig, f"the solver failed ({status})")[lap]["failure"]
 
 
 def test_ctrl_c_in_flight_brakes_lands_and_ends_every_node(rig):

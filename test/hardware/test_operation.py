@@ -13,7 +13,7 @@ pytest.importorskip("rclpy", reason="ROS is not installed")
 
 from bench import spoiled_poses
 from bench.cameras import DRONE, untouched
-from bench.rig import TRACK, Rig
+from bench.rig import HALF_RATES, TRACK, Rig
 
 from lmpc_racing_ros.nodes import topics
 from lmpc_racing_ros.nodes.inbox import Inbox
@@ -58,7 +58,7 @@ def test_without_a_back_end_the_nodes_come_up_say_so_and_refuse(crazyswarm2, tmp
 
 
 def test_refusals_a_moved_gate_and_an_emergency_stop(crazyswarm2, tmp_path):
-    with Rig(tmp_path, "crazyswarm2_cflib", laps=1) as rig:
+    with Rig(tmp_path, "crazyswarm2_cflib", laps=1, changes=HALF_RATES) as rig:
         for relay, refusal in (
             (spoiled_poses.without_attitude, "attitude: poses come without one"),
             (in_millimetres, "in millimetres"),
@@ -95,7 +95,7 @@ def test_refusals_a_moved_gate_and_an_emergency_stop(crazyswarm2, tmp_path):
 
 
 def test_the_wrong_back_end_is_caught_in_the_first_hop(crazyswarm2, tmp_path):
-    changes = {"link.backend": "crazyswarm2_cflib"}
+    changes = {**HALF_RATES, "link.backend": "crazyswarm2_cflib"}
     with Rig(tmp_path, "crazyswarm2_cpp", laps=1, yaw=1.0, changes=changes) as rig:
         rig.take_off()
         rig.land()

@@ -7,7 +7,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS is not installed")
 
-from bench.rig import Rig
+from bench.rig import HALF_RATES, Rig
 
 
 @pytest.mark.parametrize(
@@ -18,7 +18,9 @@ def test_a_whole_race_is_clean_and_gets_faster(crazyswarm2, tmp_path, wire, yaw,
     if wire == "cflib":
         pytest.importorskip("cflib", reason="the cflib extra is not installed")
     # The drone has 6 % less thrust than its settings say, a drifting gyro, and a lossy start.
-    with Rig(tmp_path, wire, laps=3, yaw=yaw, full_thrust=0.45, arms_itself=arms_itself) as rig:
+    drone = {"yaw": yaw, "full_thrust": 0.45, "arms_itself": arms_itself}
+    changes = {} if wire == "cflib" else HALF_RATES
+    with Rig(tmp_path, wire, laps=3, changes=changes, **drone) as rig:
         rig.firmware.gyro_drift = 0.03
         lost = {15: 1, 3: 10, 9: 2}
 

@@ -1,6 +1,7 @@
 """The node that brings motion capture into the race, and checks it before a start."""
 
 from lmpc_racing_ros.crazyflie.frames import is_whole
+from lmpc_racing_ros.crazyflie.stream import Stream
 from lmpc_racing_ros.errors import RacingError, SetupError
 from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.nodes import convert, topics
@@ -18,6 +19,7 @@ class MocapNode(RacingNode):
         super().__init__("mocap")
         self._poses = self.publisher(topics.POSE)
         self._checks, self._waiting = PoseChecks(self.course, self.settings.poses), Waiting()
+        self._stream = Stream(self.settings.poses)
         self._latest: Pose | None = None
         self._airborne = False
         self._trouble: set[str] = set()
@@ -36,12 +38,14 @@ class MocapNode(RacingNode):
         for pose in self._source.poses(now, watch_gates=not airborne):
             self._poses.publish(convert.pose_message(pose))
             self._checks.observe(pose, now)
+            self._stream.observe(pose, now)
             self._latest = pose if is_whole(pose) else self._latest
         if self._airborne and not airborne and self._latest is not None:
             self._checks.note_landing(self._latest.position)
         self._airborne = airborne
         # The diagnostics come once a second, and would miss a body that is lost only briefly.
-        trouble = set(self._source.drone.problems(now)) if airborne else set()
+        trouble = {*self._source.drone.problems(now), *self._stream.problems(now)}
+        trouble = trouble if airborne else set()
         for problem in trouble - self._trouble:
             self.get_logger().warning(problem)
         self._trouble = trouble

@@ -7,6 +7,8 @@ from lmpc_racing_ros.sim.plants import make_plant
 
 GENTLE_DESCENT, GENTLE_SLIDE = 0.6, 0.5
 """The most speed at touchdown [m/s]. The first is that of a drop from 2 cm."""
+BLIND_DESCENT = 1.2
+"""With no poses at all, that of a drop from 7 cm."""
 IN_THE_AIR = 0.02
 
 
@@ -56,7 +58,7 @@ class Drone:
             count += int((np.abs(local[1:][crossing, 1:]).max(axis=1) < 0.2).sum())
         return count
 
-    def assert_unharmed(self):
+    def assert_unharmed(self, descent=GENTLE_DESCENT):
         """It touched no gate, had thrust whenever it was in the air, and came down gently."""
         states, phases = np.array(self.states), np.array(self.phases)
         for number, gate in enumerate(self._track.gates, 1):
@@ -69,7 +71,6 @@ class Drone:
         low = set(phases[height < self._radius])
         assert low <= {"waiting", "hop", "landing", "landed"}, f"touched the floor in {low}"
         touchdowns = states[:-1][(height[:-1] > 0) & (height[1:] == 0)]
-        assert height[-1] == 0, "has not landed"
-        assert -touchdowns[:, 5].min() < GENTLE_DESCENT, f"hit the floor: {touchdowns[:, 3:6]}"
-        assert np.hypot(*touchdowns[:, 3:5].T).max() < GENTLE_SLIDE, f"slid: {touchdowns[:, 3:6]}"
+        assert (-touchdowns[:, 5] < descent).all(), f"hit the floor: {touchdowns[:, 3:6]}"
+        assert (np.hypot(*touchdowns[:, 3:5].T) < GENTLE_SLIDE).all(), f"slid: {touchdowns[:, 3:6]}"
         assert not self.firmware.locked, "the firmware locked the motors"

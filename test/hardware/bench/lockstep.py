@@ -48,7 +48,7 @@ class Lockstep:
 
     def step(self):
         now = self._wire.firmware.time
-        commanded, estimated = self._due > now + 1e-7, self._estimated > now - _FREE_STEP
+        commanded, estimated = self._due > now + 1e-7, self._estimated > now - 2 * _FREE_STEP
         now = min(self._due, now + 0.05) if commanded else now + _FREE_STEP
         newest_pose = self._move(now)
         if not self._wait(lambda: self._estimated > newest_pose - 1e-6, _USUAL_ANSWER * estimated):

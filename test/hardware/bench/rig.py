@@ -25,6 +25,8 @@ from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import build_course, load_track
 
 TRACK = Path(__file__).with_name("track.yaml")
+HALF_RATES = {"simulation.pose_rate": 100.0, "pid.rate": 50.0}
+"""Most of a test's time goes into messages. The racing controller keeps its rate."""
 
 
 class Rig(contextlib.ExitStack):
@@ -145,6 +147,7 @@ class Rig(contextlib.ExitStack):
         """Fly until the motors are off, then until the drone has settled."""
         self.until(lambda: self.phase == "landed", seconds)
         self.run(0.2)
+        assert self.drone.state[2] == 0
 
     def until_ended(self):
         self.idle_until(lambda: len(self.runner.ended()) == len(self.runner.processes))

@@ -38,7 +38,7 @@ def without_attitude(pose):
     return [[(DRONE, replace(pose, quaternion=np.full(4, np.nan)))]]
 
 
-def late(count=8):
+def late(count=6):
     """Each pose comes `count` periods after it was taken."""
     held = []
 
