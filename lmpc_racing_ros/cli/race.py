@@ -7,9 +7,10 @@ import sys
 
 from lmpc_racing_ros.cli.options import add_race_options, folder_from, race_from
 from lmpc_racing_ros.cli.report import announce_report
-from lmpc_racing_ros.errors import SetupError
+from lmpc_racing_ros.errors import InputError, SetupError
 from lmpc_racing_ros.nodes.graph import NAMESPACE, PLANTS, Graph, Simulator, race_graph
 from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.race.recorder import Recorder
 
 EXAMPLES = """\
 lmpc-racing race --laps 3 --out my_race
@@ -47,6 +48,11 @@ def prepare(
         raise SetupError("rviz2 is missing. Install it with: sudo apt install ros-jazzy-rviz2")
     simulator = Simulator(arguments.plant, arguments.seed, arguments.real_time)
     origin = {"command": "race", **(vars(simulator) if simulated else {"plant": "hardware"})}
+    if settings.race.demonstration and not arguments.resume:
+        # Read here too, so that a bad one is refused before a folder is made for the race.
+        Recorder(course, settings, None, arguments.laps)
+    if not arguments.laps and (arguments.resume or settings.race.demonstration):
+        raise InputError("with no demonstration to fly, laps must be 1 or more")
     folder = folder_from(arguments, course.track, settings, origin)
     graph = race_graph(
         folder.path,
@@ -74,4 +80,4 @@ def run(arguments: argparse.Namespace) -> int:
         announce_report(folder.path)
     if problem := session.problem():
         print(f"error: {problem}", file=sys.stderr)
-    return int(bool(problem))
+    return 2 if session.bad_input else int(bool(problem))

@@ -27,6 +27,8 @@ class RaceSession:
         self.laps: list[Any] = []
         """The lap messages so far."""
         self.interrupts = 0
+        self.bad_input = False
+        """Whether a node has refused its input."""
         self._phase, self._fault, self._crash = Phase.WAITING, "", ""
         self._gone: set[str] = set()
         self._search: MinimumSearch | None = None
@@ -82,7 +84,7 @@ class RaceSession:
                 how = f"was killed by signal {-status}" if status < 0 else f"failed: {last_line}"
                 text = printable(f"the {name} node {how} (see {runner.log(name)})")
                 if self._graph[name].ends_graph:
-                    self._crash = self._crash or text
+                    self._crash, self.bad_input = self._crash or text, self.bad_input or status == 2
                 elif not self.interrupts:
                     self._table.note(text)
             self._gone.add(name)

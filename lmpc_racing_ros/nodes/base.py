@@ -143,6 +143,9 @@ class RacingNode(Node):
         """Work until the node is told to end and is not busy."""
         executor = SingleThreadedExecutor()
         executor.add_node(self)
+        if self.PAUSE and not self.simulated_time:
+            # Learning, storing and drawing must leave the processor to the control loop.
+            os.nice(5)
         # Garbage is collected in the chores, right after a tick, and so never within one.
         gc.freeze()
         gc.disable()

@@ -50,6 +50,7 @@ def test_launch_arguments_reach_every_node(tmp_path):
         ({"namespace": "my drone"}, "not a ROS name"),
         ({"link": "radio"}, "link.backend"),
         ({"set": "lmpc.horizon='9"}, "quotation"),
+        ({"demonstration": "no_such_lap.csv"}, "no_such_lap.csv"),
         ({"track": "no_such_track"}, "no_such_track"),
     ],
 )
@@ -65,6 +66,8 @@ def test_a_race_is_resumed_only_on_request_and_on_its_track(tmp_path):
         launched(tmp_path, False, track="figure_eight")
     with pytest.raises(InputError, match="figure_eight"):
         launched(tmp_path, False, track="split_s", resume="true")
+    with pytest.raises(InputError, match="laps must be 1 or more"):
+        launched(tmp_path, False, resume="true", laps="0")
     assert "recorder" in launched(tmp_path, False, resume="true")
 
 
