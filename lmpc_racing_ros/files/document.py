@@ -114,11 +114,11 @@ class Node:
             return
         if node.integer() > newest:
             raise node.error(
-                f"format {node.integer()} is newer than this release, which reads format "
+                f"format {node.number():g} is newer than this release, which reads format "
                 f"{newest}; upgrade lmpc_racing_ros"
             )
         if node.integer() < 1:
-            raise node.error(f"there is no format {node.integer()}; write `format: {newest}`")
+            raise node.error(f"there is no format {node.number():g}; write `format: {newest}`")
 
 
 def _advice(key: str, known: Collection[str]) -> str:

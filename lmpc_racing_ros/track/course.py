@@ -9,9 +9,9 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.track.centreline import Centreline
 from lmpc_racing_ros.track.corridor import Corridor, build_corridor
 from lmpc_racing_ros.track.curve import Curve, across, unit
-from lmpc_racing_ros.track.flyability import check_flyable, hover_point
+from lmpc_racing_ros.track.flyability import check_corridor, check_flyable, hover_point
 from lmpc_racing_ros.track.repair import FINE, FLYABLE, Leg, repair
-from lmpc_racing_ros.track.routes import find_landing_spot, find_route
+from lmpc_racing_ros.track.routes import find_landing_spot, find_route, reuse_route
 from lmpc_racing_ros.track.run_out import LENGTH, SHORTEST, run_out
 from lmpc_racing_ros.track.space import LEAST_GAP, Space
 from lmpc_racing_ros.track.track import Track
@@ -30,6 +30,8 @@ class Course:
         corridor: The free space around the centreline.
         gate_lengths: The arc length of each gate [m].
         notes: What was repaired or moved, as sentences.
+        way_home: From the end of the run-out to the start. Finding it can take longer than a
+            control step on a long track, so `route` reuses it.
     """
 
     track: Track
@@ -40,6 +42,7 @@ class Course:
     corridor: Corridor
     gate_lengths: np.ndarray
     notes: tuple[str, ...]
+    way_home: Curve
 
     def route(self, origin: np.ndarray, goal: np.ndarray) -> Centreline:
         """Return a smooth path that keeps 0.2 m clear of every solid where there is room.
@@ -51,7 +54,9 @@ class Course:
         space = Space(self.track.solids, self.drone_radius)
         curve = None
         if np.abs(ends - self.start).max() < 2 * self.centreline.length + 100:
-            curve = find_route(space, ends[0], ends[1], self.centreline.points)
+            if np.array_equal(ends[1], self.start):
+                curve = reuse_route(space, self.way_home, ends[0])
+            curve = curve or find_route(space, ends[0], ends[1], self.centreline.points)
         if curve is None:
             raise InputError(f"there is no clear way from {ends[0].round(2)} to {ends[1].round(2)}")
         return Centreline.along([curve])
@@ -76,11 +81,15 @@ def build_course(track: Track, drone_radius: float) -> Course:
     pieces = [_pieces(track, space, start, index, notes) for index in range(len(track.gates))]
     gate_lengths = np.cumsum([sum(curve.length for curve in curves) for curves in pieces])
     centreline = Centreline.along([*itertools.chain(*pieces), _run_out(track, space, notes)])
-    if find_route(space, centreline.points[-1], start, centreline.points) is None:
+    home = find_route(space, centreline.points[-1], start, centreline.points)
+    if home is None:
         last = len(track.gates)
         raise track.refusal(f"there is no clear way from gate {last} back to the start", last - 1)
     corridor = build_corridor(track, centreline, gate_lengths, drone_radius)
-    return Course(track, drone_radius, start, pad, centreline, corridor, gate_lengths, tuple(notes))
+    check_corridor(track, space, corridor)
+    return Course(
+        track, drone_radius, start, pad, centreline, corridor, gate_lengths, tuple(notes), home
+    )
 
 
 def _pad(track: Track, space: Space, start: np.ndarray, notes: list[str]) -> np.ndarray:

@@ -1,7 +1,8 @@
-"""Checks of the points that the centreline must visit, before any curve is laid."""
+"""Checks that there is room to fly: at the start, the gates and the waypoints, and between."""
 
 import numpy as np
 
+from lmpc_racing_ros.track.corridor import Corridor
 from lmpc_racing_ros.track.routes import descent_gaps
 from lmpc_racing_ros.track.space import LEAST_GAP, Space
 from lmpc_racing_ros.track.track import Track
@@ -51,6 +52,16 @@ def check_flyable(track: Track, space: Space, start: np.ndarray) -> None:
         for number, waypoint in enumerate(gate.waypoints, 1):
             if cause := _crowding(space, waypoint):
                 raise track.refusal(f"waypoint {number} of gate {index + 1} {cause}", index)
+
+
+def check_corridor(track: Track, space: Space, corridor: Corridor) -> None:
+    """Refuse a corridor that all but closes, as one beside a solid of vast size can."""
+    narrowest = corridor.widths.min(axis=1).argmin()
+    if corridor.widths[narrowest].min() < LEAST_GAP / 4:
+        line = corridor.centreline
+        index = int(np.abs(corridor.gate_lengths - line.lengths[narrowest]).argmin())
+        _, name = space.obstacle(line.points[narrowest])
+        raise track.refusal(f"the corridor closes near gate {index + 1}, beside {name}", index)
 
 
 def _check_size(track: Track) -> None:

@@ -14,6 +14,7 @@ _FAIR = Standard(gap=0.1, turn_radius=0.05)
 _TIGHT = Standard(gap=LEAST_GAP, turn_radius=0.02)
 _AIM = Aim(gap=0.18, comfortable_gap=0.3, step=0.18, iterations=15)
 
+_REUSE_DISTANCE = 0.3
 _BULGES = (0.3, 0.6, 1.0, 1.5)
 _LANDING_GAP = 0.2
 _LANDING_RINGS = (0.0, 0.2, 0.4, 0.65, 1.0, 1.5)
@@ -46,6 +47,17 @@ def find_route(
     return None
 
 
+def reuse_route(space: Space, route: Curve, origin: np.ndarray) -> Curve | None:
+    """Return a known route bent to leave from a near origin, if it stays fairly clear."""
+    shift = origin - route.controls[0]
+    if np.linalg.norm(shift) > _REUSE_DISTANCE:
+        return None
+    lengths = np.linalg.norm(np.diff(route.controls, axis=0, prepend=route.controls[:1]), axis=1)
+    fading = np.maximum(1 - lengths.cumsum() / min(max(lengths.sum(), 1e-9), 2.0), 0)
+    curve = Curve(route.controls + fading[:, None] ** 2 * shift)
+    return None if space.fault(curve, _FAIR) else curve
+
+
 def _best_arch(space: Space, line: Curve) -> Curve | None:
     """Return the shortest roomy one of some single cubics that bulge away from a line."""
     left, up = across(unit(line.controls[-1] - line.controls[0]))
@@ -56,7 +68,8 @@ def _best_arch(space: Space, line: Curve) -> Curve | None:
     offsets = np.einsum("b,sk,dx->bsdkx", _BULGES, shapes, sides).reshape(-1, 4, 3)
     paths = basis @ (line.controls + offsets)
     steps = np.linalg.norm(np.diff(paths, axis=1, prepend=paths[:, :1]), axis=2)
-    lengths, gaps = steps.cumsum(axis=1), space.gaps(paths)
+    # Neighbours in memory are then neighbours in space, and are measured against few solids.
+    lengths, gaps = steps.cumsum(axis=1), space.gaps(paths.swapaxes(0, 1)).T
     needed = np.minimum(
         needed_gap(_ROOMY.gap + 0.01, gaps[0, 0], lengths),
         needed_gap(_ROOMY.gap + 0.01, gaps[0, -1], lengths[:, -1:] - lengths),

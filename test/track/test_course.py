@@ -61,6 +61,7 @@ def test_a_waypoint_chooses_the_side_of_a_pole(side):
         (layout(gate(0, 0, 1), start=(-1, 0, 0), poles=[pole(-1, 0.05)]), "take off.* pole 1"),
         (layout(gate(0, 0, 1, waypoints=[[-1, 0, -1]])), "waypoint 1 of gate 1 is under the floor"),
         (layout(gate(1.85, 0, 1), bounds=ROOM), "no room to brake after gate 1: the arena's"),
+        (layout(gate(0, 0, 1), poles=[pole(0, 90.3, 2, 90)]), "corridor closes near gate 1"),
         (layout(gate(9000, 0, 1)), "longer than the limit.*millimetres"),
         (
             layout(
@@ -115,6 +116,16 @@ def test_routes_between_any_free_points_are_clear():
         route = course.route(origin, goal)
         np.testing.assert_allclose(route.points[[0, -1]], [origin, goal], atol=1e-6)
         assert gaps(route.points, data).min() > 0.08
+
+
+def test_the_way_home_is_clear_from_wherever_the_drone_stopped():
+    data = layout(gate(0, 0, 1), gate(2, 0, 1), poles=[pole(3, 0.5), pole(3, -0.5)])
+    course = course_of(data)
+    for miss in np.random.default_rng(0).uniform(-0.25, 0.25, (6, 3)):
+        origin = course.centreline.points[-1] + miss
+        route = course.route(origin, course.start)
+        np.testing.assert_allclose(route.points[[0, -1]], [origin, course.start], atol=1e-6)
+        assert gaps(route.points, data).min() > 0.1
 
 
 def test_a_route_may_have_no_length_but_must_be_finite():

@@ -83,7 +83,7 @@ def test_the_lsy_axis_is_dated_or_given_and_always_said(load, keys, axis, assume
     [
         (LSY, "ambiguous.*--axis"),
         (LSY + "[sim]\ngui = true\ncamera = -1", "ambiguous"),
-        (LSY.replace("0.5235987755983", "-3") + "[sim]\nrender = true", "ambiguous"),
+        (LSY.replace("0.5235987755983", "-1.2") + "[sim]\nrender = true", "ambiguous"),
         (LSY.replace("1.2]", "nan]") + "[sim]\ngui = true", ":6: .*finite"),
         (LSY.replace("0.5235987755983", "30") + "[sim]\ngui = true", ":7: .*degrees"),
         (LSY.replace("rpy", "ryp"), ":4: .*did you mean 'rpy'"),

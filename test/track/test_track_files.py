@@ -86,6 +86,7 @@ def test_a_legacy_code_page_is_read_with_a_warning(load):
         ("1.2", "-1.2", 8, "gate 2 is under the floor"),
         ("[-1.5, 0.0, 1.0]", "[-1.5, 0.0, -1.0]", 3, "the start is under the floor"),
         ("[2.0, 0.5, 1.2]", "[0, 0, 1]", 8, "gates 1 and 2 are coincident"),
+        ("-44.7", "0\n    waypoints: [[0, 0, 1]]", 8, "a waypoint of gate 2 is coincident"),
         ("1.2]", "1.2", 8, "not valid YAML"),
         ("-44.7", "0\n    corners: [[1, 0], [0, 1], [0.2, 0.2], [-1, -1], [0, -1]]", 10, "convex"),
         ("-44.7", "0\n    corners: [[1, 1], [2, 1], [1, 2]]", 10, "surround"),

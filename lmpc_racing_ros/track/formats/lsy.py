@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from lmpc_racing_ros.files.document import Node
+from lmpc_racing_ros.track.curve import unit
 from lmpc_racing_ros.track.formats.native import (
     MAX_GATES,
     MAX_POLES,
+    bounded,
     limited,
     numbered,
     written_angles,
@@ -28,6 +30,7 @@ _OLD_KEYS = ("sim.gui", "env.track.drone")
 _NEW_KEYS = ("sim.camera", "sim.cam_config", "env.track.gate_order")
 _OCTOBER_KEYS = ("sim.render", "env.track.safety_limits", "env.track.randomize")
 """These came up to 18 days before the axis changed, so the layout has to agree with them."""
+_CLEAR_LEAD = 0.4
 
 
 def translate_lsy(document: Node, axis: str | None, notes: list[str]) -> Node:
@@ -36,8 +39,9 @@ def translate_lsy(document: Node, axis: str | None, notes: list[str]) -> Node:
     fields = track.fields(_TRACK_KEYS)
     gates = _in_order(track)
     _check_placeholders(track, gates, notes)
+    start = _start(track, notes)
     if axis is None:
-        axis, reason = _guess_axis(document, gates)
+        axis, reason = _guess_axis(document, start, gates)
     else:
         reason = "as asked"
     newer = axis == "x" or _first_present(document, _NEW_KEYS)
@@ -48,7 +52,7 @@ def translate_lsy(document: Node, axis: str | None, notes: list[str]) -> Node:
     )
     obstacles = limited(fields.get("obstacles", Node([], "obstacles")), MAX_POLES, "obstacles")
     data: dict[str, Any] = {
-        "start": _start(track, notes),
+        "start": start,
         "gate_size": _OPENING,
         "frame_width": frame_width,
         "gates": [_gate(gate, sign, axis) for gate, sign in gates],
@@ -101,13 +105,14 @@ def _first_present(document: Node, keys: tuple[str, ...]) -> str:
     return ""
 
 
-def _guess_axis(document: Node, gates: list[tuple[Node, int]]) -> tuple[str, str]:
+def _guess_axis(document: Node, start: Node, gates: list[tuple[Node, int]]) -> tuple[str, str]:
     old, new, october = (
         _first_present(document, keys) for keys in (_OLD_KEYS, _NEW_KEYS, _OCTOBER_KEYS)
     )
     if old and not (new or october):
         return "y", f"as before October 2025, because the file has {old} (--axis x overrides)"
-    if not old and (new or (october and _alignment(gates, "x") >= _alignment(gates, "y"))):
+    favours_x = _alignment(start, gates, "x") > _alignment(start, gates, "y") + _CLEAR_LEAD
+    if not old and (new or (october and favours_x)):
         return (
             "x",
             f"as since October 2025, because the file has {new or october} (--axis y overrides)",
@@ -118,12 +123,12 @@ def _guess_axis(document: Node, gates: list[tuple[Node, int]]) -> tuple[str, str
     )
 
 
-def _alignment(gates: list[tuple[Node, int]], axis: str) -> float:
-    """Return how well the gates face from the one before to the one after."""
-    points = np.array([gate.field("pos").numbers(3) for gate, _ in gates]).clip(-1e9, 1e9)
-    onward = np.vstack([points[1:], points[-1]]) - np.vstack([points[0], points[:-1]])
+def _alignment(start: Node, gates: list[tuple[Node, int]], axis: str) -> float:
+    """Return the mean cosine between each gate's direction and the line that leads to it."""
+    places = [start, *(gate.field("pos") for gate, _ in gates)]
+    chords = unit(np.diff([bounded(place, place.numbers(3)) for place in places], axis=0))
     directions = [_rotation(gate, sign, axis)[:, 0] for gate, sign in gates]
-    return float((onward * directions).sum())
+    return float((chords * directions).sum(axis=1).mean())
 
 
 def _rotation(gate: Node, sign: int, axis: str) -> np.ndarray:

@@ -18,7 +18,7 @@ _FURTHEST = 400.0
 
 
 def refuse_impossible(track: Track) -> None:
-    """Refuse a start or gate under the floor, and a gate in the place of the one before it."""
+    """Refuse a start or gate under the floor, and a gate or waypoint on the one before it."""
     if track.start[2] < -_FLOOR_TOLERANCE:
         raise track.refusal(f"the start is under the floor (z = {track.start[2]:g} m); z is up")
     for index, gate in enumerate(track.gates):
@@ -28,6 +28,14 @@ def refuse_impossible(track: Track) -> None:
                 "z is up, and --lift raises a whole track",
                 index,
             )
+    for index, gate in enumerate(track.gates):
+        origin = track.gates[index - 1].position if index else track.start
+        steps = np.diff(np.vstack([origin, gate.waypoints, gate.position]), axis=0)
+        if len(gate.waypoints) and np.linalg.norm(steps, axis=1).min() < _SAME_PLACE:
+            cause = (
+                f"a waypoint of gate {index + 1} is coincident with the point before or after it"
+            )
+            raise track.refusal(cause, index)
     for index, (before, gate) in enumerate(itertools.pairwise(track.gates), 1):
         same_place = np.linalg.norm(gate.position - before.position) < _SAME_PLACE
         facing = gate.direction @ before.direction

@@ -32,10 +32,14 @@ def translate_togt(document: Node, scale: float, notes: list[str]) -> Node:
     chords = unit(np.diff(points, axis=0))
     onward = chords + np.vstack([chords[1:], np.zeros(3)])[: len(chords)]
     gates = []
+    hoops: dict[tuple[float, ...], np.ndarray] = {}
     for entry, chord, way in zip(entries, chords, onward, strict=True):
         entry.fields((*_COMMON_KEYS, *_SIZE_KEYS))
         if _kind(entry) == "singleball":
-            data = _ball(entry, way if np.linalg.norm(way) > 0.1 else chord, scale)
+            # A ball that is visited again is the same hoop, not a second one across the first.
+            direction = way if np.linalg.norm(way) > 0.1 else chord
+            axis = hoops.setdefault(tuple(entry.field("position").numbers(3)), direction)
+            data = _ball(entry, axis if axis @ direction >= 0 else -axis, scale)
         else:
             data = _prism(entry)
         gates.append(entry.holding({"position": entry.field("position"), **data}))
