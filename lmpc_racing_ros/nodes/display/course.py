@@ -6,11 +6,12 @@ import numpy as np
 from visualization_msgs.msg import Marker
 
 from lmpc_racing_ros.analysis.appearance import gate_numbers
-from lmpc_racing_ros.nodes.display.shapes import WHITE, label, line, shaded, shape
+from lmpc_racing_ros.nodes.display.shapes import label, line, shaded, shape
 from lmpc_racing_ros.track import Course, Gate
 
 _FRAME, _DIRECTION = (0.8, 0.82, 0.86, 1.0), (0.3, 0.85, 0.45, 1.0)
 _GREY, _CORRIDOR = (0.6, 0.63, 0.7, 1.0), (0.35, 0.7, 0.95, 0.22)
+_NUMBER = (0.45, 0.8, 1.0, 1.0)
 _RING_SPACING, _LINE_SPACING = 0.3, 0.06
 _MOST_RINGS = 400
 
@@ -29,7 +30,7 @@ def track_markers(course: Course) -> list[Marker]:
     for gate, numbers in gate_numbers(track):
         # Beside a corner rather than above the middle, where a stacked gate would hide it.
         corners = gate.world(1.35 * gate.outer_outline())
-        markers.append(label("numbers", WHITE, 0.2, corners[corners[:, 2].argmax()], numbers))
+        markers.append(label("numbers", _NUMBER, 0.2, corners[corners[:, 2].argmax()], numbers))
     for pole in track.poles:
         size = (2 * pole.radius, 2 * pole.radius, pole.top[2])
         middle = pole.top * np.array([1, 1, 0.5])

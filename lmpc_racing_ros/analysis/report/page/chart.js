@@ -30,7 +30,9 @@ function makeScale(values, axis, from, to, padding) {
   const scale = (value) => from + ((warp(value) - low) / (high - low)) * (to - from);
   scale.invert = (pixel) => unwarp(low + ((pixel - from) / (to - from)) * (high - low));
   const count = Math.max(5, Math.abs(to - from) / (to > from ? 70 : 34));
-  scale.ticks = axis.log ? logTicks(unwarp(low), unwarp(high)) : evenTicks(low, high, count, axis.whole);
+  scale.ticks = axis.log
+    ? logTicks(unwarp(low), unwarp(high))
+    : evenTicks(low, high, count, axis.whole);
   return scale;
 }
 
@@ -43,18 +45,24 @@ function polyline({ x, y, colour, width = 1.8, opacity, dash, held }, toX, toY) 
   // A round cap makes a line of one point visible.
   if (points.length === 1) points.push(points[0]);
   return svg("polyline", {
-    points: points.join(" "), stroke: colour, "stroke-width": x.length === 1 ? 6 : width, opacity,
-    "stroke-dasharray": dash, "stroke-linecap": "round",
+    points: points.join(" "),
+    stroke: colour,
+    "stroke-width": x.length === 1 ? 6 : width,
+    opacity,
+    "stroke-dasharray": dash,
+    "stroke-linecap": "round",
   });
 }
 
 function readout(lines, axes, value) {
-  const rows = lines.filter((line) => line.name && line.x.length).map((line) => {
-    const after = line.x.findIndex((x) => x > value);
-    let i = after < 0 ? line.x.length - 1 : Math.max(after - 1, 0);
-    if (!line.held && after > 0 && line.x[after] - value < value - line.x[i]) i = after;
-    return `${line.name}: ${brief(line.y[i])}`;
-  });
+  const rows = lines
+    .filter((line) => line.name && line.x.length)
+    .map((line) => {
+      const after = line.x.findIndex((x) => x > value);
+      let i = after < 0 ? line.x.length - 1 : Math.max(after - 1, 0);
+      if (!line.held && after > 0 && line.x[after] - value < value - line.x[i]) i = after;
+      return `${line.name}: ${brief(line.y[i])}`;
+    });
   const where = axes.x.whole ? Math.round(value) : brief(value);
   return rows.length ? [`${axes.x.label}: ${where}`, ...rows].join("\n") : "";
 }
@@ -68,29 +76,48 @@ function chart(id, { x, y, lines, levels = [], posts = [], marks, empty = "No la
   const [left, right] = [MARGIN.left, width - MARGIN.right];
   const [top, bottom] = [MARGIN.top, height - MARGIN.bottom];
   const xs = [...lines.flatMap((line) => line.x), ...(x.include ?? [])];
-  const text = (px, py, anchor, words, more) => svg("text", { x: px, y: py, "text-anchor": anchor, ...more }, words);
-  if (!xs.length) return show(id, svg("svg", { height }, text(width / 2, height / 2, "middle", empty)));
+  const text = (px, py, anchor, words, more) =>
+    svg("text", { x: px, y: py, "text-anchor": anchor, ...more }, words);
+  if (!xs.length)
+    return show(id, svg("svg", { height }, text(width / 2, height / 2, "middle", empty)));
   const ys = [...lines.flatMap((line) => line.y), ...levels.map((level) => level.at)];
   const toX = makeScale(xs, x, left, right, x.whole ? 0.03 : 0);
   const toY = makeScale(ys, y, bottom, top, 0.07);
-  const across = (at, kind) => svg("line", { class: kind, x1: left, x2: right, y1: toY(at), y2: toY(at) });
+  const across = (at, kind) =>
+    svg("line", { class: kind, x1: left, x2: right, y1: toY(at), y2: toY(at) });
   const tick = (value) => String(Number(value.toPrecision(6)));
   const under = (event) => toX.invert(event.clientX - byId(id).getBoundingClientRect().left);
-  show(id, svg("svg", { height, role: "img", "aria-label": `${y.label} against ${x.label}` },
-    toY.ticks.map((at) => [across(at, "grid"), text(left - 7, toY(at) + 4, "end", tick(at))]),
-    toX.ticks.map((at) => text(toX(at), bottom + 15, "middle", tick(at))),
-    text((left + right) / 2, height - 3, "middle", x.label),
-    text(-(top + bottom) / 2, 12, "middle", y.label, { transform: "rotate(-90)" }),
-    posts.map(({ at, label }) => [
-      svg("line", { class: "grid", x1: toX(at), x2: toX(at), y1: top, y2: bottom }),
-      text(toX(at), top - 5, "middle", label),
-    ]),
-    levels.map(({ at, label }) => [across(at, "level"), label && text(left + 5, toY(at) + 13, "start", label)]),
-    svg("svg", { width: right, height }, lines.map((line) => polyline(line, toX, toY))),
-    svg("rect", {
-      x: left, y: top, width: Math.max(right - left, 0), height: bottom - top, fill: "transparent",
-      ...tip((event) => readout(lines, { x, y }, under(event))),
-    }),
-    marks?.(toX, toY),
-  ));
+  show(
+    id,
+    svg(
+      "svg",
+      { height, role: "img", "aria-label": `${y.label} against ${x.label}` },
+      toY.ticks.map((at) => [across(at, "grid"), text(left - 7, toY(at) + 4, "end", tick(at))]),
+      toX.ticks.map((at) => text(toX(at), bottom + 15, "middle", tick(at))),
+      text((left + right) / 2, height - 3, "middle", x.label),
+      text(-(top + bottom) / 2, 12, "middle", y.label, { transform: "rotate(-90)" }),
+      posts.map(({ at, label }) => [
+        svg("line", { class: "grid", x1: toX(at), x2: toX(at), y1: top, y2: bottom }),
+        text(toX(at), top - 5, "middle", label),
+      ]),
+      levels.map(({ at, label }) => [
+        across(at, "level"),
+        label && text(left + 5, toY(at) + 13, "start", label),
+      ]),
+      svg(
+        "svg",
+        { width: right, height },
+        lines.map((line) => polyline(line, toX, toY)),
+      ),
+      svg("rect", {
+        x: left,
+        y: top,
+        width: Math.max(right - left, 0),
+        height: bottom - top,
+        fill: "transparent",
+        ...tip((event) => readout(lines, { x, y }, under(event))),
+      }),
+      marks?.(toX, toY),
+    ),
+  );
 }

@@ -75,7 +75,10 @@ function outcome(lap) {
 }
 
 function outcomeNodes(lap) {
-  return outcome(lap).map(([kind, words], i) => [i > 0 && ", ", html("span", { class: kind }, words)]);
+  return outcome(lap).map(([kind, words], i) => [
+    i > 0 && ", ",
+    html("span", { class: kind }, words),
+  ]);
 }
 
 function lapTitle(lap) {

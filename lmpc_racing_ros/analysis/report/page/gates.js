@@ -10,11 +10,21 @@ function crossingMarks(race, index, size) {
     if (!crossing) return null;
     const words = `Lap ${lap.number}: ${centimetres(crossing.clearance)} clear at ${amount(crossing.speed, 1, "m/s")}`;
     return svg("circle", {
-      cx: -crossing.left, cy: -crossing.up, r: radius, fill: crossing.clearance < 0 ? "var(--bad)" : race.colour,
-      ...look, ...tip(words), onclick: () => choose(race, lap),
+      cx: -crossing.left,
+      cy: -crossing.up,
+      r: radius,
+      fill: crossing.clearance < 0 ? "var(--bad)" : race.colour,
+      ...look,
+      ...tip(words),
+      onclick: () => choose(race, lap),
     });
   };
-  const drone = { "fill-opacity": 0.12, stroke: race.colour, "stroke-width": size / 110, "pointer-events": "none" };
+  const drone = {
+    "fill-opacity": 0.12,
+    stroke: race.colour,
+    "stroke-width": size / 110,
+    "pointer-events": "none",
+  };
   return [
     race.laps.map((lap) => mark(lap, size / 65, { class: "mark", opacity: 0.45 })),
     mark(race.chosen, race.settings["drone.radius"], drone),
@@ -25,7 +35,9 @@ function crossingMarks(race, index, size) {
 function gateCaption(race, index) {
   const crossing = race.chosen?.verdict.crossings[index];
   const smallest = least(race.laps.map((lap) => lap.verdict.crossings[index]?.clearance));
-  const words = crossing ? `${centimetres(crossing.clearance)} · ${amount(crossing.speed, 1, "m/s")}` : "not passed";
+  const words = crossing
+    ? `${centimetres(crossing.clearance)} · ${amount(crossing.speed, 1, "m/s")}`
+    : "not passed";
   return [
     html("p", { class: crossing?.clearance >= 0 ? "" : "bad" }, swatch(race), words),
     html("small", {}, `least ${centimetres(smallest)}`),
@@ -33,13 +45,26 @@ function gateCaption(race, index) {
 }
 
 function drawGates() {
-  show("gates", track.gates.map((gate, index) => {
-    const reach = most(gate.outer.flat().map(Math.abs));
-    return html("figure", {},
-      html("b", {}, `Gate ${index + 1}`),
-      svg("svg", { viewBox: [-reach, -reach, 2 * reach, 2 * reach].join(" ") },
-        svg("path", { class: "frame", d: ring(gate.outer) + ring(gate.inner) }),
-        races.map((race) => crossingMarks(race, index, 2 * reach))),
-      html("figcaption", {}, races.map((race) => gateCaption(race, index))));
-  }));
+  show(
+    "gates",
+    track.gates.map((gate, index) => {
+      const reach = most(gate.outer.flat().map(Math.abs));
+      return html(
+        "figure",
+        {},
+        html("b", {}, `Gate ${index + 1}`),
+        svg(
+          "svg",
+          { viewBox: [-reach, -reach, 2 * reach, 2 * reach].join(" ") },
+          svg("path", { class: "frame", d: ring(gate.outer) + ring(gate.inner) }),
+          races.map((race) => crossingMarks(race, index, 2 * reach)),
+        ),
+        html(
+          "figcaption",
+          {},
+          races.map((race) => gateCaption(race, index)),
+        ),
+      );
+    }),
+  );
 }

@@ -1,15 +1,23 @@
 // Choosing a lap, and drawing the page.
 
 function showPickers() {
-  show("pickers", flown.map((race) => {
-    race.slider = html("input", {
-      type: "range", min: 0, max: race.laps.length - 1, style: `accent-color:${race.colour}`,
-      "aria-label": `Lap of ${race.label}`, oninput: () => choose(race, race.laps[race.slider.value]),
-    });
-    race.output = html("output");
-    const best = bestLap(race) && html("button", { onclick: () => choose(race, bestLap(race)) }, "Best");
-    return html("div", { class: "picker" }, race.slider, best, race.output);
-  }));
+  show(
+    "pickers",
+    flown.map((race) => {
+      race.slider = html("input", {
+        type: "range",
+        min: 0,
+        max: race.laps.length - 1,
+        style: `accent-color:${race.colour}`,
+        "aria-label": `Lap of ${race.label}`,
+        oninput: () => choose(race, race.laps[race.slider.value]),
+      });
+      race.output = html("output");
+      const best =
+        bestLap(race) && html("button", { onclick: () => choose(race, bestLap(race)) }, "Best");
+      return html("div", { class: "picker" }, race.slider, best, race.output);
+    }),
+  );
 }
 
 function choose(race, lap) {
@@ -25,7 +33,16 @@ function drawChosen() {
     fill(race.output, {}, [html("b", {}, lapTitle(race.chosen)), " · ", outcomeNodes(race.chosen)]);
     for (const lap of race.laps) lap.row.classList.toggle("chosen", lap === race.chosen);
   }
-  for (const draw of [drawLapTimes, drawScene, drawSpeed, drawGates, drawCommands, drawSolves, showModel]) draw();
+  for (const draw of [
+    drawLapTimes,
+    drawScene,
+    drawSpeed,
+    drawGates,
+    drawCommands,
+    drawSolves,
+    showModel,
+  ])
+    draw();
 }
 
 function drawAll() {
@@ -34,7 +51,8 @@ function drawAll() {
 }
 
 for (const race of flown) race.chosen = bestLap(race) ?? race.laps.at(-1);
-for (const prepare of [showHeader, showPickers, showLaps, showEvents, showSettings, listenToScene]) prepare();
+for (const prepare of [showHeader, showPickers, showLaps, showEvents, showSettings, listenToScene])
+  prepare();
 byId("near-best").addEventListener("change", drawLapTimes);
 addEventListener("resize", drawAll);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawScene);

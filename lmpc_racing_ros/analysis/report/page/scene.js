@@ -13,7 +13,9 @@ const shades = Array.from({ length: SHADES }, (_, shade) => {
   const place = ((shade + 0.5) / SHADES) * (data.speed_colours.length - 1);
   const [from, to] = data.speed_colours.slice(Math.floor(place));
   const channel = (colour, at) => parseInt(colour.slice(at, at + 2), 16);
-  const mixed = [1, 3, 5].map((at) => channel(from, at) + (place % 1) * (channel(to, at) - channel(from, at)));
+  const mixed = [1, 3, 5].map(
+    (at) => channel(from, at) + (place % 1) * (channel(to, at) - channel(from, at)),
+  );
   return `rgb(${mixed.map(Math.round).join(",")})`;
 });
 
@@ -23,7 +25,13 @@ const arena = (() => {
   const ends = (pick) => [0, 1, 2].map((axis) => pick(points.map((point) => point[axis])));
   const [low, high] = [onFloor(ends(least)), ends(most)];
   const size = Math.hypot(...add(high, low, -1));
-  return { low, high, size, centre: add(low, high).map((v) => v / 2), step: Math.max(1, Math.round(size / 10)) / 2 };
+  return {
+    low,
+    high,
+    size,
+    centre: add(low, high).map((v) => v / 2),
+    step: Math.max(1, Math.round(size / 10)) / 2,
+  };
 })();
 
 const HOME = { ...track.view, zoom: 1 };
@@ -33,11 +41,19 @@ const camera = { ...HOME };
 function projection(width, height) {
   const [ca, sa] = [Math.cos(camera.azimuth), Math.sin(camera.azimuth)];
   const [ce, se] = [Math.cos(camera.elevation), Math.sin(camera.elevation)];
-  const [right, up, nearer] = [[-sa, ca, 0], [-se * ca, -se * sa, ce], [ce * ca, ce * sa, se]];
+  const [right, up, nearer] = [
+    [-sa, ca, 0],
+    [-se * ca, -se * sa, ce],
+    [ce * ca, ce * sa, se],
+  ];
   const scale = (camera.zoom * Math.min(1.05 * width, 1.45 * height)) / arena.size;
   const project = (point) => {
     const offset = add(point, arena.centre, -1);
-    return [width / 2 + scale * dot(offset, right), height / 2 - 14 - scale * dot(offset, up), dot(offset, nearer)];
+    return [
+      width / 2 + scale * dot(offset, right),
+      height / 2 - 14 - scale * dot(offset, up),
+      dot(offset, nearer),
+    ];
   };
   return Object.assign(project, { scale });
 }
@@ -53,11 +69,14 @@ function drawFloor(pen, project, colours) {
   const { step } = arena;
   const low = arena.low.map((value) => step * Math.floor(value / step));
   const high = arena.high.map((value) => step * Math.ceil(value / step));
-  const line = (from, to) => stroke(pen, [project(onFloor(from)), project(onFloor(to))], colours.line, 1);
+  const line = (from, to) =>
+    stroke(pen, [project(onFloor(from)), project(onFloor(to))], colours.line, 1);
   for (let x = low[0]; x <= high[0]; x += step) line([x, low[1]], [x, high[1]]);
   for (let y = low[1]; y <= high[1]; y += step) line([low[0], y], [high[0], y]);
-  for (const gate of track.gates) stroke(pen, [gate.position, onFloor(gate.position)].map(project), colours.line, 1);
-  for (const race of races) stroke(pen, (race.chosen?.path ?? []).map(onFloor).map(project), colours.line, 3);
+  for (const gate of track.gates)
+    stroke(pen, [gate.position, onFloor(gate.position)].map(project), colours.line, 1);
+  for (const race of races)
+    stroke(pen, (race.chosen?.path ?? []).map(onFloor).map(project), colours.line, 3);
 }
 
 /** One path for each shade keeps hundreds of laps quick to rotate. */
@@ -87,9 +106,12 @@ function drawEveryLap(pen, project) {
 /** Return the parts of the frames, the poles and the chosen laps, each with its nearness. */
 function solidParts(pen, project, colours) {
   const parts = [];
-  const part = (points, draw) => parts.push([points.reduce((sum, p) => sum + p[2], 0) / points.length, draw]);
+  const part = (points, draw) =>
+    parts.push([points.reduce((sum, p) => sum + p[2], 0) / points.length, draw]);
   for (const gate of track.gates) {
-    const [inner, outer] = [gate.inner, gate.outer].map((ring) => ring.map((corner) => project(inGate(gate, corner))));
+    const [inner, outer] = [gate.inner, gate.outer].map((ring) =>
+      ring.map((corner) => project(inGate(gate, corner))),
+    );
     inner.forEach((_, i) => {
       const band = [inner.at(i - 1), inner[i], outer[i], outer.at(i - 1), inner.at(i - 1)];
       part(band, () => {
@@ -115,12 +137,24 @@ function solidParts(pen, project, colours) {
 }
 
 function drawLabels(pen, project, colours, width, height) {
-  Object.assign(pen, { font: "600 12px system-ui, sans-serif", textAlign: "center", fillStyle: colours.ink });
+  Object.assign(pen, {
+    font: "600 12px system-ui, sans-serif",
+    textAlign: "center",
+    fillStyle: colours.ink,
+  });
   track.gates.forEach((gate, index) => {
-    const sharing = track.gates.flatMap((other, i) => (String(other.position) === String(gate.position) ? [i + 1] : []));
-    const [x, y] = gate.outer.map((corner) => project(inGate(gate, corner))).sort((a, b) => a[1] - b[1])[0];
+    const sharing = track.gates.flatMap((other, i) =>
+      String(other.position) === String(gate.position) ? [i + 1] : [],
+    );
+    const [x, y] = gate.outer
+      .map((corner) => project(inGate(gate, corner)))
+      .sort((a, b) => a[1] - b[1])[0];
     if (sharing[0] !== index + 1) return;
-    Object.assign(pen, { strokeStyle: colours.card, lineWidth: 3 }).strokeText(sharing.join(", "), x, y - 4);
+    Object.assign(pen, { strokeStyle: colours.card, lineWidth: 3 }).strokeText(
+      sharing.join(", "),
+      x,
+      y - 4,
+    );
     pen.fillText(sharing.join(", "), x, y - 4);
   });
   Object.assign(pen, { font: "11px system-ui, sans-serif", fillStyle: colours.soft });
@@ -130,7 +164,11 @@ function drawLabels(pen, project, colours, width, height) {
   pen.fillText(`${topSpeed.toFixed(1)} m/s`, 18 + 4 * SHADES, height - 4);
   pen.fillText("0", 2, height - 4);
   pen.textAlign = "right";
-  pen.fillText(`${comparing ? "second race dotted · " : ""}grid ${arena.step} m`, width - 2, height - 4);
+  pen.fillText(
+    `${comparing ? "second race dotted · " : ""}grid ${arena.step} m`,
+    width - 2,
+    height - 4,
+  );
   shades.forEach((shade, i) => {
     pen.fillStyle = shade;
     pen.fillRect(13 + 4 * i, height - 12, 4, 8);
@@ -144,7 +182,9 @@ function drawScene() {
   const pen = Object.assign(canvas.getContext("2d"), { lineCap: "round", lineJoin: "round" });
   pen.scale(devicePixelRatio, devicePixelRatio);
   const style = getComputedStyle(canvas);
-  const colours = Object.fromEntries(["card", "line", "frame", "soft", "ink"].map((n) => [n, style.getPropertyValue(`--${n}`)]));
+  const colours = Object.fromEntries(
+    ["card", "line", "frame", "soft", "ink"].map((n) => [n, style.getPropertyValue(`--${n}`)]),
+  );
   const project = projection(width, height);
   drawFloor(pen, project, colours);
   if (byId("all-laps").checked) drawEveryLap(pen, project);
@@ -161,28 +201,37 @@ function moveCamera(turn, tilt, zoom = 1) {
 
 function listenToScene() {
   const keys = {
-    ArrowLeft: [0.1, 0], ArrowRight: [-0.1, 0], ArrowUp: [0, -0.1], ArrowDown: [0, 0.1],
-    "+": [0, 0, 1.15], "=": [0, 0, 1.15], "-": [0, 0, 1 / 1.15],
+    ArrowLeft: [0.1, 0],
+    ArrowRight: [-0.1, 0],
+    ArrowUp: [0, -0.1],
+    ArrowDown: [0, 0.1],
+    "+": [0, 0, 1.15],
+    "=": [0, 0, 1.15],
+    "-": [0, 0, 1 / 1.15],
   };
   let last;
-  fill(byId("scene"), {
-    onpointerdown: (event) => event.target.setPointerCapture((last = event).pointerId),
-    onpointermove(event) {
-      if (!event.target.hasPointerCapture(event.pointerId)) return;
-      moveCamera((last.clientX - event.clientX) / 130, (event.clientY - last.clientY) / 130);
-      last = event;
+  fill(
+    byId("scene"),
+    {
+      onpointerdown: (event) => event.target.setPointerCapture((last = event).pointerId),
+      onpointermove(event) {
+        if (!event.target.hasPointerCapture(event.pointerId)) return;
+        moveCamera((last.clientX - event.clientX) / 130, (event.clientY - last.clientY) / 130);
+        last = event;
+      },
+      onwheel(event) {
+        if (!event.ctrlKey && !event.metaKey) return;
+        event.preventDefault();
+        moveCamera(0, 0, Math.exp(-event.deltaY / 400));
+      },
+      onkeydown(event) {
+        if (!keys[event.key] || event.ctrlKey || event.metaKey) return;
+        event.preventDefault();
+        moveCamera(...keys[event.key]);
+      },
     },
-    onwheel(event) {
-      if (!event.ctrlKey && !event.metaKey) return;
-      event.preventDefault();
-      moveCamera(0, 0, Math.exp(-event.deltaY / 400));
-    },
-    onkeydown(event) {
-      if (!keys[event.key] || event.ctrlKey || event.metaKey) return;
-      event.preventDefault();
-      moveCamera(...keys[event.key]);
-    },
-  }, []);
+    [],
+  );
   const views = {
     "view-top": { azimuth: -Math.PI / 2, elevation: Math.PI / 2, zoom: 0.8 },
     "view-side": { elevation: 0 },
