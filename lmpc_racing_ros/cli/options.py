@@ -7,6 +7,7 @@ from typing import Any
 
 from lmpc_racing_ros.cli.track_options import add_track_options, track_from
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.model.dynamics import hover_command
 from lmpc_racing_ros.race.demonstration import read_demonstration
 from lmpc_racing_ros.race.folder import RaceFolder, new_race_path
 from lmpc_racing_ros.settings import Settings
@@ -76,6 +77,12 @@ def race_from(arguments: argparse.Namespace) -> tuple[Course, Settings]:
         raise InputError("--resume needs --out, the folder of the race")
     earlier = RaceFolder.open(arguments.out) if arguments.resume else None
     settings = settings_from(arguments, earlier.settings if earlier else None)
+    drone = settings.drone
+    if hover_command(drone, settings.model)[0] >= drone.thrust_max:
+        raise InputError(
+            f"a drone.mass of {drone.mass:g} kg is too heavy for a drone.thrust_max of "
+            f"{drone.thrust_max:g} N at a model.thrust_gain of {settings.model.thrust_gain:g}"
+        )
     if earlier and arguments.track is None:
         track = earlier.track
     else:

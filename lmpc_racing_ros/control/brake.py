@@ -25,7 +25,7 @@ _SIZE = dynamics.COMMAND_SIZE * _HORIZON
 _MARGIN, _FIRST_SHARE, _MARGIN_TIME = 0.07, 0.25, 0.7
 """The margin [m] grows from about the plan's own to this, over this long [s]."""
 _LEAST_SLEW = 2.5
-_SPEED_WEIGHT, _WALL_WEIGHT, _LIMIT_WEIGHT, _DAMPING = 0.25, 100.0, 100.0, 1.5
+_SPEED_WEIGHT, _WALL_WEIGHT, _LIMIT_WEIGHT, _DAMPING = 0.4, 130.0, 100.0, 1.5
 _SMOOTHNESS = np.array([1.5, 4.0, 4.0])
 """On the change of a command from stage to stage, with thrust as a share of the weight."""
 _NO_POINTS = np.empty((0, 3))

@@ -66,8 +66,11 @@ class Lmpc:
     def reset(self, model: Model, caution: Caution, safe_set: tuple[Trajectory, ...]) -> None:
         """Get ready for a lap. `safe_set` holds at least one clean lap, the fastest first."""
         settings, stage = self._settings, self._stage
+        if caution.pace < 1:
+            # Told to reach a fast lap's states later than it did, a plan would wait, then rush.
+            safe_set = tuple(lap.slowed(caution.pace) for lap in safe_set)
         self._safe_set = SafeSet(safe_set, self._course.centreline, self._cost, model, settings)
-        self._best, self._pace = safe_set[0], caution.pace
+        self._best, self._pace = safe_set[0], max(caution.pace, 1.0)
         self._constants = dynamics.constants(self._drone, model)
         hover = dynamics.hover_command(self._drone, model)
         stage["constants"][:], stage["duration"][:] = self._constants, self._step
@@ -105,6 +108,7 @@ class Lmpc:
         self._stage["constants"][:, dynamics.ACCELERATION] = acceleration
         first = self._last is None
         if first:
+            self._began = time
             self._safe_set.turn_to(state[YAW])
         seconds = 0.0
         # The first guess is the best lap's start, which may be far slower than the answer.
@@ -114,7 +118,7 @@ class Lmpc:
             solver.states[:, YAW] = state[YAW]
             solver.states[0, LAST_TILT] = self._last_tilt
             solver.states[1:, LAST_TILT] = solver.controls[:, 1:]
-            local = self._linearise()
+            local = self._linearise(time - self._began)
             solve = solver.solve()
             seconds += solve.seconds
             if not solve.usable:
@@ -155,7 +159,7 @@ class Lmpc:
         solver.states[:, LENGTH] += overrun[:, 0] * change[:, LENGTH]
         solver.controls[:] = commands[before[:-1]]
 
-    def _linearise(self) -> LocalSafeSet:
+    def _linearise(self, elapsed: float) -> LocalSafeSet:
         """Set the centreline, walls and safe set that lie beside the guess."""
         states, stage, centreline = self.solver.states, self._stage, self._course.centreline
         by_value, by_rate, linear = self._sampling
@@ -168,7 +172,7 @@ class Lmpc:
         stage["lateral_weight"][:], stage["guessed_tilt"][:] = sections[:, 6:], states[:-1, TILT]
         stage["walls"][:] = self._walls.near(points, lengths).reshape(len(indices), -1)
         self._reward_finish()
-        farthest = self._safe_set.reach(states[0, LENGTH], self._pace * self._nodes[-1])
+        farthest = self._safe_set.reach(states[0, LENGTH], elapsed, self._pace * self._nodes[-1])
         local = self._safe_set.near(states[-1, LENGTH], farthest)
         self._terminal["states"][:], self._terminal["costs"][:] = local.states.ravel(), local.costs
         return local

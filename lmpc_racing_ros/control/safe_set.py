@@ -15,6 +15,7 @@ from lmpc_racing_ros.track.centreline import Centreline
 _STEP = 0.01
 """Laps are resampled this finely [s], so that the neighbours glide instead of jumping."""
 _SHARE_BEHIND = 0.3
+_START = 0.5
 _COST, _OFFSET, _RADIUS = TERMINAL_SIZE, slice(TERMINAL_SIZE + 1, TERMINAL_SIZE + 4), -1
 
 
@@ -64,10 +65,15 @@ class SafeSet:
             table[:, ROLL], table[:, PITCH] = turned.real, turned.imag
         self._headings = [yaw] * len(self._headings)
 
-    def reach(self, length: float, duration: float) -> float:
-        """Return how far the best lap had come, `duration` after it passed `length`."""
+    def reach(self, length: float, elapsed: float, duration: float) -> float:
+        """Return how far the best lap had come, `duration` after it passed `length`.
+
+        Near the start, the time `elapsed` counts instead if it is later. Otherwise a drone that
+        stands still would be given the same goal for ever, and never be in a hurry to leave.
+        """
         lengths = self._lengths[0]
-        index = int(lengths.searchsorted(length)) + round(duration / _STEP)
+        passed = max(int(lengths.searchsorted(length)), round(min(elapsed, _START) / _STEP))
+        index = passed + round(duration / _STEP)
         return float(lengths[min(index, len(lengths) - 1)])
 
     def near(self, length: float, farthest: float) -> LocalSafeSet:

@@ -1,8 +1,8 @@
 """A clean lap in the form that the safe set is made of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.model.signals import TILT, VELOCITY, Array
 
 
 @dataclass(frozen=True)
@@ -19,3 +19,10 @@ class Trajectory:
     """(thrust, roll, pitch), shape (n, 3)."""
     lengths: Array
     """The arc length of each state, never falling, shape (n,)."""
+
+    def slowed(self, share: float) -> "Trajectory":
+        """Return the same path at `share` of the speed, which takes `share` squared of the tilt."""
+        states = self.states.copy()
+        states[:, VELOCITY] *= share
+        states[:, TILT] *= share**2
+        return replace(self, lap_time=self.lap_time / share, step=self.step / share, states=states)

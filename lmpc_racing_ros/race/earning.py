@@ -5,7 +5,7 @@ released by steps, down to what the last lap's errors call for, and grows at onc
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lmpc_racing_ros.control.caution import Caution
 from lmpc_racing_ros.estimation.identification import Errors
@@ -30,6 +30,8 @@ A saturating attitude loop first overshoots a little. Pushed further, it flips t
 _FLAT_OUT = 0.7
 """A lap has tested the attitude loop only if it tilted by this share of the limit."""
 _NEAR_MISS = 0.008
+_OWN_FAULTS = ("missed", "the solver", "the drone")
+"""How the failures begin that come from the way a lap was flown, and not from outside."""
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,11 @@ def after_failure(lap: Lap) -> tuple[Caution, str]:
     """Return a caution that does not fly a failed lap again, and the reason."""
     first = _caution(_FIRST_MARGIN, _FIRST_SMOOTHNESS, _FIRST_HEADROOM, _FIRST_PACE)
     flown = lap.caution if lap.controller == "lmpc" else first
-    pace = 0.8 * min(lap.caution.pace, 1.0)
-    return _raised(flown, 0.025, pace), f"lap {lap.number} failed: {lap.verdict.failure}"
+    pace, reason = min(lap.caution.pace, 1.0), f"lap {lap.number} failed: {lap.verdict.failure}"
+    if _struggled(lap) or lap.verdict.clearance < 0 or lap.verdict.failure.startswith(_OWN_FAULTS):
+        return _raised(flown, 0.025, 0.8 * pace), reason
+    # A stop or a lost pose says nothing about the reserves, so the next lap only gains no speed.
+    return replace(flown, pace=pace), reason
 
 
 def is_shyer(caution: Caution, other: Caution) -> bool:

@@ -149,6 +149,11 @@ class RaceFolder:
         write_atomically(self.path / "laps.csv", text.getvalue())
 
 
+def read_laps(path: Path | str) -> Iterator[Lap]:
+    """Read the laps of a race folder in order, one at a time."""
+    return RaceFolder.open(path).laps()
+
+
 def _row(lap: Lap) -> list[object]:
     verdict = lap.verdict
     return [

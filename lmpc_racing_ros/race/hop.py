@@ -18,7 +18,8 @@ _PROBE_BEGIN, _PROBE_TIME, _PROBE_TILT = 0.15, 1.0, 0.1
 _PROBE_FREQUENCIES = 2 * np.pi * np.array([1.0, 2.0])
 _PROBE_LAGS = np.radians([58.0, 90.0])
 """Midway between the phase lags of a quick drone and of a slow one that is 90 ms late."""
-_LEAST_RESPONSE = 0.08
+_LEAST_RESPONSES = (0.22, 0.09)
+"""Half of what the slowest drone gives, and more than leaks in from the other axis."""
 
 
 class Hop(Follow):
@@ -69,8 +70,10 @@ class Hop(Follow):
 
     def _conclude(self) -> None:
         responses = 2 * self._response / (max(self._samples, 1) * _PROBE_TILT)
-        for name, response in zip(("roll", "pitch"), responses, strict=True):
-            if response < -_LEAST_RESPONSE:
+        for name, response, least in zip(
+            ("roll", "pitch"), responses, _LEAST_RESPONSES, strict=True
+        ):
+            if response < -least and not self.fault:
                 self.fault = f"{name} has the wrong sign: check the link's back end and pose axes"
-            elif response < _LEAST_RESPONSE and not self.fault:
+            elif response < least and not self.fault:
                 self.fault = f"{name} does not follow its command: check the rigid body's axes"

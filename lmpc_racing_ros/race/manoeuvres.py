@@ -16,10 +16,10 @@ from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track.course import Course
 
 _OFF_PLAN = 0.4
-_SLOW, _LEVEL, _LONGEST_BRAKING = 0.2, 0.12, 3.0
+_SLOW, _LEVEL, _LONGEST_BRAKING = 0.3, 0.2, 3.0
 _SETTLING = 0.3
-_BELOW_FLOOR = 1.0
-"""A descent aims this far under the floor [m], since a blind one does not know where that is."""
+_SURELY_DOWN, _BELOW_FLOOR = 0.8, 1.5
+"""A blind descent goes on this far under the floor [m] before the thrust fades. It aims lower."""
 _FADE = 2.0
 
 
@@ -121,7 +121,8 @@ class Landing(Follow):
             motion = reference.straight(position, spot, settings.pid.speed).then(motion)
         super().__init__(motion, settings, model)
         self._floor = floor
-        self._moving = now.time
+        self._last_move = (now.time, math.inf)
+        self._fading: tuple[float, float] | None = None
         self._down = False
 
     @property
@@ -132,15 +133,16 @@ class Landing(Follow):
     def command(self, now: Situation) -> Array:
         """Return (thrust, roll, pitch)."""
         command = super().command(now)
-        height = now.state[HEIGHT]
-        held_up = height - self._motion.at(self.elapsed)[0, HEIGHT]
-        if now.blind or held_up < 0.05 or abs(now.state[VELOCITY][HEIGHT]) > 0.08:
-            self._moving = now.time
+        height, wanted = now.state[HEIGHT], self._motion.at(self.elapsed)[0, HEIGHT]
+        if now.blind and wanted < self._floor - _SURELY_DOWN:
+            began, thrust = self._fading = self._fading or (now.time, command[0])
+            left = 1 - (now.time - began) / _FADE
+            self._down = left < 0
+            return np.array([max(left * thrust, self._settings.drone.thrust_min), 0.0, 0.0])
+        self._fading, held_up = None, height - wanted
+        if now.blind or held_up < 0.03 or abs(height - self._last_move[1]) > 0.02:
+            self._last_move = (now.time, height)
         # Anywhere but at the floor's height, the drone must clearly rest on something.
-        patience = 0.15 if height < self._floor + 0.04 else 1.0 if held_up > 0.4 else math.inf
-        self._down = now.time - self._moving > patience
-        if now.blind and (overdue := self.elapsed - self._motion.duration) > 0:
-            least = self._settings.drone.thrust_min
-            command = np.array([max(command[0] * (1 - overdue / _FADE), least), 0.0, 0.0])
-            self._down = overdue > _FADE
+        patience = 0.2 if height < self._floor + 0.04 else 1.0 if held_up > 0.4 else math.inf
+        self._down = now.time - self._last_move[0] > patience
         return command

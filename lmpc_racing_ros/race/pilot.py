@@ -29,7 +29,7 @@ _START_TOLERANCE = 0.02
 
 def _demonstrator(course: Course, settings: Settings) -> Controller:
     if settings.race.init == "mpcc":
-        from lmpc_racing_ros.control.mpcc import Mpcc  # noqa: PLC0415
+        from lmpc_racing_ros.control.mpcc import Mpcc
 
         return Mpcc(course, settings)
     return Pid(course, settings)

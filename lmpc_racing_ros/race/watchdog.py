@@ -84,7 +84,8 @@ class Watchdog:
         if not math.isfinite(command.vector().sum() + command.time + decision.next_time):
             self.take_over("the controller sent a command that is not finite")
             return None
-        if self.phase.airborne and not decision.phase.airborne and self.phase is not Phase.LANDING:
+        touchdown = (self.phase, decision.phase) == (Phase.LANDING, Phase.LANDED)
+        if self.phase.airborne and not decision.phase.airborne and not touchdown:
             self.take_over("the controller was restarted in flight")
             return None
         if not self.phase.airborne and decision.phase.airborne:

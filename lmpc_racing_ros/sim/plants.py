@@ -33,9 +33,9 @@ def make_plant(name: str, settings: Settings, seed: int = 0) -> Plant:
     if name == "nominal":
         return SimulatedDrone(settings.drone, nominal_physics(settings.model), seed)
     if name == "crazyflow":
-        from lmpc_racing_ros.sim.crazyflow import CrazyflowDrone  # noqa: PLC0415
+        from lmpc_racing_ros.sim.crazyflow import CrazyflowDrone
 
-        return CrazyflowDrone(settings.drone)
+        return CrazyflowDrone(settings.link.airframe)
     return _import_plant(name)
 
 

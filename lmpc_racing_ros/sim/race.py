@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -172,11 +173,24 @@ def simulate(
     laps: int = 10,
     seed: int = 0,
     plant: str | Plant = "realistic",
-    folder: RaceFolder | None = None,
+    folder: RaceFolder | Path | str | None = None,
 ) -> Iterator[Lap]:
-    """Fly a demonstration and `laps` learning laps, and yield each as it ends."""
+    """Fly a demonstration and `laps` learning laps, and yield each as it ends.
+
+    Args:
+        track: From `load_track`.
+        settings: The defaults, unless given.
+        laps: Learning laps after the demonstration.
+        seed: Of the simulated noise. The same seed gives the same race.
+        plant: A built-in plant, `MODULE:CLASS`, or an object with `reset` and `step`.
+        folder: A new folder to store the race in.
+    """
     settings = settings or Settings()
     course = build_course(track, settings.drone.radius)
     drone = make_plant(plant, settings, seed) if isinstance(plant, str) else plant
+    if isinstance(folder, Path | str):
+        name = plant if isinstance(plant, str) else type(plant).__name__
+        origin = {"command": "simulate", "plant": name, "seed": seed}
+        folder = RaceFolder.create(folder, track, settings, origin)
     recorder = Recorder(course, settings, folder, laps)
     return Simulation(course, settings, drone, recorder, seed).laps()

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from core_support import SETTINGS, course, racing_lesson
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+
+from lmpc_racing_ros.control import hinge_squares
+from lmpc_racing_ros.control.cost import Cost, gate_weight
+from lmpc_racing_ros.control.lmpc import Lmpc
+from lmpc_racing_ros.control.lmpc_problem import WEIGHTS
+from lmpc_racing_ros.control.safe_set import SafeSet
+from lmpc_racing_ros.control.walls import RoundWalls, Walls
+from lmpc_racing_ros.model.dynamics import command_limits, hover_state
+
+
+def safe_set(settings=SETTINGS):
+    lesson, cost = racing_lesson(), Cost(course(), settings)
+    return SafeSet(lesson.safe_set, course().centreline, cost, lesson.model, settings.lmpc)
+
+
+def test_gate_weight_peaks_at_gates_and_halves_at_its_reach():
+    weights = gate_weight(np.array([0.0, 1.7, 2.0, 2.3, 4.0, 6.0]), np.array([2.0, 6.0]), 0.3)
+    assert weights == pytest.approx([0, 0.5, 1, 0.5, 0, 1], abs=0.01)
+
+
+def test_cost_to_go_is_the_time_to_the_finish_plus_penalties():
+    lesson = racing_lesson()
+    lap = lesson.safe_set[0]
+    plain = Cost(course(), SETTINGS.updated({"lmpc.adaptive_cost": False})).to_go(lap, lesson.model)
+    adaptive = Cost(course(), SETTINGS).to_go(lap, lesson.model)
+    assert np.all(np.diff(adaptive) < 0)
+    assert plain[0] == pytest.approx(lap.lap_time, rel=0.01)
+    assert adaptive[0] > plain[0]
+    assert adaptive[-1] < 0
+
+
+def test_shifted_states_lie_across_the_centreline_and_cost_more():
+    centreline, gate = course().centreline, course().gate_lengths[1]
+    local = safe_set().near(gate, np.inf)
+    flown, shifted = np.split(local.states[:, :3], [local.flown])
+    centres = centreline.point(centreline.project(flown, np.full(len(flown), gate)))
+    side = (flown - centres).mean(axis=0)
+    assert len(local.states) == SETTINGS.lmpc.neighbours
+    assert np.linalg.norm(side) > 0.03
+    assert (shifted - centres).mean(axis=0) @ side < 0
+    assert np.all(local.costs[local.flown :] > local.costs[: local.flown])
+
+
+def test_without_the_shift_all_neighbours_were_flown():
+    local = safe_set(SETTINGS.updated({"lmpc.shifted_safe_set": False})).near(2.0, np.inf)
+    assert local.flown == len(local.states) == SETTINGS.lmpc.neighbours
+
+
+def test_no_neighbour_is_further_than_the_pace_allows():
+    local = safe_set().near(2.0, 1.8)
+    lengths = course().centreline.project(
+        local.states[: local.flown, :3], np.full(local.flown, 1.8)
+    )
+    assert lengths.max() == pytest.approx(1.8, abs=0.04)
+
+
+def test_stored_tilts_push_the_same_way_at_another_heading():
+    turned = safe_set()
+    ahead = turned.near(1.0, np.inf).states[0, 6:8]
+    turned.turn_to(np.pi / 2)
+    assert turned.near(1.0, np.inf).states[0, 6:8] == pytest.approx([ahead[1], -ahead[0]], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("left", "up", "square", "circle"),
+    [(0.0, 0.0, -0.11, -0.08), (0.1, 0.1, -0.01, 0.0614), (0.0, -0.15, 0.04, 0.07)],
+)
+def test_walls_measure_the_distance_to_a_square_gate_or_to_the_tube(left, up, square, circle):
+    points = np.tile(course().track.gates[0].world(np.array([[left, up]])), (4, 1))
+    lengths = np.full(4, course().gate_lengths[0])
+    tube = RoundWalls(course(), 1, np.full(len(course().centreline.points), 0.1))
+    for walls, expected in ((Walls(course(), 1), square), (tube, circle)):
+        walls.keep(0.02)
+        planes = walls.near(points, lengths)[0]
+        assert (planes[:, :3] @ points[0] - planes[:, 3]).max() == pytest.approx(
+            expected, abs=0.006
+        )
+
+
+def test_a_plan_keeps_its_limits_and_ends_in_the_hull_of_the_safe_set():
+    lesson, controller = racing_lesson(), Lmpc(course(), SETTINGS)
+    controller.reset(lesson.model, lesson.caution, lesson.safe_set)
+    output = controller.step(0.0, hover_state(SETTINGS.drone, course().start), np.zeros(3))
+    plan, weights = output.plan, controller.solver.states[-1, WEIGHTS]
+    lower, upper = command_limits(SETTINGS.drone)
+    assert np.all((plan.commands > lower - 1e-4) & (plan.commands < upper + 1e-4))
+    assert np.abs(np.diff(plan.commands[:, 1:], axis=0)).max() < lesson.caution.slew / 15 + 1e-3
+    assert weights.min() > -1e-4
+    assert weights.sum() == pytest.approx(1, abs=1e-3)
+    blend = weights @ np.vstack([plan.safe_set, plan.shifted_safe_set])
+    assert np.linalg.norm(plan.states[-1, :3] - blend) < 0.02
+
+
+@given(st.integers(0, 1000))
+def test_hinge_squares_finds_the_minimum(seed):
+    random = np.random.default_rng(seed)
+    matrix, offset = random.normal(size=(20, 5)), random.normal(size=20)
+    matrix[8:] *= 5
+
+    def cost(x):
+        values = matrix @ x + offset
+        return np.square(values[:8]).sum() + np.square(values[8:].clip(min=0)).sum()
+
+    assert cost(hinge_squares.minimise(matrix, offset, 12)) < minimize(cost, np.zeros(5)).fun + 1e-6

@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from core_support import SETTINGS, course, learned_laps, lesson_after, racing_lesson
+
+from lmpc_racing_ros.estimation.identification import Errors
+from lmpc_racing_ros.race import earning
+from lmpc_racing_ros.race.recorder import Recorder
+from lmpc_racing_ros.sim.plants import make_plant
+from lmpc_racing_ros.sim.race import Simulation
+
+SMALL = Errors(position=0.002, peak=0.004, tilt=0.002, tilt_peak=0.01)
+
+
+def spoilt(**verdict):
+    """The next lap of the shared race, with another verdict and the data of a crash."""
+    last, lesson = learned_laps()[-1], racing_lesson()
+    flight = last.flight
+    if verdict.get("failure"):
+        flight = replace(flight, measured=flight.measured * 0.5)
+    return replace(
+        last,
+        number=last.number + 1,
+        flight=flight,
+        verdict=replace(last.verdict, **verdict),
+        model=lesson.model,
+        caution=lesson.caution,
+    )
+
+
+def test_the_safe_set_holds_the_two_fastest_laps():
+    times = sorted(lap.verdict.time for lap in learned_laps())
+    assert [lap.lap_time for lap in racing_lesson().safe_set] == times[:2]
+
+
+def test_a_crash_is_not_learned_from_and_not_flown_again():
+    crash = spoilt(time=0.5, clearance=-0.01, failure="touched gate 2")
+    before, after = racing_lesson(), lesson_after([*learned_laps(), crash])
+    assert after.model == before.model
+    assert [lap.lap for lap in after.safe_set] == [lap.lap for lap in before.safe_set]
+    assert after.caution.margin > before.caution.margin
+    assert after.caution.slew < before.caution.slew
+    assert after.caution.pace < 1
+    assert after.backed_off == f"lap {crash.number} failed: touched gate 2"
+
+
+def test_a_lap_stopped_from_outside_costs_no_margin():
+    lesson = lesson_after([*learned_laps(), spoilt(time=None, failure="low battery")])
+    assert lesson.caution == replace(racing_lesson().caution, pace=1.0)
+    assert "low battery" in lesson.backed_off
+
+
+@pytest.mark.parametrize("pace", [0.4, 0.8, 1.0])
+def test_a_low_pace_gives_a_clean_lap_that_much_slower(pace):
+    recorder, best = Recorder(course(), SETTINGS, None, 0), racing_lesson().safe_set[0]
+    caution = replace(racing_lesson().caution, margin=0.07, pace=pace)
+    recorder.lesson = replace(racing_lesson(), caution=caution)
+    (lap,) = Simulation(course(), SETTINGS, make_plant("realistic", SETTINGS), recorder).laps()
+    assert lap.verdict.clean
+    assert lap.verdict.time == pytest.approx(best.lap_time / pace, rel=0.2)
+
+
+def test_the_margin_of_a_near_miss_is_never_flown_again():
+    close = spoilt(clearance=0.003, nearest="gate 1")
+    lesson = lesson_after([*learned_laps(), close])
+    assert lesson.backed_off == f"lap {close.number} came within 0.3 cm of gate 1"
+    calm = replace(learned_laps()[-1], caution=close.caution)
+    assert lesson_after([*learned_laps(), close, calm]).caution.margin > close.caution.margin
+
+
+def test_larger_errors_earn_less():
+    lap, floors = learned_laps()[4], earning.Floors()
+    bold, silence = earning.earned(lap, SMALL, floors, 0.7)
+    shy, reason = earning.earned(lap, Errors(0.03, 0.06, 0.03, 0.12), floors, 0.7)
+    assert shy.margin > lap.caution.margin > bold.margin
+    assert shy.smoothness > lap.caution.smoothness > bold.smoothness
+    assert shy.headroom > bold.headroom
+    assert shy.pace < bold.pace
+    assert (silence, reason) == ("", "the model missed lap 4 by 6.0 cm and 0.12 rad")
+
+
+def test_a_gentle_lap_earns_no_sharper_commands():
+    gentle = learned_laps()[1]
+    assert np.abs(gentle.flight.commands[:, 1:3]).max() < 0.45
+    assert earning.earned(gentle, SMALL, earning.Floors(), 0.7)[0].slew == gentle.caution.slew
+
+
+def test_the_least_margin_is_kept():
+    settings = SETTINGS.updated({"learning.least_margin": 0.06})
+    assert lesson_after(learned_laps(), settings).caution.margin == pytest.approx(0.06)
+
+
+def test_a_failed_demonstration_is_flown_again_more_slowly():
+    first = learned_laps()[0]
+    lesson = lesson_after([replace(first, verdict=replace(first.verdict, failure="missed gate 1"))])
+    assert (lesson.lap, lesson.safe_set) == (1, ())
+    assert lesson.caution.pace < 1

@@ -1,0 +1,107 @@
+import csv
+import errno
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from core_support import SETTINGS, TRACK, TRACK_TEXT, course, learned_laps, lesson_after
+
+from lmpc_racing_ros import InputError, read_laps
+from lmpc_racing_ros.race import folder as folder_module
+from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.race.log import FlownLap
+from lmpc_racing_ros.race.recorder import Recorder
+from lmpc_racing_ros.settings.sources import gather_settings
+from lmpc_racing_ros.track import parse_track
+
+
+@pytest.fixture
+def race(tmp_path):
+    folder = RaceFolder.create(tmp_path / "race", TRACK, SETTINGS, {"seed": 0})
+    for lap in learned_laps()[:3]:
+        folder.add(lap)
+    return folder
+
+
+def table(folder):
+    return list(csv.DictReader((folder.path / "laps.csv").read_text().splitlines()))
+
+
+def test_laps_come_back_as_they_were_stored(race):
+    for stored, flown in zip(read_laps(race.path), learned_laps()[:3], strict=True):
+        assert replace(stored, flight=None) == replace(flown, flight=None)
+        assert stored.flight.states == pytest.approx(flown.flight.states, abs=1e-6)
+        assert stored.flight.commands == pytest.approx(flown.flight.commands, abs=1e-6)
+        assert np.array_equal(stored.flight.solve_statuses, flown.flight.solve_statuses)
+    rows = [
+        (row["lap"], row["controller"], row["gates_passed"], row["clean"]) for row in table(race)
+    ]
+    assert rows == [
+        ("0", "pid", "3", "true"),
+        ("1", "lmpc", "3", "true"),
+        ("2", "lmpc", "3", "true"),
+    ]
+
+
+def test_a_race_stored_in_format_1_opens_and_can_be_flown_on():
+    folder = RaceFolder.open(Path(__file__).with_name("format_1"))
+    laps = list(folder.laps())
+    assert [(lap.number, lap.controller, lap.verdict.clean) for lap in laps] == [(0, "pid", True)]
+    assert lesson_after(laps).safe_set[0].lap_time == laps[0].verdict.time
+
+
+def test_a_resumed_race_gets_the_lesson_that_it_would_have_had(race):
+    recorder = Recorder(course(), SETTINGS, RaceFolder.resume(race.path, TRACK, SETTINGS), 1)
+    flown = learned_laps()[3]
+    assert (recorder.lesson.lap, recorder.lesson.finished) == (3, "")
+    assert recorder.lesson.model.values() == pytest.approx(flown.model.values(), abs=0.01)
+    assert vars(recorder.lesson.caution) == pytest.approx(vars(flown.caution), abs=1e-3)
+    recorder.record(FlownLap(3, "lmpc", flown.flight))
+    assert recorder.lesson.finished
+
+
+def test_a_race_is_never_overwritten(race):
+    with pytest.raises(InputError, match="already holds a race"):
+        RaceFolder.create(race.path, TRACK, SETTINGS, {})
+    with pytest.raises(InputError, match="is not empty"):
+        RaceFolder.create(race.path.parent, TRACK, SETTINGS, {})
+    assert len(table(race)) == 3
+
+
+def test_another_track_or_drone_is_refused_by_name(race):
+    moved = parse_track(TRACK_TEXT.replace("1.3", "1.4").replace("bend", "moved"))
+    with pytest.raises(InputError, match=r"'bend'.*'moved'"):
+        RaceFolder.resume(race.path, moved, SETTINGS)
+    with pytest.raises(InputError, match=r"'crazyflie_2_1'.*'brushless'.*mass was 0.0328"):
+        RaceFolder.resume(race.path, TRACK, gather_settings(drone="brushless"))
+
+
+def test_a_newer_format_and_a_damaged_lap_are_refused_by_file(race):
+    (race.path / "laps" / "0001" / "states.csv").write_text("time\n1,2\n")
+    with pytest.raises(InputError, match=r"0001/states\.csv: this lap is damaged"):
+        list(read_laps(race.path))
+    (race.path / "race.json").write_text(json.dumps({"format": 2, "origin": {}}))
+    with pytest.raises(InputError, match=r"race\.json: has format 2"):
+        read_laps(race.path)
+
+
+def test_a_full_disk_does_not_stop_the_race_and_loses_no_lap(race, monkeypatch):
+    def full(path, text):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    recorder = Recorder(course(), SETTINGS, race, 5)
+    with monkeypatch.context() as patch:
+        patch.setattr(folder_module, "write_atomically", full)
+        recorder.record(FlownLap(3, "lmpc", learned_laps()[3].flight))
+    assert "No space left" in recorder.storage_error
+    assert (recorder.lesson.lap, recorder.lesson.finished) == (4, "")
+    assert sorted(path.name for path in (race.path / "laps").iterdir()) == ["0000", "0001", "0002"]
+    recorder.record(FlownLap(4, "lmpc", learned_laps()[4].flight))
+    assert (recorder.storage_error, [row["lap"] for row in table(race)]) == ("", list("01234"))
+
+
+def test_a_reason_that_looks_like_a_formula_stays_text(race):
+    race.add(replace(learned_laps()[3], backed_off="=1+1"))
+    assert not table(race)[3]["backed_off"].startswith("=")

@@ -1,0 +1,138 @@
+import csv
+import importlib.util
+import json
+import math
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from core_support import SETTINGS, TRACK, TRACK_TEXT, learned_laps
+
+import lmpc_racing_ros
+from lmpc_racing_ros import gather_settings, load_track, simulate
+from lmpc_racing_ros.cli.main import main
+from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
+
+ROOT = Path(__file__).parents[2]
+
+
+def times(laps):
+    assert [lap.verdict.failure for lap in laps] == [""] * len(laps)
+    return [lap.verdict.time for lap in laps]
+
+
+def test_laps_get_faster_stay_clear_and_converge():
+    laps, best = learned_laps(), math.inf
+    for lap, time in zip(laps, times(laps), strict=True):
+        assert time < 1.02 * best or lap.backed_off
+        assert lap.verdict.clearance > 0.01
+        best = min(best, time)
+    assert best < laps[0].verdict.time / 4
+    assert [lap.converged for lap in laps[:6]] == [False] * 6
+    assert laps[1].verdict.clearance > laps[-1].verdict.clearance
+
+
+def test_the_demonstration_alone_shows_the_delay_and_the_lags():
+    model, truth = learned_laps()[1].model, Physics()
+    assert model.delay + model.rate_lag == pytest.approx(truth.delay + truth.rate_lag, abs=0.012)
+    assert model.thrust_lag == pytest.approx(truth.thrust_lag, abs=0.025)
+    assert model.thrust_gain == pytest.approx(truth.thrust_gain, abs=0.02)
+
+
+def test_a_seed_repeats_a_race_and_another_does_not():
+    assert times(list(simulate(TRACK, laps=1))) == times(learned_laps()[:2])
+    assert times(list(simulate(TRACK, laps=0, seed=1))) != times(learned_laps()[:1])
+
+
+def test_the_papers_controller_learns_the_figure_eight_with_its_fixed_model():
+    settings = gather_settings(preset="paper")
+    laps = list(simulate(load_track("figure_eight"), settings, laps=4, plant="nominal"))
+    assert times(laps)[-1] < 4.15
+    assert {lap.model for lap in laps} == {SETTINGS.model}
+
+
+def test_the_worst_drone_of_the_range_flies_clean():
+    worst = Physics(
+        delay=0.06, poles=(4, 4), mass_ratio=1.1, thrust_gain=0.9, thrust_lag=0.15, wind=(0, 0.5, 0)
+    )
+    flown = times(list(simulate(TRACK, laps=7, plant=SimulatedDrone(SETTINGS.drone, worst))))
+    assert flown[-1] < flown[0] / 3
+
+
+@pytest.mark.parametrize("drone", ["thrust_upgrade", "brushless"])
+def test_each_drone_preset_flies_clean(drone):
+    flown = times(list(simulate(TRACK, gather_settings(drone=drone), laps=4)))
+    assert flown[-1] < flown[0] / 3
+
+
+@pytest.fixture
+def track(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("bend.yaml").write_text(TRACK_TEXT)
+    return ["--track", "bend.yaml"]
+
+
+def test_a_users_plant_is_reset_once_a_lap_and_a_race_can_be_resumed(track, capsys):
+    Path("own_plant.py").write_text(
+        "from lmpc_racing_ros.sim.plants import Settings, make_plant\n"
+        "class Own:\n"
+        "    def __init__(self): self.inner = make_plant('nominal', Settings())\n"
+        "    def reset(self, position): print('reset'); self.inner.reset(position)\n"
+        "    def step(self, command, dt): return list(self.inner.step(command, dt))\n"
+    )
+    options = ["simulate", "--plant", "own_plant:Own", "--laps", "1", "--out", "race"]
+    assert main([*options, *track]) == 0
+    assert main([*options, *track]) == 2
+    assert main([*options, "--resume"]) == 0
+    assert capsys.readouterr().out.split().count("reset") == 3
+    rows = list(csv.DictReader(Path("race/laps.csv").read_text().splitlines()))
+    assert [(row["lap"], row["clean"]) for row in rows] == [(lap, "true") for lap in "012"]
+    assert np.all(np.diff([float(row["time_s"]) for row in rows]) < 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--plant", "nowhere:Drone"], "No module named 'nowhere'"),
+        (["--plant", "fractions:Fraction"], "has no method reset"),
+        (["--plant", "lab"], "MODULE:CLASS"),
+        (["--drone", "brushles"], "brushless"),
+        (["--set", "lmpc.horizon=1"], "at least 3"),
+        (["--set", "drone.mass=0.05"], "too heavy"),
+        (["--resume"], "no race.json"),
+    ],
+)
+def test_bad_options_are_refused_before_anything_is_written(track, capsys, options, cause):
+    assert main(["simulate", *track, "--out", "race", *options]) == 2
+    assert cause in capsys.readouterr().err
+    assert not Path("race").exists()
+
+
+def test_stress_counts_laps_and_contacts_on_the_true_path(capsys):
+    options = ["--races", "1", "--seed", "14", "--laps", "3", "--jobs", "1", "--whole-flight"]
+    assert main(["stress", "--json", *options]) == 0
+    totals = json.loads(capsys.readouterr().out)
+    assert (totals["learning_laps"], totals["contacts"]) == (3, 0)
+    assert 0 < totals["worst_clearance_m"] < 0.13
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("crazyflow"), reason="crazyflow is an extra")
+def test_crazyflow_flies_clean(track):
+    command = [sys.executable, "-m", "lmpc_racing_ros", "simulate", *track, "--plant", "crazyflow"]
+    subprocess.run([*command, "--laps", "2", "--out", "race"], check=True)
+    flown = times(list(lmpc_racing_ros.read_laps("race")))
+    assert flown[-1] < flown[0] / 2
+
+
+def test_the_manuals_example_runs_and_the_manual_names_the_whole_api(tmp_path, monkeypatch, capsys):
+    page = (ROOT / "docs" / "api.md").read_text()
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    assert capsys.readouterr().out.count("clean: True") == 3
+    assert all(
+        f"`{name}" in page and getattr(lmpc_racing_ros, name) for name in lmpc_racing_ros.__all__
+    )
