@@ -70,7 +70,7 @@ def main(words: Sequence[str] | None = None) -> int:
     # spinning up threads for matrices that are far too small to gain from them.
     os.environ.setdefault("SCIPY_ARRAY_API", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    warnings.formatwarning = lambda message, *_: f"warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -55,7 +55,8 @@ def _line(race: Trial) -> str:
         f"{time:.2f} s" if time else "no time" for time in (race.times[0], race.times[-1])
     )
     failures = "".join(f"; lap {lap}: {why}" for lap, why in enumerate(race.failures) if why)
-    return f"seed {race.seed}: {first} to {last}, clear by {100 * min(race.clearances):.1f} cm{failures}"
+    clearance = 100 * min(race.clearances)
+    return f"seed {race.seed}: {first} to {last}, clear by {clearance:.1f} cm{failures}"
 
 
 def _totals(trials: Sequence[Trial]) -> dict[str, float]:

@@ -44,7 +44,7 @@ class Cost:
             settings.lmpc,
         )
         lmpc = settings.lmpc
-        self._lengths = course.centreline.spacing * np.arange(len(course.centreline.points))
+        self._lengths = course.centreline.lengths
         self.radii: Array = course.corridor.round_radius(lmpc.gate_radius, lmpc.widest_radius)
         gamma = gate_weight(self._lengths, np.asarray(course.gate_lengths), lmpc.lateral_reach)
         self.lateral_weights: Array = (

@@ -18,7 +18,16 @@ from lmpc_racing_ros.control.safe_set import LocalSafeSet, SafeSet
 from lmpc_racing_ros.control.trajectory import Trajectory
 from lmpc_racing_ros.control.walls import SHARES, RoundWalls, Walls, sampling
 from lmpc_racing_ros.model import dynamics
-from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, TILT, VELOCITY, YAW, Array, Plan
+from lmpc_racing_ros.model.signals import (
+    POSITION,
+    STATE_SIZE,
+    TILT,
+    VELOCITY,
+    YAW,
+    Array,
+    Plan,
+    Solve,
+)
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track.arc_length import ArcLengthTracker
@@ -123,8 +132,8 @@ class Lmpc:
             seconds += solve.seconds
             if not solve.usable:
                 return Output(None, solve)
-            self._last = (time, solver.states.copy(), solver.controls.copy())
-        _, states, commands = self._last
+            states, commands = solver.states.copy(), solver.controls.copy()
+            self._last = (time, states, commands)
         self._last_tilt = commands[0, 1:]
         safe = local.states[:, POSITION]
         plan = Plan(
@@ -134,7 +143,7 @@ class Lmpc:
             safe[: local.flown],
             safe[local.flown :],
         )
-        return Output(commands[0], type(solve)(solve.status, seconds), plan)
+        return Output(commands[0], Solve(solve.status, seconds), plan)
 
     def _guess(self, time: float) -> None:
         """Start from the last good plan, moved on in time. Its end predicts the terminal state."""

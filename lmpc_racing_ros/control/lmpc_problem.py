@@ -1,7 +1,7 @@
 """The paper's optimal control problem (its equation 10), with every number a parameter.
 
 The state is the model's, the arc length, the last tilt command, and the K weights lambda of the
-safe set. As states that are constant over the horizon and free at its start, they leave a small dense QP.
+safe set. As states that are constant but free at the start, these leave a small dense QP.
 Costs are in seconds, and each weight here is the square root of twice its value.
 """
 

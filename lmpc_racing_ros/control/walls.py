@@ -1,6 +1,7 @@
 """The corridor as a few planes for each stage of a plan."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lmpc_racing_ros.control.lmpc_problem import WALL_COUNT, WALL_SIZE
 from lmpc_racing_ros.model.signals import Array
@@ -59,7 +60,7 @@ class Walls:
         del points
         return self._table.take(self._sections(lengths), axis=0, mode="clip")
 
-    def _sections(self, lengths: Array) -> Array:
+    def _sections(self, lengths: Array) -> NDArray[np.intp]:
         return (lengths / self._centreline.spacing + 0.5).astype(int)
 
 

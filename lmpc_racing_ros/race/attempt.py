@@ -54,8 +54,8 @@ class Attempt:
             if self.plan is None:
                 return Output(self._hover, output.solve), self.controller.name
             return Output(self.plan.command_at(now.time), output.solve), "plan"
-        failed = output.solve is not None and not output.solve.usable
-        self.fault = f"the solver failed ({output.solve.status if failed else 'not_finite'})"
+        status = output.solve.status if output.solve and not output.solve.usable else "not_finite"
+        self.fault = f"the solver failed ({status})"
         return Output(None, output.solve), ""
 
     def _watch_progress(self, now: Situation) -> None:

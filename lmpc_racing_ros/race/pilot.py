@@ -110,8 +110,7 @@ class Pilot:
         if estimate is None or stale or self._yielded:
             return None
         # The paper's fixed model knows of no disturbance, but its PID has integral action.
-        fixed = not self._settings.learning.model and self.phase.racing and self._on_solver()
-        if fixed:
+        if not self._settings.learning.model and self._on_solver():
             estimate = Estimate(estimate.time, estimate.state, np.zeros(3), estimate.measured)
         state = self._predictor.predict(estimate, now)
         acts, sent = now + self._predictor.model.delay, self._predictor.history.latest
@@ -142,29 +141,29 @@ class Pilot:
     def _advance(self, now: Situation) -> None:
         """Move on to the next phase where this one is over."""
         flying = self._flying
-        if isinstance(flying, Attempt):
-            if flying.stopped:
-                self._enter(Phase.TRANSIT, self._follow(self._way_back))
-            elif self._stop_wanted:
-                self._brake(now)
-            elif flying.finished:
-                self.phase = Phase.BRAKE
-        elif isinstance(flying, Landing):
-            if flying.done:
-                self._enter(Phase.LANDED, None)
-        elif isinstance(flying, Braking):
-            if flying.done:
-                self._after_braking(now)
-        elif isinstance(flying, Hop) and (flying.fault or self._stop_wanted):
+        if isinstance(flying, Hop) and (flying.fault or self._stop_wanted):
             self.fault, self._must_level = self.fault or flying.fault, True
             self._land(now)
-        elif self._stop_wanted:
+        elif self._stop_wanted and not isinstance(flying, Braking | Landing):
             self._brake(now)
-        elif self.phase is Phase.HOVER and flying is not None:
+        elif isinstance(flying, Attempt):
+            if flying.stopped:
+                self._enter(Phase.TRANSIT, self._follow(self._way_back))
+            elif flying.finished:
+                self.phase = Phase.BRAKE
+        elif flying is not None and self.phase is Phase.HOVER:
             self._wait_for_lap(now, flying.elapsed)
-        elif isinstance(flying, Hop) and flying.done:
-            self._enter(Phase.TRANSIT, self._follow(self._way_out))
         elif flying is not None and flying.done:
+            self._after(flying, now)
+
+    def _after(self, manoeuvre: Follow, now: Situation) -> None:
+        if isinstance(manoeuvre, Landing):
+            self._enter(Phase.LANDED, None)
+        elif isinstance(manoeuvre, Braking):
+            self._after_braking(now)
+        elif isinstance(manoeuvre, Hop):
+            self._enter(Phase.TRANSIT, self._follow(self._way_out))
+        else:
             self._enter(Phase.HOVER, self._follow(reference.hold(self._course.start)))
 
     def _wait_for_lap(self, now: Situation, waited: float) -> None:
@@ -227,8 +226,9 @@ class Pilot:
         thrust, roll, pitch = values.tolist()
         command = Command(now, thrust, roll, pitch, self._heading)
         self._predictor.history.add(command)
-        racing = isinstance(self._flying, Attempt)
-        period = self._flying.controller.period if racing else 1 / self._settings.pid.rate
+        period = 1 / self._settings.pid.rate
+        if isinstance(self._flying, Attempt):
+            period = self._flying.controller.period
         return Decision(
             command, now + period, self.phase, self.lap, name, self.fault, output.solve, output.plan
         )

@@ -99,7 +99,7 @@ class SimulatedDrone:
         """Hold (thrust, roll, pitch, yaw) for `dt`. Return position, velocity and attitude."""
         thrust, roll, pitch, yaw = np.asarray(command, dtype=float).tolist()
         if not math.isfinite(thrust + roll + pitch + yaw):
-            raise ValueError(f"a command that is not finite reached the drone: {command}")
+            raise ValueError(f"a command that is not finite reached the drone: {command!r}")
         limit, physics = self._drone.tilt_max, self.physics
         roll, pitch = min(max(roll, -limit), limit), min(max(pitch, -limit), limit)
         sent = (min(max(thrust, 0.0), self._drone.thrust_max), roll, pitch, yaw)
@@ -121,6 +121,7 @@ class SimulatedDrone:
     def _place(self, position: list[float], yaw: float, thrust: float) -> None:
         self._position, self._velocity = position, [0.0] * 3
         self._attitude, self._rates, self._thrust = [0.0, 0.0, yaw], [0.0, 0.0], thrust
+        self._sent: tuple[float, float, float, float]
         self._acting = self._sent = (thrust / self._thrust_gain, 0.0, 0.0, yaw)
         self._in_flight: deque[tuple[float, tuple[float, float, float, float]]] = deque()
 

@@ -1,8 +1,8 @@
 """Chooses the drone that a simulation flies."""
 
 import importlib
-import os
 import sys
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -58,8 +58,8 @@ def _import_plant(name: str) -> Plant:
     module_name, _, class_name = name.partition(":")
     if not (module_name and class_name):
         raise InputError(f"--plant must be {', '.join(BUILT_IN)} or MODULE:CLASS, not {name!r}")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
     try:
         plant: Plant = getattr(importlib.import_module(module_name), class_name)()
     except Exception as error:

@@ -78,7 +78,7 @@ def test_the_whole_cycle_is_flown_at_any_heading(yaw):
     flight = Flight(yaw=yaw)
     (lap,) = flight.fly()
     phases = [phase.value for phase, _ in itertools.groupby(step[1] for step in flight.path)]
-    assert phases == "hop transit hover lap brake transit hover landing landed".split()
+    assert " ".join(phases) == "hop transit hover lap brake transit hover landing landed"
     assert lap.verdict.clean
     assert lap.verdict.time < 1.15 * racing_lesson().safe_set[0].lap_time
     assert max(abs(state[8] - yaw) for _, _, state in flight.path) < 0.05
@@ -97,7 +97,7 @@ def test_a_brief_fault_ends_in_a_clean_lap(make):
     ("make", "cause"),
     [
         (lambda: LostPoses(2.0), "no usable pose"),
-        (lambda: LostPoses(), "no usable pose"),
+        (LostPoses, "no usable pose"),
         (lambda: SilentController(1.0), "stalled or died"),
         (lambda: with_failing_solver(math.inf), "the solver failed (qp_failed)"),
     ],

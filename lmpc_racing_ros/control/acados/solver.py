@@ -4,6 +4,7 @@ import ctypes
 import functools
 import os
 import time
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _STATUSES = {0: "ok", 1: "not_finite", 2: "iteration_limit", 3: "step_too_small"
 
 @functools.cache
 def _c_streams() -> tuple[ctypes.c_void_p, int]:
-    """Return C's `stdout` variable, which Python does not print through, and a stream to nowhere."""
+    """Return C's `stdout` variable, which Python does not use, and a stream to nowhere."""
     library = ctypes.CDLL(None)
     library.fopen.restype = ctypes.c_void_p
     return ctypes.c_void_p.in_dll(library, "stdout"), library.fopen(os.devnull.encode(), b"w")
@@ -41,8 +42,7 @@ class Solver:
         self.largest_steps = np.ones((problem.horizon, len(problem.slewed)))
         self.violation_weight = 1.0
         self._compiled = CompiledProblem(problem)
-        self._spoilt = True
-        self.reset()
+        self._renew()
 
     def limit_controls(self, lower: Array, upper: Array) -> None:
         """Bound the controls, with one row for all stages or one for each."""
@@ -67,17 +67,16 @@ class Solver:
 
     def reset(self) -> None:
         """Forget all that earlier solves left inside acados."""
-        if not self._spoilt:
-            self._acados.reset()
-            return
-        # acados's own reset leaves NaNs in the memory of a full-condensing QP solver.
-        self._acados = self._compiled.instance()
+        self._acados.reset()
+
+    def _renew(self) -> None:
+        """Make a new solver: a reset leaves NaNs in the memory of a full-condensing QP solver."""
+        self._acados: Any = self._compiled.instance()
         exchange = DirectExchange if self._compiled.acados.bundled else Exchange
         self._exchange = exchange(self._acados, self.states, self.controls, self.parameters)
         self.limit_controls(self.lower_controls, self.upper_controls)
         self.limit_steps(self.largest_steps)
         self.weigh_violations(self.violation_weight)
-        self._spoilt = False
 
     def solve(self) -> Solve:
         """Solve once. After a failure the arrays hold no solution, and the solver starts afresh."""
@@ -95,8 +94,7 @@ class Solver:
         self._exchange.read()
         solve = Solve(_STATUSES.get(code, "failed") if self._finite() else "not_finite", seconds)
         if not solve.usable:
-            self._spoilt = True
-            self.reset()
+            self._renew()
         return solve
 
     def _finite(self) -> bool:
