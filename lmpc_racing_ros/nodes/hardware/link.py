@@ -1,6 +1,7 @@
 """The node that talks to the drone."""
 
 import math
+from dataclasses import replace
 
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
@@ -13,9 +14,11 @@ from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.nodes import convert, topics
 from lmpc_racing_ros.nodes.base import ERROR, OK, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.hardware.crazyswarm2 import Crazyswarm2Link
+from lmpc_racing_ros.nodes.hardware.incidents import Incidents
 from lmpc_racing_ros.nodes.hardware.starter import Starter
 from lmpc_racing_ros.nodes.hardware.waiting import Waiting
 from lmpc_racing_ros.race import decoding
+from lmpc_racing_ros.race.decision import Phase
 from lmpc_racing_ros.settings.hardware import BACKENDS
 
 _REPORT_PERIOD = 0.5
@@ -29,6 +32,7 @@ class LinkNode(RacingNode):
         self._reserve = Reserve(self.course, self.settings)
         self._commander = Commander(self._open(), self.settings)
         self._starter, self._waiting = Starter(self, self._commander), Waiting()
+        self._incidents = Incidents(lambda text: self.get_logger().warning(text))
         self._poses, self._models = self.inbox(topics.POSE), self.inbox(topics.MODEL)
         self._plans, self._commands = self.inbox(topics.PLAN), self.inbox(topics.COMMAND, wake=True)
         self._own_commands = self.publisher(topics.COMMAND)
@@ -48,8 +52,10 @@ class LinkNode(RacingNode):
             self._reserve.watchdog.set_model(decoding.model_from(message))
         for message in self._poses:
             pose = decoding.pose_from(message)
-            self._commander.observe(pose)
             self._reserve.watchdog.observe(pose)
+            # A jump or a flip must reach neither the heading nor the drone's own estimator.
+            if self._reserve.watchdog.estimator.attitude_time == pose.time:
+                self._commander.observe(pose)
         if self._commander.stage is Stage.FLYING and (decision := self._reserve.step(now)):
             self._commander.receive(decision, now)
             self._own_commands.publish(convert.command_message(decision, now))
@@ -98,17 +104,20 @@ class LinkNode(RacingNode):
 
     def _pass_on(self, now: float) -> None:
         for message in self._commands:
-            if self._reserve.active and self._commander.stage is Stage.FLYING:
+            decision, plan = decoding.decision_from(message), self._plans.newest()
+            # In flight, only nodes that were started a second time say that they are waiting.
+            foreign = self._reserve.active or decision.phase is Phase.WAITING
+            if foreign and self._commander.stage is Stage.FLYING:
                 continue
-            self._commander.receive(decoding.decision_from(message), now)
-            plan = self._plans.newest()
-            self._reserve.follow(
-                decoding.decision_from(message, plan and decoding.plan_from(plan)), now
-            )
+            self._commander.receive(decision, now)
+            self._reserve.follow(replace(decision, plan=plan and decoding.plan_from(plan)), now)
+            self._incidents.follow(decision)
 
     def _publish_state(self, now: float) -> None:
         commander = self._commander
-        if commander.stage is Stage.FLYING and commander.reason_to_land:
+        flying = commander.stage is Stage.FLYING
+        self._incidents.report(self._reserve.watchdog.estimator.rejections, flying)
+        if flying and commander.reason_to_land:
             self._land_requests.publish(String(data=commander.reason_to_land))
         if commander.health.telemetry is not None and not commander.health.silent(now):
             unknown = ("temperature", "current", "charge", "capacity", "design_capacity")
