@@ -14,7 +14,7 @@ from pathlib import Path
 import casadi
 import numpy as np
 
-from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.errors import InputError, RacingError
 from lmpc_racing_ros.files.resources import cache_folder
 from lmpc_racing_ros.files.writing import write_atomically
 from lmpc_racing_ros.model import dynamics
@@ -62,6 +62,8 @@ def minimum_time(track: Track, drone: Drone, model: Model = _PAPER_MODEL) -> Bou
     """Return the fastest lap of a drone that is exactly `model`. Answers are kept on disk."""
     if (bound := known_minimum(track, drone, model)) is not None:
         return bound
+    if (hover := dynamics.hover_command(drone, model)[0]) >= drone.thrust_max:
+        raise InputError(f"the drone cannot lift itself: it needs {hover:.3f} N of thrust_max")
     course = build_course(track, drone.radius)
     step = _step_function(drone, model)
     bound = _along_centreline(course, drone, model)

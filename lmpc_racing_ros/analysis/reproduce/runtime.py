@@ -1,0 +1,100 @@
+"""Section VI-B of the paper: the solver's time, and the search for the arc length."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from lmpc_racing_ros.analysis.reproduce import paper
+from lmpc_racing_ros.analysis.reproduce.section import Finding, Results, Section, plus_minus, spread
+from lmpc_racing_ros.analysis.reproduce.trial import course_of
+from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.track.arc_length import ArcLengthTracker
+
+_PERIOD_MS = 1e3 / 30
+_REPEATS = 5
+
+
+def solve_times(results: Results) -> dict[tuple[int, ...], list[float]]:
+    """Return every solve's time [ms] by N and K, for the cells that flew a learning lap."""
+    times = {cell: [ms for lap in laps for ms in lap.solver_ms] for cell, [laps] in results.items()}
+    return {cell: values for cell, values in times.items() if values}
+
+
+def solver_time(results: Results) -> Section:
+    """Table I."""
+    times = solve_times(results)
+    rows = [["N", "K", "Ours [ms]", "p99 [ms]", "Paper [ms]"]] + [
+        [
+            *map(str, cell),
+            spread(ms),
+            f"{np.percentile(ms, 99):.2f}",
+            plus_minus(paper.SOLVER_MS[cell]),
+        ]
+        for cell, ms in times.items()
+    ]
+    means = {cell: float(np.mean(ms)) for cell, ms in times.items()}
+    findings = []
+    for axis, name in enumerate("NK"):
+        ratios = [
+            means[larger] / means[smaller]
+            for smaller, larger in itertools.combinations(sorted(means), 2)
+            if smaller[1 - axis] == larger[1 - axis]
+        ]
+        if ratios:
+            evidence = f"in {sum(ratio > 1 for ratio in ratios)} of {len(ratios)} pairs of cells"
+            findings.append(Finding(f"the time grows with {name}", min(ratios) > 1, evidence))
+    slowest = max(means.values(), default=0.0)
+    evidence = f"the slowest cell takes {slowest:.1f} ms of {_PERIOD_MS:.1f}"
+    findings.append(Finding("large N and K are too slow for 30 Hz", slowest > _PERIOD_MS, evidence))
+    note = "Processor time of one solve, over two learning laps of the Split-S from MPCC++ 0.10."
+    return Section("Solver time (the paper's table I)", note, rows, findings)
+
+
+def search(results: Results) -> Section:
+    """Time each search on a flown lap. All end with a local refinement."""
+    positions = np.array(results[()][0][-1].path)[:, :3]
+    line = course_of("split_s").centreline
+    lengths = np.linspace(0, line.length, paper.SEARCH_STATES)
+    points, tracker = line.point(lengths), ArcLengthTracker(line)
+    listed = points.tolist()
+
+    def in_a_loop(position: Array) -> float:
+        place = position.tolist()
+        nearest = min(range(len(listed)), key=lambda index: math.dist(listed[index], place))
+        return float(line.project(position[None], lengths[[nearest]])[0])
+
+    def at_once(position: Array) -> float:
+        nearest = np.square(points - position).sum(axis=1).argmin()
+        return float(line.project(position[None], lengths[[nearest]])[0])
+
+    searches = {
+        "brute force, Python loop": in_a_loop,
+        "brute force, NumPy": at_once,
+        "k-d tree": tracker.locate,
+    }
+    rows, means = [["Search", "Ours [ms]", "Paper [ms]"]], []
+    for name, locate in searches.items():
+        times = []
+        for _ in range(_REPEATS):
+            tracker.reset()
+            times += [_milliseconds(locate, position) for position in positions]
+        means.append(np.mean(times))
+        rows.append([name, spread(times, 3), plus_minus(paper.SEARCH_MS[name.split(",")[0]])])
+    loop, vectorised, promised = means[0] / means[2], means[1] / means[2], 4.21 / 0.68
+    evidence = (
+        f"{loop:.1f} times the loop and {vectorised:.1f} times NumPy; the paper {promised:.1f}"
+    )
+    finding = Finding(
+        "the k-d tree is faster than brute force", min(loop, vectorised) > 1, evidence
+    )
+    note = f"Processor time of one call. Brute force compares {paper.SEARCH_STATES} points."
+    return Section("Arc-length search", note, rows, [finding])
+
+
+def _milliseconds(locate: Callable[[Array], float], position: Array) -> float:
+    began = time.thread_time()
+    locate(position)
+    return 1e3 * (time.thread_time() - began)

@@ -1,0 +1,155 @@
+"""One race of the study, and what is kept of it."""
+
+import functools
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lmpc_racing_ros.control.acados.solver import Solver
+from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array, Solve
+from lmpc_racing_ros.race.judge import judge, judge_path
+from lmpc_racing_ros.race.lap import Lap
+from lmpc_racing_ros.race.log import FlownLap
+from lmpc_racing_ros.race.recorder import Recorder
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Drone, Model
+from lmpc_racing_ros.sim.plants import make_plant
+from lmpc_racing_ros.sim.race import Simulation
+from lmpc_racing_ros.track import Course, Track, build_course, load_track
+from lmpc_racing_ros.track.arc_length import ArcLengthTracker
+from lmpc_racing_ros.track.opening import Circle
+
+_PATH_EVERY = 8
+_FINISH_DIAMETER = 1.5
+
+
+@dataclass(frozen=True)
+class Trial:
+    """All that decides a race's result."""
+
+    track: str
+    settings: Settings
+    laps: int
+    plant: str = "nominal"
+    seed: int = 0
+    ignore_gates: bool = False
+    """Learn from every lap that reaches the finish, whatever it missed or hit on the way."""
+    identified: bool = False
+    """Begin with the model that the default controller fits to a PID lap."""
+
+
+@dataclass(frozen=True)
+class LapResult:
+    """A lap as the tables and figures need it."""
+
+    time: float | None
+    gates: int
+    """How many gates were flown through, in any order."""
+    failure: str
+    clearance: float
+    speed: float
+    """The mean [m/s]."""
+    offset: float
+    """The mean distance from the centreline [m]."""
+    path: list[list[float]]
+    """Rows of (x, y, z, speed), up to the finish."""
+    solver_ms: list[float]
+    """Processor time of each solve of the LMPC, which other busy processes do not inflate."""
+
+
+@functools.cache
+def course_of(track: str) -> Course:
+    """Return the course of a built-in track, for the reference drone."""
+    return build_course(load_track(track), Drone().radius)
+
+
+def fly(trial: Trial) -> list[LapResult]:
+    """Race, and return every lap from the demonstration on."""
+    course, settings = course_of(trial.track), trial.settings
+    if trial.identified:
+        settings = replace(settings, model=_fitted(trial.track, trial.plant))
+    judged = replace(course, track=_finish_only(course.track)) if trial.ignore_gates else course
+    recorder = Recorder(judged, settings, None, trial.laps)
+    # The LMPC's settings do not touch the demonstration, so trials that differ in them share it.
+    shared = replace(settings, lmpc=Settings().lmpc, safety=Settings().safety)
+    first = _demonstration(trial.track, shared, trial.plant, trial.seed)
+    results = [_result(recorder.record(first), course, [])]
+    simulation = _simulation(course, settings, trial.plant, recorder, trial.seed)
+    solves = _time_solves(simulation.pilot.learner.solver)
+    for lap in simulation.laps():
+        results.append(_result(lap, course, solves))
+        solves.clear()
+    return results
+
+
+def _simulation(
+    course: Course, settings: Settings, plant: str, recorder: Recorder, seed: int
+) -> Simulation:
+    # The plant is built from the defaults, so that a fitted model does not change it.
+    return Simulation(course, settings, make_plant(plant, Settings(), seed), recorder, seed)
+
+
+@functools.lru_cache(maxsize=4)
+def _demonstration(track: str, settings: Settings, plant: str, seed: int) -> FlownLap:
+    course = course_of(track)
+    recorder = Recorder(course, Settings().updated({"learning.model": False}), None, 0)
+    recorder.lesson = replace(recorder.lesson, model=settings.model)
+    lap = next(_simulation(course, settings, plant, recorder, seed).laps())
+    return FlownLap(0, lap.controller, lap.flight, lap.verdict.failure)
+
+
+@functools.cache
+def _fitted(track: str, plant: str) -> Model:
+    recorder = Recorder(course_of(track), Settings(), None, 1)
+    recorder.record(_demonstration(track, Settings(), plant, 0))
+    return recorder.lesson.model
+
+
+class _Intangible(Track):
+    def clearance(self, points: Array) -> tuple[Array, Array]:
+        return np.full(len(points), np.inf), np.zeros(len(points))
+
+
+def _finish_only(track: Track) -> Track:
+    finish = replace(track.gates[-1], opening=Circle(_FINISH_DIAMETER))
+    return _Intangible(track.name, track.start, (finish,))
+
+
+def _time_solves(solver: Solver) -> list[float]:
+    """Return a list that gains the processor time of each solve from now on [ms]."""
+    milliseconds: list[float] = []
+    solve = solver.solve
+
+    def timed() -> Solve:
+        began = time.thread_time()
+        result = solve()
+        milliseconds.append(round(1e3 * (time.thread_time() - began), 3))
+        return result
+
+    solver.solve = timed  # type: ignore[method-assign]
+    return milliseconds
+
+
+def _result(lap: Lap, course: Course, solves: list[float]) -> LapResult:
+    flight, track, radius = lap.flight, course.track, course.drone_radius
+    positions = flight.states[:, POSITION]
+    passes = [
+        judge_path(_Intangible("", track.start, (gate,)), radius, flight.times, positions).time
+        for gate in track.gates
+    ]
+    verdict = judge(track, radius, flight)
+    finish = lap.verdict.time or judge(_finish_only(track), radius, flight).time
+    states = flight.states[flight.times <= (finish or np.inf)][::_PATH_EVERY]
+    points, speeds = states[:, POSITION], np.linalg.norm(states[:, VELOCITY], axis=1)
+    nearest = course.centreline.point(list(map(ArcLengthTracker(course.centreline).locate, points)))
+    return LapResult(
+        time=finish,
+        gates=sum(when is not None for when in passes),
+        failure=lap.verdict.failure or verdict.failure,
+        clearance=verdict.clearance,
+        speed=float(speeds.mean()),
+        offset=float(np.linalg.norm(points - nearest, axis=1).mean()),
+        path=np.column_stack([points, speeds]).round(3).tolist(),
+        solver_ms=solves.copy(),
+    )
