@@ -1,5 +1,7 @@
 """The PID follower that flies the demonstration along the centreline."""
 
+import math
+
 import numpy as np
 
 from lmpc_racing_ros.control import reference
@@ -7,7 +9,7 @@ from lmpc_racing_ros.control.caution import Caution
 from lmpc_racing_ros.control.controller import Output
 from lmpc_racing_ros.control.tracker import Gains, Tracker
 from lmpc_racing_ros.control.trajectory import Trajectory
-from lmpc_racing_ros.model.signals import GRAVITY, Array
+from lmpc_racing_ros.model.signals import GRAVITY, POSITION, Array
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track.course import Course
@@ -15,6 +17,8 @@ from lmpc_racing_ros.track.course import Course
 _WOBBLE_FREQUENCIES = 2 * np.pi * np.array([[1.3, 1.1, 1.2], [2.9, 2.3, 2.6]])
 _WOBBLE_TILT, _WOBBLE_THRUST = 0.035, 0.025
 """Amplitudes of each of two sines [rad, share of the weight]. They move the drone about 1 cm."""
+_NEAR, _FAR, _SLOWEST, _RATE_LAG = 0.05, 0.1, 0.2, 0.3
+"""Between these errors [m] the reference slows to this share of its speed, with this lag [s]."""
 
 
 def pid_tracker(settings: Settings, model: Model) -> Tracker:
@@ -25,7 +29,7 @@ def pid_tracker(settings: Settings, model: Model) -> Tracker:
 
 
 class Pid:
-    """Follows the centreline at a low, even speed.
+    """Follows the centreline at a low, even speed, and waits for a drone that strays.
 
     Such a lap hardly stirs the motors, so it would not show their lag or the delay. When a model
     is to be fitted to it, a slight wobble is added to the commands.
@@ -48,12 +52,19 @@ class Pid:
         speed = self._settings.pid.speed * min(caution.pace, 1.0)
         self._reference = reference.along(self._centreline, speed)
         self._tracker = pid_tracker(self._settings, model)
+        self._clock, self._rate = 0.0, 1.0
         self._began: float | None = None
+        self._elapsed = 0.0
 
     def step(self, time: float, state: Array, disturbance: Array) -> Output:
         """Choose the command that starts to act at `time`."""
         if self._began is None:
             self._began = time
-        elapsed = time - self._began
-        command = self._tracker.command(state, disturbance, self._reference.at(elapsed))
-        return Output(command + self._wobble * np.sin(_WOBBLE_FREQUENCIES * elapsed).sum(axis=0))
+        passed, self._elapsed = time - self._began - self._elapsed, time - self._began
+        self._clock += self._rate * passed
+        wanted = self._reference.at(self._clock) * self._rate ** np.arange(4)[:, None]
+        error = math.dist(wanted[0], state[POSITION])
+        rate = min(max((_FAR - error) / (_FAR - _NEAR), _SLOWEST), 1.0)
+        self._rate += min(passed / _RATE_LAG, 1.0) * (rate - self._rate)
+        wobble = self._wobble * np.sin(_WOBBLE_FREQUENCIES * self._elapsed).sum(axis=0)
+        return Output(self._tracker.command(state, disturbance, wanted) + wobble)

@@ -15,6 +15,8 @@ from lmpc_racing_ros.track.centreline import Centreline
 _STEP = 0.01
 """Laps are resampled this finely [s], so that the neighbours glide instead of jumping."""
 _SHARE_BEHIND = 0.3
+_LEAST_AHEAD = 0.05
+"""The neighbours reach at least this far ahead [m], or a pause in a lap would trap all later ones."""
 _START = 0.5
 _COST, _OFFSET, _RADIUS = TERMINAL_SIZE, slice(TERMINAL_SIZE + 1, TERMINAL_SIZE + 4), -1
 
@@ -84,8 +86,9 @@ class SafeSet:
         """
         parts = []
         for table, lengths, window in zip(self._tables, self._lengths, self._windows, strict=True):
-            nearest, last = lengths.searchsorted((length, farthest + 1e-9)).tolist()
-            front = min(nearest + self._ahead, last, len(table) - 1)
+            wanted = (length, length + _LEAST_AHEAD, farthest + 1e-9)
+            nearest, further, last = lengths.searchsorted(wanted).tolist()
+            front = min(max(nearest + self._ahead, further), last, len(table) - 1)
             parts.append(table.take(front + window, axis=0, mode="clip"))
         rows = np.concatenate(parts)
         if self._flown < self._settings.neighbours:

@@ -23,8 +23,8 @@ from lmpc_racing_ros.settings.drone import Drone, Model
 _MOST_INTEGRAL = 0.5
 _LEAST_SIDEWAYS = 1.5
 """Horizontal acceleration [m/s^2] that is kept even when all the thrust is needed to climb."""
-_TILT_GAIN = 1.0
-"""Extra tilt commanded per error in tilt, which makes a slow attitude loop quicker."""
+_TILT_GAIN = 0.5
+"""Extra tilt commanded per error in tilt, which quickens a slow loop. More makes a fast one ring."""
 _SLEW = 4.0
 """Fastest change of a tilt command [rad/s]. Sharper ones can flip a real drone."""
 _PREVIEW = 0.02

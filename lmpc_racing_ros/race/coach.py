@@ -83,7 +83,7 @@ class Coach:
         """Work out the next lap's model, caution and safe set."""
         last, settings = self._last, self._settings
         if last is None:
-            return Lesson(0, settings.model, Caution(), ())
+            return Lesson(0, _first_model(settings), Caution(), ())
         model = last.model
         if last.verdict.clean and settings.learning.model and self._recent:
             records = [record(lap.flight, _FITTED_TIME) for lap in self._recent]
@@ -112,6 +112,17 @@ class Coach:
         if (loss := 1 - _lift(model) / _lift(best.model)) > _NOTABLE_THRUST_LOSS:
             return caution, f"thrust is {100 * loss:.1f} % lower than on lap {best.number}"
         return caution, last.backed_off if earning.is_shyer(caution, best.caution) else ""
+
+
+def _first_model(settings: Settings) -> Model:
+    """Return the model of the demonstration: the user's, or else a guess at a real drone.
+
+    The paper's has no lag and no delay. With it, the PID's height swings on a drone with slow
+    motors, while a guess from the middle of the range suits both ends.
+    """
+    if settings.model != Model() or not settings.learning.model or settings.race.init != "pid":
+        return settings.model
+    return Model(thrust_lag=0.09, delay=0.035)
 
 
 def _lift(model: Model) -> float:

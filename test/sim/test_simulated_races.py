@@ -62,6 +62,16 @@ def test_the_worst_drone_of_the_range_flies_clean():
     assert flown[-1] < flown[0] / 3
 
 
+@pytest.mark.parametrize(
+    "physics",
+    [Physics(delay=0.09, thrust_lag=0.2), Physics(delay=0.05, poles=(18, 18), rate_lag=0.09)],
+    ids=["sluggish", "ringing"],
+)
+def test_a_drone_beyond_the_range_still_learns_from_its_demonstration(physics):
+    flown = times(list(simulate(TRACK, laps=1, plant=SimulatedDrone(SETTINGS.drone, physics))))
+    assert flown[1] < 0.7 * flown[0]
+
+
 @pytest.mark.parametrize("drone", ["thrust_upgrade", "brushless"])
 def test_each_drone_preset_flies_clean(drone):
     flown = times(list(simulate(TRACK, gather_settings(drone=drone), laps=4)))
