@@ -41,8 +41,9 @@ class MinimumSearch:
         if self._process is None:
             return self._answer
         try:
+            running = self._process.poll() is None
             left = max(patience - (time.monotonic() - self._began), 0.001)
-            output, _ = self._process.communicate(timeout=left)
+            output, _ = self._process.communicate(timeout=left if running else None)
         except subprocess.TimeoutExpired:
             return None, (
                 f"The minimum lap time was not found within {patience:g} s. "
