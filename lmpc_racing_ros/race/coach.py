@@ -9,13 +9,14 @@ from lmpc_racing_ros.control.caution import Caution
 from lmpc_racing_ros.control.trajectory import Trajectory
 from lmpc_racing_ros.estimation import identification
 from lmpc_racing_ros.estimation.record import Record
-from lmpc_racing_ros.model.signals import GRAVITY, POSITION, YAW
+from lmpc_racing_ros.model.dynamics import hover_command
+from lmpc_racing_ros.model.signals import POSITION, YAW
 from lmpc_racing_ros.race import earning
 from lmpc_racing_ros.race.imported import IMPORTED, slowed
 from lmpc_racing_ros.race.lap import Flight, Lap
 from lmpc_racing_ros.race.lesson import Lesson
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.settings.drone import Drone, Model
 from lmpc_racing_ros.track.arc_length import ArcLengthTracker
 from lmpc_racing_ros.track.course import Course
 
@@ -25,8 +26,7 @@ _FITTED_TIME = 30.0
 """At most this much of a lap [s] is fitted, which bounds the time that a fit takes."""
 _SAMPLE_STEP = 1 / 30
 _CONVERGED_LAPS, _CONVERGED_GAIN = 3, 0.005
-_NOTABLE_THRUST_LOSS = 0.007
-"""With little thrust to spare, this share of it is worth about one percent of a lap."""
+_NOTABLE_SLOWDOWN = 0.015
 
 
 class Coach:
@@ -109,7 +109,10 @@ class Coach:
         if best.controller != "lmpc":
             learning = last.controller == "lmpc" or best.controller != "pid"
             return caution, "speed is still being earned after the demonstration" * learning
-        if (loss := 1 - _lift(model) / _lift(best.model)) > _NOTABLE_THRUST_LOSS:
+        now, then = (_thrust_to_weight(self._settings.drone, m) for m in (model, best.model))
+        loss = 1 - now / then
+        # Level acceleration is g sqrt(ratio^2 - 1), and a lap's time goes with its inverse root.
+        if loss * now**2 > 2 * _NOTABLE_SLOWDOWN * (now**2 - 1):
             return caution, f"thrust is {100 * loss:.1f} % lower than on lap {best.number}"
         return caution, last.backed_off if earning.is_shyer(caution, best.caution) else ""
 
@@ -125,9 +128,8 @@ def _first_model(settings: Settings) -> Model:
     return Model(thrust_lag=0.09, delay=0.035)
 
 
-def _lift(model: Model) -> float:
-    """Return the upward acceleration that a thrust command gives, relative to the nominal one."""
-    return model.thrust_gain / (1 - model.bias_z / GRAVITY)
+def _thrust_to_weight(drone: Drone, model: Model) -> float:
+    return float(drone.thrust_max / hover_command(drone, model)[0])
 
 
 def record(flight: Flight, longest: float = math.inf) -> Record:

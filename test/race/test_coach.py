@@ -86,6 +86,13 @@ def test_a_gentle_lap_earns_no_sharper_commands():
     assert earning.earned(gentle, SMALL, earning.Floors(), 0.7)[0].slew == gentle.caution.slew
 
 
+def test_a_sagging_battery_is_given_as_the_reason_for_slower_laps():
+    last = learned_laps()[-1]
+    sagged = replace(last.flight, commands=last.flight.commands * [1.03, 1, 1, 1])
+    slower = replace(spoilt(time=1.1 * last.verdict.time), flight=sagged)
+    assert "lower than on lap" in lesson_after([*learned_laps(), slower, slower]).backed_off
+
+
 def test_the_least_margin_is_kept():
     settings = SETTINGS.updated({"learning.least_margin": 0.06})
     assert lesson_after(learned_laps(), settings).caution.margin == pytest.approx(0.06)
