@@ -1,4 +1,4 @@
-"""The paper's optimal control problem (its equation 10), with every number a parameter.
+"""The paper's optimal control problem (its equation 8), with every number a parameter.
 
 The state is the model's, the arc length, the last tilt command, and the K weights lambda of the
 safe set. As states that are constant but free at the start, these leave a small dense QP.

@@ -65,7 +65,7 @@ class Walls:
 
 
 class RoundWalls(Walls):
-    """The paper's tube (its equation 12), by eight tangent planes, one where the plan is."""
+    """The paper's tube (its equation 10), by eight tangent planes, one where the plan is."""
 
     def __init__(self, course: Course, horizon: int, radii: Array) -> None:
         """Use `radii`, one for each sample of the centreline."""
