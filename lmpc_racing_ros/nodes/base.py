@@ -34,7 +34,7 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 _CHORE_PERIOD = 0.1
 _WATCHDOG_SILENCE = 10.0
 """A watchdog that sends no status for this long [s] is dead, and no landing will follow."""
-_LINGER = 0.3
+_LINGER = 1.0
 """A node outlives the flight by this long [s], so that its last messages are delivered."""
 
 _interrupted = threading.Event()

@@ -122,13 +122,13 @@ def test_every_setting_is_a_described_read_only_parameter(flown):
 def test_ctrl_c_in_flight_lands_and_leaves_nothing_behind(resumable):
     with race(resumable, "--resume", "--laps", 5) as session:
         session.join(topics.POSE)
-        session.until(lambda: session.status.phase == "lap")
+        lap = session.until(lambda: session.status.phase == "lap" and session.status.lap)
         session.signal(signal.SIGINT)
         session.until(lambda: session.status.phase == "landed")
         assert "Ctrl-C" in session.status.fault
         assert session.monitor.messages(topics.POSE).newest().pose.position.z < 0.01
         assert session.end() == 130
-    assert [lap["lap"] for lap in rows(resumable / "race")] == ["0", "1", "2", "3"]
+    assert [int(row["lap"]) for row in rows(resumable / "race")] == list(range(lap + 1))
     assert not any("Traceback" in log.read_text() for log in (resumable / "race/logs").iterdir())
 
 
@@ -149,11 +149,11 @@ def test_a_race_that_was_killed_resumes_with_what_it_had_learned(resumable):
 def test_a_node_that_dies_is_named_and_its_lap_is_kept(resumable):
     with race(resumable, "--resume", "--laps", 5) as session:
         session.join()
-        session.until(lambda: session.status.phase == "lap")
+        lap = session.until(lambda: session.status.phase == "lap" and session.status.lap)
         session.node("recorder").kill()
         assert session.end() == 1
         assert "error: the recorder node was killed by signal 9" in session.output()
-    assert [lap["lap"] for lap in rows(resumable / "race")] == ["0", "1", "2", "3"]
+    assert [int(row["lap"]) for row in rows(resumable / "race")] == list(range(lap + 1))
 
 
 def test_the_emergency_service_cuts_the_motors_on_the_wall_clock(resumable):

@@ -58,6 +58,8 @@ def _import_users() -> ModuleType:
         template = importlib.import_module("acados_template")
     except ImportError as error:
         raise SetupError(f"your acados_template cannot be imported: {error}") from error
+    # It says this of every CasADi that is newer than itself.
+    warnings.filterwarnings("ignore", "CasADi version .* is not tested with acados")
     # Without a renderer acados asks on the terminal whether to download one, and a node has none.
     renderer = Path(template.utils.get_tera_exec_path())
     if not renderer.exists():
