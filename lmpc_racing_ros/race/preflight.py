@@ -68,8 +68,8 @@ class PoseChecks:
 
     def _age(self) -> str:
         age = float(np.median([arrival - pose.time for arrival, pose in self._arrivals]))
-        # A stamp from the future spoils the prediction as much, and has no innocent cause.
-        if -0.01 <= age <= self._settings.age_max:
+        # Synchronised clocks differ by milliseconds, and a simulated one ticks after its poses.
+        if -self._settings.age_max / 2 <= age <= self._settings.age_max:
             return ""
         return (
             f"pose age: {age:.3f} s on arrival, and a start needs 0 to {self._settings.age_max:g} "

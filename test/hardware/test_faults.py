@@ -169,6 +169,8 @@ def test_a_body_that_stays_missing_is_landed_blind(rig):
     rig.land()
     rig.cameras.relay = untouched
     landed_safely(rig, "body missing", "no usable pose", descent=BLIND_DESCENT)
+    # Nobody saw where it came down, so a start from there would be refused.
+    rig.drone.put_on_pad(yaw=-2.0)
 
 
 def test_a_solver_that_stalls_for_a_second_ends_in_a_landing(rig):

@@ -18,10 +18,13 @@ class Drone:
     def __init__(self, firmware, course, settings, yaw):
         self.firmware, self._track, self._radius = firmware, course.track, settings.drone.radius
         self._plant, self._mocap = make_plant("realistic", settings), Mocap(settings)
-        self._plant.place_on_floor(course.pad, yaw)
-        self.state = np.array([*course.pad, 0, 0, 0, 0, 0, yaw], dtype=float)
-        self.newest_pose = firmware.time
+        self._pad, self.newest_pose = course.pad, firmware.time
+        self.put_on_pad(yaw)
         self.forget()
+
+    def put_on_pad(self, yaw):
+        self._plant.place_on_floor(self._pad, yaw)
+        self.state = np.array([*self._pad, 0, 0, 0, 0, 0, yaw], dtype=float)
 
     def forget(self):
         self.states, self.thrusts, self.phases = [], [], []

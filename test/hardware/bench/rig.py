@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import re
 import sys
 import time
 from dataclasses import replace
@@ -25,6 +26,7 @@ from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import build_course, load_track
 
 TRACK = Path(__file__).with_name("track.yaml")
+_STARTING_UP = re.compile("waiting for|not running|not answer|link: no|no poses|pose rate")
 HALF_RATES = {"simulation.pose_rate": 100.0, "pid.rate": 50.0}
 """Most of a test's time goes into messages. The racing controller keeps its rate."""
 
@@ -132,10 +134,13 @@ class Rig(contextlib.ExitStack):
 
     def answer_to_start(self, wanted):
         """Ask for a start, as an operator would, until the answer has the `wanted` words."""
-        deadline = time.monotonic() + PATIENCE
+        deadline, refusals = time.monotonic() + PATIENCE, 0
         while wanted not in (answer := self.call("start")).message:
             assert not answer.success, answer.message
+            # Nodes start on the wall clock. All else settles within seconds of the drone's time.
+            refusals += not _STARTING_UP.search(answer.message)
             assert time.monotonic() < deadline, f"{answer.message}\n{self.log()}"
+            assert refusals < 40, answer.message
             self.run(0.2)
         return answer
 

@@ -6,6 +6,7 @@ Usage: python spoiled_controller.py FILE --ros-args ...
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 from lmpc_racing_ros.control.acados.solver import Solver
 from lmpc_racing_ros.model.signals import Solve
@@ -19,15 +20,18 @@ def order():
 
 
 def spoiled_solve(solver):
+    def read_nan():
+        solver.states[:] = solver.controls[:] = float("nan")
+
     while order() == "stall":
         time.sleep(0.005)
     if order() == "fail":
         return Solve("qp_failed", 0.0)
-    result = solve(solver)
     if order() == "nan":
-        # Worse than acados does: it also claims success.
-        solver.states[:] = solver.controls[:] = float("nan")
-    return result
+        # acados solves and reports success, but what is read back from it is NaN.
+        with mock.patch.object(solver._exchange, "read", read_nan):
+            return solve(solver)
+    return solve(solver)
 
 
 Solver.solve = spoiled_solve
