@@ -1,0 +1,68 @@
+"""What the benchmark computes. No test here depends on how long anything takes."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from lmpc_racing_ros.analysis.bench import scaling, step, text
+from lmpc_racing_ros.analysis.bench.timing import step_figures
+from lmpc_racing_ros.analysis.bench.twins import Answer
+from lmpc_racing_ros.cli.main import main
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.track import load_track
+
+QUICK_START = {"race.init": "mpcc", "mpcc.mu": 0.1}
+COMMAND = ["bench", "--track=figure_eight", "--plant=nominal", "--laps=1", "--json"]
+COMMAND += [f"--set={name}={value}" for name, value in QUICK_START.items()]
+
+
+@pytest.fixture(autouse=True)
+def few_cases(monkeypatch):
+    monkeypatch.setattr(step, "MOST_CASES", 25)
+
+
+def test_three_solvers_give_the_same_plans(capfd):
+    assert main(COMMAND) == 0
+    figures = json.loads(capfd.readouterr().out)
+    assert figures["answers_agree"]
+    assert figures["step_over_solver"] > 1
+    for name in ("ipopt", "fatrop"):
+        solver = figures["solvers"][name]
+        assert solver["converged_share"] > 0.9
+        assert 0 < solver["from_converged_acados"]["position_m"]["median"] < 0.003
+        ratio = solver["solve_ms"]["mean"] / figures["compared_step_ms"]
+        assert figures[f"{name}_over_step"] == pytest.approx(ratio)
+    assert "ipopt_over_step" in "\n".join(text.lines(figures))
+
+
+def test_a_solver_that_is_given_another_problem_fails_the_check(monkeypatch, capfd):
+    class Weaker(step.Twin):
+        def __init__(self, original, plugin):
+            original.upper_controls[:, 0] *= 0.98
+            super().__init__(original, plugin)
+
+    monkeypatch.setattr(step, "Twin", Weaker)
+    monkeypatch.setattr(step, "MOST_CASES", 5)
+    assert main(COMMAND) == 1
+    assert "do not agree" in capfd.readouterr().err
+
+
+def test_an_answer_that_is_not_finite_agrees_with_nothing():
+    good = Answer(np.zeros((3, 12)), np.zeros((2, 3)), 0.0, True)
+    bad = replace(good, states=good.states * np.nan)
+    assert step.differences([bad], [good], np.ones(3))[0, 0] > 1
+
+
+def test_the_ratio_is_of_means_over_all_laps():
+    figures = step_figures([np.array([[0.004, 0.001]]), np.array([[0.002, 0.003]])])
+    assert figures["step_over_solver"] == pytest.approx(1.5)
+    assert figures["step_ms"]["max"] == pytest.approx(4)
+
+
+def test_set_up_is_measured_on_a_track_of_distinct_gates():
+    assert len(scaling.long_track(10).solids.bodies) == 70
+    figures = scaling.set_up(step.Subject(load_track("split_s"), Settings(), "nominal", 0), 2)
+    assert figures["gates"] == 14
+    assert figures["peak_process_mb"] > 20

@@ -1,0 +1,65 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from lmpc_racing_ros.control.caution import Caution
+from lmpc_racing_ros.control.mpcc import Mpcc
+from lmpc_racing_ros.control.mpcc_tunnel import Tunnel, terminal_speeds
+from lmpc_racing_ros.model.dynamics import hover_state
+from lmpc_racing_ros.race.recorder import Recorder
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.sim.plants import make_plant
+from lmpc_racing_ros.sim.race import Simulation
+from lmpc_racing_ros.track import build_course, load_track
+from lmpc_racing_ros.track.random import random_track
+
+SETTINGS = Settings().updated({"race.init": "mpcc"})
+EIGHT = build_course(load_track("figure_eight"), SETTINGS.drone.radius)
+
+
+def demonstrate(course, plant, mu=0.02, pace=1.0):
+    settings = SETTINGS.updated({"mpcc.mu": mu})
+    recorder = Recorder(course, settings.updated({"learning.model": False}), None, 0)
+    recorder.lesson = replace(recorder.lesson, caution=Caution(pace=pace))
+    return next(Simulation(course, settings, make_plant(plant, settings), recorder).laps())
+
+
+def test_it_flies_a_late_weak_drone_clean_and_stops_at_the_end():
+    course = build_course(load_track("split_s"), SETTINGS.drone.radius)
+    lap = demonstrate(course, "realistic")
+    assert (lap.controller, lap.verdict.failure) == ("mpcc", "")
+    assert lap.verdict.clearance > 0.03
+    assert np.linalg.norm(lap.flight.states[-1, :3] - course.centreline.points[-1]) < 0.2
+    assert np.median(np.diff(lap.flight.command_times)) == pytest.approx(1 / 90)
+
+
+def test_more_reward_is_faster_and_a_lower_pace_slower():
+    laps = [demonstrate(EIGHT, "nominal", *case) for case in ((0.1,), (0.05,), (0.1, 0.6))]
+    assert all(lap.verdict.clean for lap in laps)
+    eager, calm, chastened = (lap.verdict.time for lap in laps)
+    assert 1.1 * eager < calm
+    assert 1.3 * eager < chastened
+
+
+def test_a_state_that_is_not_finite_gives_no_command_and_the_next_step_recovers():
+    controller, state = Mpcc(EIGHT, SETTINGS), hover_state(SETTINGS.drone, EIGHT.start)
+    assert len(controller.step(0.0, state, np.zeros(3)).plan.states) >= 6
+    assert controller.step(0.01, state * np.nan, np.zeros(3)).command is None
+    assert np.isfinite(controller.step(0.02, state, np.zeros(3)).command).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_corners_of_the_tunnel_are_free(seed):
+    course = build_course(random_track(seed, poles=3), 0.07)
+    walls = Tunnel(course, SETTINGS.mpcc).widths[:, :, None] * course.corridor.normals[:, ::2]
+    corners = course.centreline.points[:, None] + walls + np.roll(walls, 1, axis=1)
+    assert course.track.clearance(corners.reshape(-1, 3))[0].min() > 0.07
+
+
+def test_the_terminal_speeds_need_no_more_than_their_acceleration():
+    line = EIGHT.centreline
+    squares = terminal_speeds(line, 3.0) ** 2
+    assert squares[-1] == 0
+    assert (squares * np.linalg.norm(line.curvatures, axis=1)).max() == pytest.approx(3.0)
+    assert (-np.diff(squares) / (2 * line.spacing)).max() == pytest.approx(3.0)
