@@ -16,7 +16,7 @@ _STEP = 0.01
 """Laps are resampled this finely [s], so that the neighbours glide instead of jumping."""
 _SHARE_BEHIND = 0.3
 _LEAST_AHEAD = 0.05
-"""The neighbours reach at least this far ahead [m], or a pause in a lap would trap all later ones."""
+"""The neighbours reach at least this far ahead [m], or one lap's pause would trap later laps."""
 _START = 0.5
 _COST, _OFFSET, _RADIUS = TERMINAL_SIZE, slice(TERMINAL_SIZE + 1, TERMINAL_SIZE + 4), -1
 

@@ -24,7 +24,7 @@ _MOST_INTEGRAL = 0.5
 _LEAST_SIDEWAYS = 1.5
 """Horizontal acceleration [m/s^2] that is kept even when all the thrust is needed to climb."""
 _TILT_GAIN = 0.5
-"""Extra tilt commanded per error in tilt, which quickens a slow loop. More makes a fast one ring."""
+"""Extra tilt commanded per tilt error. It quickens a slow loop, and more makes a fast one ring."""
 _SLEW = 4.0
 """Fastest change of a tilt command [rad/s]. Sharper ones can flip a real drone."""
 _PREVIEW = 0.02

@@ -64,6 +64,8 @@ def nominal_physics(model: Model) -> Physics:
 class SimulatedDrone:
     """A point mass under a second-order attitude loop, with a floor to stand on."""
 
+    _sent: tuple[float, float, float, float]
+
     def __init__(self, drone: Drone, physics: Physics, seed: int = 0) -> None:
         """Stand on the floor at the origin. `seed` decides the jitter and the gusts."""
         self.physics = physics
@@ -121,7 +123,6 @@ class SimulatedDrone:
     def _place(self, position: list[float], yaw: float, thrust: float) -> None:
         self._position, self._velocity = position, [0.0] * 3
         self._attitude, self._rates, self._thrust = [0.0, 0.0, yaw], [0.0, 0.0], thrust
-        self._sent: tuple[float, float, float, float]
         self._acting = self._sent = (thrust / self._thrust_gain, 0.0, 0.0, yaw)
         self._in_flight: deque[tuple[float, tuple[float, float, float, float]]] = deque()
 

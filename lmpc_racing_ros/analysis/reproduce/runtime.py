@@ -17,7 +17,7 @@ _PERIOD_MS = 1e3 / 30
 _REPEATS = 5
 
 
-def solve_times(results: Results) -> dict[tuple[int, ...], list[float]]:
+def solve_times(results: Results) -> dict[tuple[int, int], list[float]]:
     """Return every solve's time [ms] by N and K, for the cells that flew a learning lap."""
     times = {cell: [ms for lap in laps for ms in lap.solver_ms] for cell, [laps] in results.items()}
     return {cell: values for cell, values in times.items() if values}
@@ -81,7 +81,7 @@ def search(results: Results) -> Section:
         for _ in range(_REPEATS):
             tracker.reset()
             times += [_milliseconds(locate, position) for position in positions]
-        means.append(np.mean(times))
+        means.append(float(np.mean(times)))
         rows.append([name, spread(times, 3), plus_minus(paper.SEARCH_MS[name.split(",")[0]])])
     loop, vectorised, promised = means[0] / means[2], means[1] / means[2], 4.21 / 0.68
     evidence = (
