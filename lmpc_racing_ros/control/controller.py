@@ -28,5 +28,8 @@ class Controller(Protocol):
     def reset(self, model: Model, caution: Caution, safe_set: tuple[Trajectory, ...]) -> None:
         """Get ready for a lap."""
 
-    def step(self, time: float, state: Array, disturbance: Array) -> Output:
-        """Choose the command that starts to act at `time`, when the drone will be in `state`."""
+    def step(self, time: float, state: Array, disturbance: Array, length: float) -> Output:
+        """Choose the command that starts to act at `time`, when the drone will be in `state`.
+
+        `length` is that state's arc length [m].
+        """

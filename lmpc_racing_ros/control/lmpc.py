@@ -30,7 +30,6 @@ from lmpc_racing_ros.model.signals import (
 )
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
-from lmpc_racing_ros.track.arc_length import ArcLengthTracker
 from lmpc_racing_ros.track.course import Course
 
 _TERMINAL_SHARES = np.array([1, 1, 1, 0.05, 0.05, 0.05, 0.02, 0.02])
@@ -69,8 +68,10 @@ class Lmpc:
         centreline = course.centreline
         lateral = np.sqrt(2 * self._step * self._cost.lateral_weights)
         self._sections = np.column_stack([centreline.points, centreline.tangents, lateral])
-        self._arc_length = ArcLengthTracker(centreline)
         self._sampling = sampling(lmpc.horizon, self._step)
+        self._stages = np.arange(lmpc.horizon + 1.0)[:, None]
+        self._extrapolated = np.zeros(self.solver.problem.state_size)
+        self._extrapolated[POSITION] = self._extrapolated[LENGTH] = 1
 
     def reset(self, model: Model, caution: Caution, safe_set: tuple[Trajectory, ...]) -> None:
         """Get ready for a lap. `safe_set` holds at least one clean lap, the fastest first."""
@@ -79,7 +80,7 @@ class Lmpc:
             # Told to reach a fast lap's states later than it did, a plan would wait, then rush.
             safe_set = tuple(lap.slowed(caution.pace) for lap in safe_set)
         self._safe_set = SafeSet(safe_set, self._course.centreline, self._cost, model, settings)
-        self._best, self._pace = safe_set[0], max(caution.pace, 1.0)
+        self._best, self._reach = safe_set[0], max(caution.pace, 1.0) * float(self._nodes[-1])
         self._constants = dynamics.constants(self._drone, model)
         hover = dynamics.hover_command(self._drone, model)
         stage["constants"][:], stage["duration"][:] = self._constants, self._step
@@ -94,7 +95,6 @@ class Lmpc:
         self.solver.reset()
         self._limit(hover, caution)
         self._last_tilt = hover[1:]
-        self._arc_length.reset(0.0)
         self._last: tuple[float, Array, Array] | None = None
 
     def _limit(self, hover: Array, caution: Caution) -> None:
@@ -109,10 +109,9 @@ class Lmpc:
             np.minimum(caution.slew * self._intervals, 2 * self._drone.tilt_max)
         )
 
-    def step(self, time: float, state: Array, disturbance: Array) -> Output:
+    def step(self, time: float, state: Array, disturbance: Array, length: float) -> Output:
         """Choose the command that starts to act at `time`, when the drone will be in `state`."""
         solver = self.solver
-        length = self._arc_length.locate(state[POSITION])
         acceleration = self._constants[dynamics.ACCELERATION] + disturbance
         self._stage["constants"][:, dynamics.ACCELERATION] = acceleration
         first = self._last is None
@@ -146,7 +145,10 @@ class Lmpc:
         return Output(commands[0], Solve(solve.status, seconds), plan)
 
     def _guess(self, time: float) -> None:
-        """Start from the last good plan, moved on in time. Its end predicts the terminal state."""
+        """Start from the last good plan, moved on in time. Its end predicts the terminal state.
+
+        Only position and arc length are extrapolated beyond that plan's end.
+        """
         solver = self.solver
         if self._last is None:
             best = self._best
@@ -157,16 +159,13 @@ class Lmpc:
             solver.controls[:] = best.commands[rows[:-1]]
             return
         planned, states, commands = self._last
-        place = (self._nodes + (time - planned)) / self._step
-        before = np.minimum(place.astype(int), len(commands) - 1)
-        share = (place - before)[:, None]
-        change = states[before + 1] - states[before]
-        # Only position and arc length are extrapolated beyond the plan's end.
-        solver.states[:] = states[before] + np.minimum(share, 1) * change
-        overrun = np.maximum(share - 1, 0)
-        solver.states[:, POSITION] += overrun * change[:, POSITION]
-        solver.states[:, LENGTH] += overrun[:, 0] * change[:, LENGTH]
-        solver.controls[:] = commands[before[:-1]]
+        place = (time - planned) / self._step
+        passed = min(int(place), len(commands) - 1)
+        left, change = len(commands) - passed, states[1:] - states[:-1]
+        solver.states[:left] = states[passed:-1] + (place - passed) * change[passed:]
+        overrun = (self._stages[: passed + 1] + (place - passed)) * self._extrapolated
+        solver.states[left:] = states[-1] + overrun * change[-1]
+        solver.controls[:left], solver.controls[left:] = commands[passed:], commands[-1]
 
     def _linearise(self, elapsed: float) -> LocalSafeSet:
         """Set the centreline, walls and safe set that lie beside the guess."""
@@ -181,8 +180,8 @@ class Lmpc:
         stage["lateral_weight"][:], stage["guessed_tilt"][:] = sections[:, 6:], states[:-1, TILT]
         stage["walls"][:] = self._walls.near(points, lengths).reshape(len(indices), -1)
         self._reward_finish()
-        farthest = self._safe_set.reach(states[0, LENGTH], elapsed, self._pace * self._nodes[-1])
-        local = self._safe_set.near(states[-1, LENGTH], farthest)
+        farthest = self._safe_set.reach(states.item(0, LENGTH), elapsed, self._reach)
+        local = self._safe_set.near(states.item(-1, LENGTH), farthest)
         self._terminal["states"][:], self._terminal["costs"][:] = local.states.ravel(), local.costs
         return local
 

@@ -1,7 +1,8 @@
 """The paper's optimal control problem (its equation 8), with every number a parameter.
 
-The state is the model's, the arc length, the last tilt command, and the K weights lambda of the
-safe set. As states that are constant but free at the start, these leave a small dense QP.
+The state is the model's, the arc length, the last tilt command, and the weights lambda of the
+safe set. As states that are constant but free at the start, these leave a small dense QP. The
+first weight is what the others leave of one: as an equality, that sum would slow HPIPM down.
 Costs are in seconds, and each weight here is the square root of twice its value.
 """
 
@@ -48,13 +49,13 @@ def terminal_layout(neighbours: int) -> Layout:
 
 def lmpc_problem(settings: Lmpc) -> Problem:
     """Return the problem. It depends on N, K and the iteration limits alone."""
-    state = casadi.SX.sym("state", WEIGHTS.start + settings.neighbours)
+    state = casadi.SX.sym("state", WEIGHTS.start + settings.neighbours - 1)
     return Problem(
         name="lmpc",
         horizon=settings.horizon,
         stage=_stage(state),
         terminal=_terminal(state, settings.neighbours),
-        weight_count=settings.neighbours,
+        weight_count=settings.neighbours - 1,
         slewed=((1, LAST_TILT.start), (2, LAST_TILT.start + 1)),
         sqp_iterations=settings.sqp_iterations,
         qp_iterations=settings.qp_iterations,
@@ -102,10 +103,8 @@ def _terminal(state: casadi.SX, neighbours: int) -> casadi.Function:
     That constraint is a stiff penalty, since a hard one has no solution after any disturbance.
     """
     vector, given = terminal_layout(neighbours).symbols()
-    weights = state[WEIGHTS]
-    # Measured from the first neighbour, so that distance from the origin does not harm the QP.
-    safe = casadi.reshape(given["states"], TERMINAL_SIZE, neighbours)
-    blend = safe[:, 0] + (safe - casadi.repmat(safe[:, 0], 1, neighbours)) @ weights
+    weights = casadi.vertcat(1 - casadi.sum1(state[WEIGHTS]), state[WEIGHTS])
+    blend = casadi.reshape(given["states"], TERMINAL_SIZE, neighbours) @ weights
     residual = casadi.vertcat(
         given["weights"] * (state[:TERMINAL_SIZE] - blend),
         _linear(casadi.dot(given["costs"], weights)),

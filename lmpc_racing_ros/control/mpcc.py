@@ -29,7 +29,6 @@ from lmpc_racing_ros.model.signals import (
 )
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
-from lmpc_racing_ros.track.arc_length import ArcLengthTracker
 from lmpc_racing_ros.track.course import Course
 
 # These are in metres of progress, so they keep their force whatever mu is.
@@ -56,7 +55,6 @@ class Mpcc:
         self._centreline, self._drone = course.centreline, settings.drone
         self._tunnel, self._openness = Tunnel(course, mpcc), openness(course)[0]
         self._speeds = terminal_speeds(course.centreline, mpcc.terminal_acceleration)
-        self._arc_length = ArcLengthTracker(course.centreline)
         self._nodes = mpcc.step * np.arange(mpcc.horizon + 1)
         self._stage = STAGE.views(self.solver.parameters[:-1])
         self._terminal = TERMINAL.views(self.solver.parameters[-1])
@@ -75,13 +73,11 @@ class Mpcc:
         self.solver.limit_controls(np.append(lower, 0.0), np.append(upper, _FASTEST_PROGRESS))
         holds = np.diff(self._nodes[:-1], prepend=-self.period)
         self.solver.limit_steps(np.minimum(self._settings.slew * holds, 2 * upper[1])[:, None])
-        self._arc_length.reset(0.0)
         self._last: tuple[float, Array, Array] | None = None
 
-    def step(self, time: float, state: Array, disturbance: Array) -> Output:
+    def step(self, time: float, state: Array, disturbance: Array, length: float) -> Output:
         """Choose the command that starts to act at `time`, when the drone will be in `state`."""
         solver, seconds = self.solver, 0.0
-        length = self._arc_length.locate(state[POSITION])
         acceleration = self._constants[dynamics.ACCELERATION] + disturbance
         self._stage["constants"][:, dynamics.ACCELERATION] = acceleration
         held = self._hover if self._last is None else self._last[2][0]

@@ -56,8 +56,9 @@ class Pid:
         self._began: float | None = None
         self._elapsed = 0.0
 
-    def step(self, time: float, state: Array, disturbance: Array) -> Output:
+    def step(self, time: float, state: Array, disturbance: Array, length: float) -> Output:
         """Choose the command that starts to act at `time`."""
+        del length
         if self._began is None:
             self._began = time
         passed, self._elapsed = time - self._began - self._elapsed, time - self._began

@@ -1,5 +1,7 @@
 """The sampled safe set, its local part, and that part's shifted copy (sections IV-C and V-D)."""
 
+import math
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +20,7 @@ _SHARE_BEHIND = 0.3
 _LEAST_AHEAD = 0.05
 """The neighbours reach at least this far ahead [m], or one lap's pause would trap later laps."""
 _START = 0.5
-_COST, _OFFSET, _RADIUS = TERMINAL_SIZE, slice(TERMINAL_SIZE + 1, TERMINAL_SIZE + 4), -1
+_COST, _OFFSET_AND_RADIUS = TERMINAL_SIZE, slice(TERMINAL_SIZE + 1, None)
 
 
 @dataclass(frozen=True)
@@ -49,20 +51,25 @@ class SafeSet:
         count = settings.neighbours
         self._flown = count - count // 2 if settings.shifted_safe_set else count
         laps = laps[: self._flown // 2]
-        self._tables, self._lengths = zip(
+        tables, lengths = zip(
             *(_tabulate(lap, centreline, cost, model) for lap in laps), strict=True
         )
+        self._table = np.concatenate(tables)
+        self._lengths: list[list[float]] = [column.tolist() for column in lengths]
+        self._starts: list[int] = np.cumsum([0, *map(len, tables[:-1])]).tolist()
+        """Where each lap begins in the table."""
         self._headings = [float(np.median(np.unwrap(lap.states[:, YAW]))) for lap in laps]
         span = settings.neighbour_span / _STEP
         self._ahead = round((1 - _SHARE_BEHIND) * span)
-        self._windows = [
-            np.linspace(0, -span, len(share)).round().astype(int)
+        self._windows: list[list[int]] = [
+            np.linspace(0, span, len(share)).round().astype(int).tolist()
             for share in np.array_split(np.arange(self._flown), len(laps))
         ]
 
     def turn_to(self, yaw: float) -> None:
         """Express the stored tilts for a drone with this heading, so they push the same way."""
-        for table, heading in zip(self._tables, self._headings, strict=True):
+        tables = np.split(self._table, self._starts[1:])
+        for table, heading in zip(tables, self._headings, strict=True):
             turned = (table[:, ROLL] + 1j * table[:, PITCH]) * np.exp(1j * (heading - yaw))
             table[:, ROLL], table[:, PITCH] = turned.real, turned.imag
         self._headings = [yaw] * len(self._headings)
@@ -74,9 +81,8 @@ class SafeSet:
         stands still would be given the same goal for ever, and never be in a hurry to leave.
         """
         lengths = self._lengths[0]
-        passed = max(int(lengths.searchsorted(length)), round(min(elapsed, _START) / _STEP))
-        index = passed + round(duration / _STEP)
-        return float(lengths[min(index, len(lengths) - 1)])
+        passed = max(bisect_left(lengths, length), round(min(elapsed, _START) / _STEP))
+        return lengths[min(passed + round(duration / _STEP), len(lengths) - 1)]
 
     def near(self, length: float, farthest: float) -> LocalSafeSet:
         """Return the neighbours of a predicted terminal state, none beyond `farthest`.
@@ -84,31 +90,33 @@ class SafeSet:
         Nearness is measured in arc length. By Euclidean distance, neighbours would be drawn from
         the other branch where the track crosses itself, and a drone at rest would stay at rest.
         """
-        parts = []
-        for table, lengths, window in zip(self._tables, self._lengths, self._windows, strict=True):
-            wanted = (length, length + _LEAST_AHEAD, farthest + 1e-9)
-            nearest, further, last = lengths.searchsorted(wanted).tolist()
-            front = min(max(nearest + self._ahead, further), last, len(table) - 1)
-            parts.append(table.take(front + window, axis=0, mode="clip"))
-        rows = np.concatenate(parts)
-        if self._flown < self._settings.neighbours:
-            rows = np.concatenate([rows, self._shifted(rows)])[: self._settings.neighbours]
+        indices: list[int] = []
+        for start, lengths, window in zip(self._starts, self._lengths, self._windows, strict=True):
+            wanted = max(
+                bisect_left(lengths, length) + self._ahead,
+                bisect_left(lengths, length + _LEAST_AHEAD),
+            )
+            front = min(wanted, bisect_left(lengths, farthest + 1e-9), len(lengths) - 1)
+            indices += [start + max(front - behind, 0) for behind in window]
+        copied = indices[: self._settings.neighbours - self._flown]
+        rows = self._table.take(indices + copied, axis=0)
+        if copied:
+            self._shift(rows)
         costs = rows[:, _COST]
-        return LocalSafeSet(rows[:, :TERMINAL_SIZE], costs - costs.min(), self._flown)
+        return LocalSafeSet(rows[:, :TERMINAL_SIZE], costs - min(costs.tolist()), self._flown)
 
-    def _shifted(self, rows: Array) -> Array:
-        """Move states to the mirror image of their mean offset from the centreline.
+    def _shift(self, rows: Array) -> None:
+        """Move the copies to the mirror image of the flown states' mean offset from the centreline.
 
-        The copy stays inside the corridor, and its cost-to-go is over-approximated.
+        They stay inside the corridor, and their cost-to-go is over-approximated.
         """
-        mean = rows.sum(axis=0) / len(rows)
-        offset = mean[_OFFSET]
-        distance = max(float(offset @ offset) ** 0.5, 1e-9)
-        across = distance + min(distance, mean[_RADIUS])
-        shifted = rows.copy()
-        shifted[:, POSITION] -= across / distance * offset
-        shifted[:, _COST] += self._settings.shift_weight * across**2
-        return shifted
+        *total, radii = rows[: self._flown, _OFFSET_AND_RADIUS].sum(axis=0).tolist()
+        size = max(math.hypot(*total), 1e-9)
+        across = (size + min(size, radii)) / self._flown
+        change = np.zeros(rows.shape[1])
+        change[POSITION] = [-across / size * part for part in total]
+        change[_COST] = self._settings.shift_weight * across**2
+        rows[self._flown :] += change
 
 
 def _tabulate(
@@ -131,4 +139,4 @@ def _tabulate(
     times, flown = np.append(times, times[-1] + 0.3), np.vstack([flown, rest])
     clock = np.arange(0, times[-1] + _STEP, _STEP)
     table = np.column_stack([np.interp(clock, times, column) for column in flown.T])
-    return np.ascontiguousarray(table[:, :-1]), table[:, -1].copy()
+    return table[:, :-1], table[:, -1]

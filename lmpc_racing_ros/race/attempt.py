@@ -41,13 +41,14 @@ class Attempt:
 
     def step(self, now: Situation) -> tuple[Output, str]:
         """Return the output and who made it. It has no command once `fault` is set."""
-        self._watch_progress(now)
+        length = self._tracker.locate(now.state[POSITION])
+        self._watch_progress(now, length)
         if self.fault:
             return Output(None), ""
-        output = self.controller.step(now.time, now.state, now.disturbance)
+        output = self.controller.step(now.time, now.state, now.disturbance, length)
         if self._answered is None:
             self._answered = now.time
-        if output.command is not None and math.isfinite(output.command.sum()):
+        if output.command is not None and math.isfinite(sum(output.command.tolist())):
             self.plan, self._answered = output.plan, now.time
             return output, self.controller.name
         if now.time < self._answered + _PLAN_TIME:
@@ -58,9 +59,8 @@ class Attempt:
         self.fault = f"the solver failed ({status})"
         return Output(None, output.solve), ""
 
-    def _watch_progress(self, now: Situation) -> None:
-        centreline, position = self._course.centreline, now.state[POSITION]
-        length = self._tracker.locate(position)
+    def _watch_progress(self, now: Situation, length: float) -> None:
+        centreline, position = self._course.centreline, now.state[POSITION].tolist()
         self.finished |= length > self._course.gate_lengths[-1] + _PAST_FINISH
         if self._milestone is None or length > self._milestone[0] + _STALL_DISTANCE:
             self._milestone = (length, now.time)
@@ -75,5 +75,5 @@ class Attempt:
         nearest = centreline.points[
             min(int(length / centreline.spacing), len(centreline.points) - 1)
         ]
-        if math.dist(position, nearest) > _ASTRAY:
+        if math.dist(position, nearest.tolist()) > _ASTRAY:
             self.fault = "the drone left the track"

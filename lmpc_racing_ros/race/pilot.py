@@ -43,7 +43,7 @@ class Pilot:
         self._course, self._settings = course, settings
         self.demonstrator, self.learner = _demonstrator(course, settings), Lmpc(course, settings)
         self._predictor = Predictor(settings.drone, settings.model)
-        self._limits = dynamics.command_limits(settings.drone)
+        self._limits = [side.tolist() for side in dynamics.command_limits(settings.drone)]
         self._brakes = Brake(course, settings.drone)
         self._arc_length = ArcLengthTracker(course.centreline)
         self._way_back = self._way_to_start(course.centreline.points[-1])
@@ -220,10 +220,11 @@ class Pilot:
         return reference.along(route, self._settings.pid.transit_speed)
 
     def _decide(self, now: float, output: Output, name: str) -> Decision | None:
-        if output.command is None or not math.isfinite(output.command.sum()):
+        if output.command is None or not math.isfinite(sum(values := output.command.tolist())):
             return None
-        values = output.command.clip(*self._limits) if self.phase.airborne else output.command
-        thrust, roll, pitch = values.tolist()
+        lower, upper = self._limits
+        limited = map(min, map(max, values, lower), upper)
+        thrust, roll, pitch = limited if self.phase.airborne else values
         command = Command(now, thrust, roll, pitch, self._heading)
         self._predictor.history.add(command)
         period = 1 / self._settings.pid.rate

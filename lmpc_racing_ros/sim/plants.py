@@ -1,6 +1,7 @@
 """Chooses the drone that a simulation flies."""
 
 import importlib
+import math
 import sys
 from pathlib import Path
 from typing import Protocol
@@ -49,7 +50,7 @@ def true_state(plant: Plant, command: Array, duration: float) -> Array:
             f"{type(plant).__name__}.step must return nine numbers (position, velocity, roll, "
             f"pitch and yaw), not {answer!r}"
         ) from None
-    if not np.isfinite(state.sum()):
+    if not math.isfinite(sum(state.tolist())):
         raise InputError(f"{type(plant).__name__}.step returned a state that is not finite")
     return state
 

@@ -10,6 +10,7 @@ from lmpc_racing_ros.track.centreline import Centreline
 _BIN_SAMPLES = 3
 _WINDOW_BINS = 6
 _NEWTON_STEPS = 4
+_FOLLOWED_SAMPLES, _CERTAIN_SLOPE = 12, 0.5
 
 
 class ArcLengthTracker:
@@ -37,10 +38,24 @@ class ArcLengthTracker:
         self._s = min(max(float(s), 0.0), self._last * self._spacing)
 
     def locate(self, position: np.ndarray) -> float:
-        """Return the arc length [m] of a position. One that is not finite changes nothing."""
-        x, y, z = map(float, position)
-        if math.isfinite(x * x + y * y + z * z):
-            self.reset(self._refine(x, y, z, self._nearest_bin(position) * _BIN_SAMPLES))
+        """Return the arc length [m] of a position. One that is not finite changes nothing.
+
+        The last answer is usually so near that refining it gives what `search` would, sooner.
+        """
+        x, y, z = position.tolist()
+        if not math.isfinite(x * x + y * y + z * z):
+            return self._s
+        s, certain = self._refine(x, y, z, round(self._s / self._spacing), _FOLLOWED_SAMPLES)
+        if not certain:
+            return self.search(position)
+        self._s = s
+        return s
+
+    def search(self, position: np.ndarray) -> float:
+        """Return the arc length [m] of a finite position, from the nearest bin."""
+        x, y, z = position.tolist()
+        sample = self._nearest_bin(position) * _BIN_SAMPLES
+        self._s, _ = self._refine(x, y, z, sample, _BIN_SAMPLES)
         return self._s
 
     def _nearest_bin(self, position: np.ndarray) -> int:
@@ -53,9 +68,13 @@ class ArcLengthTracker:
             index = found
         return found
 
-    def _refine(self, x: float, y: float, z: float, index: int) -> float:
-        """Solve (position - p) . T = 0 near a sample, in plain floats for speed."""
-        low, high = max(index - _BIN_SAMPLES, 0), min(index + _BIN_SAMPLES, self._last)
+    def _refine(self, x: float, y: float, z: float, index: int, reach: int) -> tuple[float, bool]:
+        """Solve (position - p) . T = 0 within `reach` of a sample, in plain floats for speed.
+
+        The answer is certain if it is inside that range, and far from the centre of a turn.
+        """
+        low, high = max(index - reach, 0), min(index + reach, self._last)
+        certain = False
         for _ in range(_NEWTON_STEPS):
             px, py, pz, tx, ty, tz, kx, ky, kz = self._table[index].tolist()
             dx, dy, dz = x - px, y - py, z - pz
@@ -63,6 +82,7 @@ class ArcLengthTracker:
             place = index + (dx * tx + dy * ty + dz * tz) / slope / self._spacing
             place = min(max(place, low), high)
             if round(place) == index:
+                certain = low < place < high and slope > _CERTAIN_SLOPE
                 break
             index = round(place)
-        return float(place * self._spacing)
+        return float(place * self._spacing), certain

@@ -86,13 +86,13 @@ def test_walls_measure_the_distance_to_a_square_gate_or_to_the_tube(left, up, sq
 def test_a_plan_keeps_its_limits_and_ends_in_the_hull_of_the_safe_set():
     lesson, controller = racing_lesson(), Lmpc(course(), SETTINGS)
     controller.reset(lesson.model, lesson.caution, lesson.safe_set)
-    output = controller.step(0.0, hover_state(SETTINGS.drone, course().start), np.zeros(3))
-    plan, weights = output.plan, controller.solver.states[-1, WEIGHTS]
+    output = controller.step(0.0, hover_state(SETTINGS.drone, course().start), np.zeros(3), 0.0)
+    plan, others = output.plan, controller.solver.states[-1, WEIGHTS]
+    weights = np.append(1 - others.sum(), others)
     lower, upper = command_limits(SETTINGS.drone)
     assert np.all((plan.commands > lower - 1e-4) & (plan.commands < upper + 1e-4))
     assert np.abs(np.diff(plan.commands[:, 1:], axis=0)).max() < lesson.caution.slew / 15 + 1e-3
     assert weights.min() > -1e-4
-    assert weights.sum() == pytest.approx(1, abs=1e-3)
     blend = weights @ np.vstack([plan.safe_set, plan.shifted_safe_set])
     assert np.linalg.norm(plan.states[-1, :3] - blend) < 0.02
 

@@ -44,9 +44,9 @@ def test_more_reward_is_faster_and_a_lower_pace_slower():
 
 def test_a_state_that_is_not_finite_gives_no_command_and_the_next_step_recovers():
     controller, state = Mpcc(EIGHT, SETTINGS), hover_state(SETTINGS.drone, EIGHT.start)
-    assert len(controller.step(0.0, state, np.zeros(3)).plan.states) >= 6
-    assert controller.step(0.01, state * np.nan, np.zeros(3)).command is None
-    assert np.isfinite(controller.step(0.02, state, np.zeros(3)).command).all()
+    assert len(controller.step(0.0, state, np.zeros(3), 0.0).plan.states) >= 6
+    assert controller.step(0.01, state * np.nan, np.zeros(3), 0.0).command is None
+    assert np.isfinite(controller.step(0.02, state, np.zeros(3), 0.0).command).all()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -60,11 +60,12 @@ def test_projection_recovers_arc_lengths_from_rough_guesses(course):
     np.testing.assert_allclose(found, s, atol=0.005)
 
 
+@pytest.mark.parametrize("method", [ArcLengthTracker.locate, ArcLengthTracker.search])
 @pytest.mark.parametrize("step", [0.02, 0.13, 0.4])
-def test_tracker_never_jumps_where_the_track_crosses_or_nears_itself(course, step):
+def test_tracker_never_jumps_where_the_track_crosses_or_nears_itself(course, step, method):
     s = np.arange(0, course.centreline.length, step)
     tracker = ArcLengthTracker(course.centreline)
-    found = [tracker.locate(point) for point in beside(course, s, 0.6)]
+    found = [method(tracker, point) for point in beside(course, s, 0.6)]
     np.testing.assert_allclose(found, s, atol=0.01)
 
 

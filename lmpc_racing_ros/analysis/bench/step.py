@@ -1,13 +1,14 @@
 """The core of the benchmark: the control step over a race, and its problems in other solvers."""
 
 import time
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lmpc_racing_ros.analysis.bench.timing import Figures, TimedRace, milliseconds, step_figures
-from lmpc_racing_ros.analysis.bench.twins import Answer, Case, ConvergedAcados, Twin, collect
+from lmpc_racing_ros.analysis.bench.twins import Answer, ConvergedAcados, Twin, collect
 from lmpc_racing_ros.control.acados.solver import Solver
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.model.signals import POSITION, Array
@@ -18,6 +19,8 @@ MOST_CASES = 300
 SAME_POSITION, SAME_COMMAND, AGREEING_SHARE = 0.005, 0.02, 0.95
 """Two solvers agree if, in this share of the problems, no planned position differs by more [m]
 and no first command by more than this part of its range."""
+_FLOWN, _CONVERGED, _PLUGINS = "acados_as_flown", "acados_converged", ("ipopt", "fatrop")
+_BATCH = 15
 
 
 @dataclass(frozen=True)
@@ -35,63 +38,89 @@ class Subject:
         return TimedRace(course, self.settings, self.plant, laps, self.seed)
 
 
+class _Rivals:
+    """Gives a lap's problems to the other solvers while it is flown, a few at a time.
+
+    So a machine whose speed varies slows them and the step alike.
+    """
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver, self._cases = solver, collect(solver)
+        self._others: dict[str, ConvergedAcados | Twin] = {}
+        self.answers: defaultdict[str, list[Answer]] = defaultdict(list)
+        self.seconds = 0.0
+        """How long the race was held up."""
+
+    def catch_up(self, least: int = _BATCH) -> None:
+        """Solve the problems that are waiting, if there are `least` of them."""
+        waiting = self._cases[len(self.answers[_FLOWN]) : MOST_CASES]
+        if len(waiting) < least:
+            return
+        began = time.perf_counter()
+        # Made this late because they take the lap's limits from the solver.
+        self._others = self._others or {
+            _CONVERGED: ConvergedAcados(self._solver),
+            **{plugin: Twin(self._solver, plugin) for plugin in _PLUGINS},
+        }
+        self.answers[_FLOWN] += [case.flown for case in waiting]
+        for name, other in self._others.items():
+            self.answers[name] += map(other.solve, waiting)
+        self.seconds += time.perf_counter() - began
+
+
 def control_step(subject: Subject, laps: int) -> Figures:
-    """Time every step of `laps` learning laps, then give the last lap's problems to the others."""
+    """Time every step of `laps` learning laps, and give the last lap's problems to the others."""
     race = subject.race(laps)
-    solver, cases = race.simulation.pilot.learner.solver, list[Case]()
+    solver, rivals = race.simulation.pilot.learner.solver, None
     steps, clean, flown, began = [], 0, 0.0, time.perf_counter()
     for lap, rows in race.laps():
         steps.append(rows)
         clean += lap.verdict.clean
         flown += float(lap.flight.command_times[-1])
         if lap.number == laps - 1:
-            cases = collect(solver)
-    speed = flown / (time.perf_counter() - began)
+            rivals = _Rivals(solver)
+            race.after_step = rivals.catch_up
     figures = step_figures(steps)
-    if not cases:
+    if rivals is None or len(steps) <= laps:
         raise RacingError(f"the race ended early: {race.simulation.recorder.lesson.finished}")
+    rivals.catch_up(least=1)
+    speed = flown / (time.perf_counter() - began - rivals.seconds)
     # The same steps as the others get. Copying their problems is counted against them.
     step_seconds = float(steps[-1][:MOST_CASES, 0].mean())
-    solvers = _compare(solver, cases[:MOST_CASES])
+    solvers = _compare(rivals.answers, solver.upper_controls[0] - solver.lower_controls[0])
     period = 1e3 / subject.settings.lmpc.rate
     return {
         **figures,
         **{
             f"{name}_over_step": solvers[name]["solve_ms"]["mean"] / (1e3 * step_seconds)
-            for name in ("ipopt", "fatrop")
+            for name in _PLUGINS
         },
         "answers_agree": all(
-            solvers[name]["agreeing_share"] >= AGREEING_SHARE for name in ("ipopt", "fatrop")
+            solvers[name]["agreeing_share"] >= AGREEING_SHARE for name in _PLUGINS
         ),
         "period_ms": period,
         "p99_over_period": figures["step_ms"]["p99"] / period,
         "simulate_over_real_time": speed,
         "laps": len(steps),
         "clean_laps": clean,
-        "compared_problems": len(cases[:MOST_CASES]),
+        "compared_problems": len(rivals.answers[_FLOWN]),
         "compared_step_ms": 1e3 * step_seconds,
         "solvers": solvers,
     }
 
 
-def _compare(solver: Solver, cases: Sequence[Case]) -> dict[str, Figures]:
-    flown = [case.flown for case in cases]
-    answers = {"acados_as_flown": flown}
-    answers["acados_converged"] = list(map(ConvergedAcados(solver).solve, cases))
-    for plugin in ("ipopt", "fatrop"):
-        answers[plugin] = list(map(Twin(solver, plugin).solve, cases))
-    ranges = solver.upper_controls[0] - solver.lower_controls[0]
+def _compare(answers: Mapping[str, list[Answer]], ranges: Array) -> dict[str, Figures]:
     figures = {}
     for name, found in answers.items():
         seconds = [answer.seconds for answer in found]
-        exact = differences(found, answers["acados_converged"], ranges)
+        exact = differences(found, answers[_CONVERGED], ranges)
         figures[name] = {
             "solve_ms": milliseconds(seconds),
             "interpreter_share": sum(answer.function_seconds for answer in found) / sum(seconds),
             "converged_share": float(np.mean([answer.converged for answer in found])),
             "agreeing_share": float((exact < (SAME_POSITION, SAME_COMMAND)).all(axis=1).mean()),
             "from_converged_acados": _spread(exact),
-            "from_flown": _spread(differences(found, flown, ranges)),
+            "from_flown": _spread(differences(found, answers[_FLOWN], ranges)),
         }
     return figures
 

@@ -1,7 +1,7 @@
 """Times `Pilot.step`, from an estimate going in to a command coming out, over simulated laps."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,8 @@ class TimedRace:
     seed: int = 0
     demonstration: Lap | None = None
     """A lap 0 that was flown before with this plant, to save flying it again."""
+    after_step: Callable[[], None] = lambda: None
+    """Called after each step of the LMPC, outside the timing."""
     _steps: list[tuple[float, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -56,6 +58,7 @@ class TimedRace:
         seconds = time.perf_counter() - began
         if decision and decision.solve and decision.controller in ("lmpc", "plan"):
             self._steps.append((seconds, decision.solve.seconds))
+            self.after_step()
         return decision
 
 

@@ -5,7 +5,7 @@ each is run to acados's tolerance, from acados's guess, and compared with acados
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi
@@ -49,38 +49,34 @@ def collect(solver: Solver) -> list[Case]:
         given = solver.states.copy(), solver.controls.copy(), solver.parameters.copy()
         result = solve()
         if result.usable:
-            cases.append(Case(*given, _answer(solver, result.seconds, result)))
+            cases.append(Case(*given, _answer(solver, result)))
         return result
 
     solver.solve = solve_and_keep  # type: ignore[method-assign]
     return cases
 
 
-def _answer(solver: Solver, seconds: float, last: Solve) -> Answer:
-    return Answer(solver.states.copy(), solver.controls.copy(), seconds, last.status == "ok")
+def _answer(solver: Solver, solve: Solve) -> Answer:
+    states, controls = solver.states.copy(), solver.controls.copy()
+    return Answer(states, controls, solve.seconds, solve.status == "ok")
 
 
 class ConvergedAcados:
-    """The same compiled solver, called until it meets its tolerance."""
+    """acados, allowed to iterate until it meets its tolerance."""
 
     def __init__(self, original: Solver) -> None:
         """Take the problem and the limits that `original` has now."""
-        self._solver = Solver(original.problem)
+        self._solver = Solver(replace(original.problem, sqp_iterations=_MOST_ITERATIONS))
         self._solver.limit_controls(original.lower_controls, original.upper_controls)
         self._solver.limit_steps(original.largest_steps)
         self._solver.weigh_violations(original.violation_weight)
 
     def solve(self, case: Case) -> Answer:
         """Solve from the case's guess."""
-        solver, seconds = self._solver, 0.0
+        solver = self._solver
         solver.states[:], solver.controls[:] = case.states, case.controls
         solver.parameters[:] = case.parameters
-        for _ in range(_MOST_ITERATIONS // solver.problem.sqp_iterations):
-            solve = solver.solve()
-            seconds += solve.seconds
-            if solve.status != "iteration_limit":
-                break
-        return _answer(solver, seconds, solve)
+        return _answer(solver, solver.solve())
 
 
 class Twin:
@@ -165,7 +161,7 @@ def _transcribe(original: Solver) -> tuple[dict[str, casadi.SX], Array, Array]:
         casadi.sumsqr(problem.terminal(state, parameters[: problem.terminal.size1_in(1), -1])) / 2
     )
     if problem.weight_count:
-        constraints += [(state[known:], 0, np.inf), (casadi.sum1(state[known:]), 1, 1)]
+        constraints += [(state[known:], 0, np.inf), (casadi.sum1(state[known:]), -np.inf, 1)]
     nlp = {
         "x": casadi.vertcat(*variables),
         "p": casadi.vertcat(casadi.vec(parameters), start),

@@ -19,13 +19,14 @@ from lmpc_racing_ros.control.pid import Pid
 from lmpc_racing_ros.estimation.ekf import Estimator
 from lmpc_racing_ros.model.dynamics import command_limits
 from lmpc_racing_ros.model.prediction import Predictor
-from lmpc_racing_ros.model.signals import Estimate
+from lmpc_racing_ros.model.signals import POSITION, Estimate
 from lmpc_racing_ros.race.coach import Coach
 from lmpc_racing_ros.race.decision import Phase
 from lmpc_racing_ros.race.lap import Flight, Lap
 from lmpc_racing_ros.race.log import FlownLap
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import Course, build_course
+from lmpc_racing_ros.track.arc_length import ArcLengthTracker
 
 _MEMORY = 2.0
 """This much from before a lap [s] is kept, for the commands that are still under way."""
@@ -100,6 +101,7 @@ class _Rerun:
         statuses = flight.solve_statuses.tolist()
         controller = self._controller(flown.controller)
         predictor = Predictor(settings.drone, lesson.model)
+        tracker = ArcLengthTracker(self._course.centreline)
         for step in before:
             predictor.history.add(step.decision.command)
         times = [estimate.time for estimate in estimates]
@@ -115,7 +117,8 @@ class _Rerun:
                         estimate = replace(estimate, disturbance=np.zeros(3))
                     state = predictor.predict(estimate, command.time)
                     acts = command.time + lesson.model.delay
-                    output = controller.step(acts, state, estimate.disturbance)
+                    length = tracker.locate(state[POSITION])
+                    output = controller.step(acts, state, estimate.disturbance, length)
                     if output.command is not None:
                         commands[index, :3] = output.command.clip(*command_limits(settings.drone))
                     if output.solve is not None:

@@ -73,7 +73,7 @@ def search(results: Results) -> Section:
     searches = {
         "brute force, Python loop": in_a_loop,
         "brute force, NumPy": at_once,
-        "k-d tree": tracker.locate,
+        "k-d tree": tracker.search,
     }
     rows, means = [["Search", "Ours [ms]", "Paper [ms]"]], []
     for name, locate in searches.items():

@@ -134,7 +134,7 @@ def _bound(constraints: Any, problem: Problem) -> None:
         constraints.idxbx_e = np.arange(problem.known_size, problem.state_size)
         constraints.lbx_e, constraints.ubx_e = np.zeros(count), np.full(count, 2.0)
         constraints.C_e = np.concatenate([np.zeros(problem.known_size), np.ones(count)])[None, :]
-        constraints.lg_e, constraints.ug_e = np.ones(1), np.ones(1)
+        constraints.lg_e, constraints.ug_e = -np.ones(1), np.ones(1)
 
 
 def _choose_options(ocp: Any, problem: Problem) -> None:
@@ -150,7 +150,10 @@ def _choose_options(ocp: Any, problem: Problem) -> None:
     options.nlp_solver_type = "SQP"
     options.nlp_solver_max_iter = problem.sqp_iterations
     options.qp_solver = "FULL_CONDENSING_HPIPM"
-    options.hpipm_mode = "BALANCE"
     options.qp_solver_iter_max = problem.qp_iterations
     options.tol = problem.tolerance
-    options.qp_tol = problem.tolerance
+    options.hpipm_mode, options.qp_tol = "BALANCE", problem.tolerance
+    if problem.sqp_iterations == 1:
+        # One iteration needs no exact multipliers. This mode stops on complementarity alone,
+        # which must then be smaller for as good a plan.
+        options.hpipm_mode, options.qp_tol = "SPEED_ABS", problem.tolerance / 100

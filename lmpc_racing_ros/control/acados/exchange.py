@@ -4,9 +4,13 @@ import ctypes
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from lmpc_racing_ros.model.signals import Array
 
 _Call = tuple[Callable[..., Any], tuple[Any, ...]]
+_MARK = 1234.5678
 
 
 class Exchange:
@@ -16,12 +20,13 @@ class Exchange:
         """Tie arrays with one row a stage to an `AcadosOcpSolver`."""
         self._solver = solver
         self._arrays = {"x": states, "u": controls, "p": parameters}
+        self._start = states[0, : solver.acados_ocp.dims.nbx_0]
         self._flat = hasattr(solver, "set_flat")
 
-    def write(self, start: Array) -> None:
+    def write(self) -> None:
         """Hand over the guess, the parameters and the given part of the first state."""
-        self._solver.constraints_set(0, "lbx", start)
-        self._solver.constraints_set(0, "ubx", start)
+        self._solver.constraints_set(0, "lbx", self._start)
+        self._solver.constraints_set(0, "ubx", self._start)
         for field, array in self._arrays.items():
             if self._flat:
                 self._solver.set_flat(field, array.ravel())
@@ -40,7 +45,7 @@ class Exchange:
 
 
 class DirectExchange(Exchange):
-    """Calls the C interface of the bundled acados 0.2.2 with arguments prepared once.
+    """Goes straight to the memory and the C interface of the bundled acados 0.2.2.
 
     That version can only be set stage by stage, and its Python setters would take longer than
     the solve.
@@ -52,30 +57,40 @@ class DirectExchange(Exchange):
         # A handle of our own, because acados_template keeps changing the argument types on its.
         library = ctypes.PyDLL(solver.shared_lib_name)
         pointer = ctypes.c_void_p
-        self._context = (pointer(solver.nlp_config), pointer(solver.nlp_dims))
-        self._set_bound = library.ocp_nlp_constraints_model_set
-        self._inputs = pointer(solver.nlp_in)
-        rows = [
-            (*self._context, pointer(solver.nlp_out), stage, field, pointer(row.ctypes.data))
-            for field, array in ((b"x", states), (b"u", controls))
-            for stage, row in enumerate(array)
+        context = (pointer(solver.nlp_config), pointer(solver.nlp_dims))
+        library.ocp_nlp_out_calculate_size.restype = ctypes.c_size_t
+        count = library.ocp_nlp_out_calculate_size(*context) // ctypes.sizeof(ctypes.c_double)
+        self._iterate = np.frombuffer((ctypes.c_double * count).from_address(solver.nlp_out))
+        self._places = [
+            (array, self._find(field, array)) for field, array in (("x", states), ("u", controls))
         ]
+        bound = library.ocp_nlp_constraints_model_set
         update = getattr(library, f"{solver.model_name}_acados_update_params")
-        self._reads: list[_Call] = [(library.ocp_nlp_out_get, row) for row in rows]
-        self._writes: list[_Call] = [(library.ocp_nlp_out_set, row) for row in rows] + [
+        self._calls: list[_Call] = [
+            (bound, (*context, pointer(solver.nlp_in), 0, field, pointer(states.ctypes.data)))
+            for field in (b"lbx", b"ubx")
+        ] + [
             (update, (pointer(solver.capsule), stage, pointer(row.ctypes.data), len(row)))
             for stage, row in enumerate(parameters)
         ]
 
-    def write(self, start: Array) -> None:
+    def _find(self, field: str, array: Array) -> NDArray[np.intp]:
+        """Return where acados keeps each entry of an array, by having it store a mark there."""
+        places = np.empty(array.shape, dtype=np.intp)
+        for stage, row in enumerate(array):
+            self._solver.set(stage, field, np.full_like(row, _MARK))
+            places[stage] = np.flatnonzero(self._iterate == _MARK)
+            self._solver.set(stage, field, np.zeros_like(row))
+        return places
+
+    def write(self) -> None:
         """Hand over the guess, the parameters and the given part of the first state."""
-        address = ctypes.c_void_p(start.ctypes.data)
-        for field in (b"lbx", b"ubx"):
-            self._set_bound(*self._context, self._inputs, 0, field, address)
-        for function, arguments in self._writes:
+        for array, places in self._places:
+            self._iterate[places] = array
+        for function, arguments in self._calls:
             function(*arguments)
 
     def read(self) -> None:
         """Fetch the solution."""
-        for function, arguments in self._reads:
-            function(*arguments)
+        for array, places in self._places:
+            array[:] = self._iterate[places]

@@ -21,7 +21,7 @@ class Problem:
     terminal: casadi.Function
     """(state, parameters) -> terminal residual. Its parameters may differ from a stage's."""
     weight_count: int = 0
-    """This many last states are not given but chosen: non-negative, with a sum of one."""
+    """This many last states are not given but chosen: non-negative, with a sum of at most one."""
     slewed: tuple[tuple[int, int], ...] = ()
     """(control, state) for each control whose step is bounded. The state holds its last value."""
     sqp_iterations: int = 5

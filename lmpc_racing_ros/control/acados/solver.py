@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import math
 import os
 import time
 from typing import Any
@@ -14,6 +15,8 @@ from lmpc_racing_ros.control.acados.problem import Problem
 from lmpc_racing_ros.model.signals import Array, Solve
 
 _STATUSES = {0: "ok", 1: "not_finite", 2: "iteration_limit", 3: "step_too_small", 4: "qp_failed"}
+_FIRST_BARRIER = 0.01
+"""The guess is nearly the answer, so HPIPM starts with a smaller barrier than its own of one."""
 
 
 @functools.cache
@@ -72,6 +75,7 @@ class Solver:
     def _renew(self) -> None:
         """Make a new solver: a reset leaves NaNs in the memory of a full-condensing QP solver."""
         self._acados: Any = self._compiled.instance()
+        self._acados.options_set("qp_mu0", _FIRST_BARRIER)
         exchange = DirectExchange if self._compiled.acados.bundled else Exchange
         self._exchange = exchange(self._acados, self.states, self.controls, self.parameters)
         self.limit_controls(self.lower_controls, self.upper_controls)
@@ -80,9 +84,9 @@ class Solver:
 
     def solve(self) -> Solve:
         """Solve once. After a failure the arrays hold no solution, and the solver starts afresh."""
-        if not (self._finite() and np.isfinite(self.parameters.sum())):
+        if not _finite(self.states, self.controls, self.parameters):
             return Solve("not_finite", 0.0)
-        self._exchange.write(self.states[0, : self.problem.known_size])
+        self._exchange.write()
         stdout, nowhere = _c_streams()
         console, stdout.value = stdout.value, nowhere
         try:
@@ -92,10 +96,12 @@ class Solver:
         finally:
             stdout.value = console
         self._exchange.read()
-        solve = Solve(_STATUSES.get(code, "failed") if self._finite() else "not_finite", seconds)
+        finite = _finite(self.states, self.controls)
+        solve = Solve(_STATUSES.get(code, "failed") if finite else "not_finite", seconds)
         if not solve.usable:
             self._renew()
         return solve
 
-    def _finite(self) -> bool:
-        return bool(np.isfinite(self.states.sum() + self.controls.sum()))
+
+def _finite(*arrays: Array) -> bool:
+    return all(math.isfinite(np.vdot(array, array)) for array in arrays)
