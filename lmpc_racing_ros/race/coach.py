@@ -83,8 +83,8 @@ class Coach:
         """Work out the next lap's model, caution and safe set."""
         last, settings = self._last, self._settings
         if last is None:
-            return Lesson(0, _first_model(settings), Caution(), ())
-        model = last.model
+            return Lesson(0, _unmeasured_model(settings), Caution(), ())
+        model = _unmeasured_model(settings) if last.controller == IMPORTED else last.model
         if last.verdict.clean and settings.learning.model and self._recent:
             records = [record(lap.flight, _FITTED_TIME) for lap in self._recent]
             fit = identification.fit(records, settings.drone.mass, model)
@@ -117,13 +117,13 @@ class Coach:
         return caution, last.backed_off if earning.is_shyer(caution, best.caution) else ""
 
 
-def _first_model(settings: Settings) -> Model:
-    """Return the model of the demonstration: the user's, or else a guess at a real drone.
+def _unmeasured_model(settings: Settings) -> Model:
+    """Return the model of a drone's first lap: the user's, or else a guess at a real drone.
 
-    The paper's has no lag and no delay. With it, the PID's height swings on a drone with slow
-    motors, while a guess from the middle of the range suits both ends.
+    The paper's has no lag and no delay. With it, a drone with slow motors swings, while a guess
+    from the middle of the range suits both ends.
     """
-    if settings.model != Model() or not settings.learning.model or settings.race.init != "pid":
+    if settings.model != Model() or not settings.learning.model:
         return settings.model
     return Model(thrust_lag=0.09, delay=0.035)
 

@@ -54,7 +54,8 @@ def test_a_weaker_drone_learns_from_bare_positions_without_a_crash(earlier, tmp_
     settings = saved(tmp_path, rows_of(earlier[1], every=10))
     laps = [lap for lap in simulate(TRACK, settings, laps=3) if lap.number]
     assert [(lap.controller, lap.verdict.failure) for lap in laps] == [("lmpc", "")] * 3
-    assert laps[0].model == settings.model != laps[1].model
+    assert min(lap.verdict.clearance for lap in laps) > 0.03
+    assert laps[0].model != laps[1].model
     assert laps[0].backed_off
     assert laps[-1].verdict.time < 0.7 * laps[0].verdict.time
 
@@ -103,7 +104,7 @@ def test_a_resumed_race_needs_the_file_no_more(earlier, tmp_path):
     before = Recorder(COURSE, settings, folder, 1).lesson
     (tmp_path / "lap.csv").unlink()
     after = Recorder(COURSE, settings, RaceFolder.open(folder.path), 1).lesson
-    assert (after.lap, after.model) == (1, settings.model)
+    assert (after.lap, after.model) == (1, before.model)
     assert after.safe_set[0].lap_time == pytest.approx(before.safe_set[0].lap_time, rel=1e-3)
 
 

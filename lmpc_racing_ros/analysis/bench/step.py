@@ -20,7 +20,7 @@ SAME_POSITION, SAME_COMMAND, AGREEING_SHARE = 0.005, 0.02, 0.95
 """Two solvers agree if, in this share of the problems, no planned position differs by more [m]
 and no first command by more than this part of its range."""
 _FLOWN, _CONVERGED, _PLUGINS = "acados_as_flown", "acados_converged", ("ipopt", "fatrop")
-_BATCH = 15
+_BATCH = 30
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Solves the very problems that acados solved in flight with IPOPT, Fatrop and acados again.
 
 In flight acados stops after a few iterations. The others cannot be stopped early to any use, so
-each is run to acados's tolerance, from acados's guess, and compared with acados run that far.
+each is run to acados's tolerance, from acados's guess, and compared with acados run further.
 """
 
 import time
@@ -62,11 +62,13 @@ def _answer(solver: Solver, solve: Solve) -> Answer:
 
 
 class ConvergedAcados:
-    """acados, allowed to iterate until it meets its tolerance."""
+    """The reference: acados, run until it meets a tenth of its tolerance."""
 
     def __init__(self, original: Solver) -> None:
         """Take the problem and the limits that `original` has now."""
-        self._solver = Solver(replace(original.problem, sqp_iterations=_MOST_ITERATIONS))
+        tolerance = original.problem.tolerance / 10
+        exact = replace(original.problem, sqp_iterations=_MOST_ITERATIONS, tolerance=tolerance)
+        self._solver = Solver(exact)
         self._solver.limit_controls(original.lower_controls, original.upper_controls)
         self._solver.limit_steps(original.largest_steps)
         self._solver.weigh_violations(original.violation_weight)

@@ -155,5 +155,6 @@ def _choose_options(ocp: Any, problem: Problem) -> None:
     options.hpipm_mode, options.qp_tol = "BALANCE", problem.tolerance
     if problem.sqp_iterations == 1:
         # One iteration needs no exact multipliers. This mode stops on complementarity alone,
-        # which must then be smaller for as good a plan.
-        options.hpipm_mode, options.qp_tol = "SPEED_ABS", problem.tolerance / 100
+        # which must then be smaller for as good a plan. The last multipliers save two iterations.
+        options.hpipm_mode, options.qp_tol = "SPEED_ABS", problem.tolerance / 10
+        options.qp_solver_warm_start = 2

@@ -76,6 +76,7 @@ class Solver:
         """Make a new solver: a reset leaves NaNs in the memory of a full-condensing QP solver."""
         self._acados: Any = self._compiled.instance()
         self._acados.options_set("qp_mu0", _FIRST_BARRIER)
+        self._acados.options_set("warm_start_first_qp", 1)
         exchange = DirectExchange if self._compiled.acados.bundled else Exchange
         self._exchange = exchange(self._acados, self.states, self.controls, self.parameters)
         self.limit_controls(self.lower_controls, self.upper_controls)
