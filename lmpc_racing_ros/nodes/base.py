@@ -23,7 +23,7 @@ from rclpy.signals import SignalHandlerOptions
 from lmpc_racing_ros.errors import InputError, RacingError
 from lmpc_racing_ros.nodes import convert, topics
 from lmpc_racing_ros.nodes.graph import PARENT_VARIABLE
-from lmpc_racing_ros.nodes.inbox import Inbox
+from lmpc_racing_ros.nodes.inbox import Inbox, Unattended
 from lmpc_racing_ros.race.decision import Phase
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.schema import Definition
@@ -108,8 +108,8 @@ class RacingNode(Node):
         return float(self.get_clock().now().nanoseconds / 1e9)
 
     def publisher(self, topic: topics.Topic) -> Publisher:
-        """Advertise a topic."""
-        return self.create_publisher(topic.type, topic.name, topic.qos)
+        """Advertise a topic. Its QoS events are left out, since each one slows every wait."""
+        return self.create_publisher(topic.type, topic.name, topic.qos, callback_group=Unattended())
 
     def inbox(self, topic: topics.Topic, *, wake: bool = False, raw: bool = False) -> Inbox:
         """Subscribe to a topic. See `Inbox`."""

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 
 from lmpc_racing_ros.nodes.topics import Topic
 
 
-class _NeverExecuted(ReentrantCallbackGroup):
+class Unattended(CallbackGroup):
+    """No executor touches what is in this group."""
+
     def can_execute(self, entity: Any) -> bool:
+        """Refuse."""
         return False
 
 
@@ -29,7 +32,7 @@ class Inbox:
             topic.name,
             lambda message: self._taken.append(message),  # noqa: PLW0108 (rclpy inspects it)
             topic.qos,
-            callback_group=None if wake else _NeverExecuted(),
+            callback_group=None if wake else Unattended(),
             raw=raw,
         )
         self._take: Callable[..., Any] = self._subscription.handle.take_message

@@ -40,7 +40,8 @@ def flown(tmp_path_factory):
     """One whole race, during which the controller gets no processor time for a second."""
     folder = tmp_path_factory.mktemp("flown")
     (folder / "short.yaml").write_text(SHORT_TRACK)
-    with race(folder, "--track", "short.yaml", "--laps", 2) as session:
+    sooner = ("--set", "pid.rate=50", "--set", "pid.transit_speed=1.5")
+    with race(folder, "--track", "short.yaml", "--laps", 2, *sooner) as session:
         session.join(topics.POSE, topics.COMMAND)
         seen = types.SimpleNamespace(folder=folder / "race", poses=[], commands=[])
 

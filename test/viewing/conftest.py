@@ -24,7 +24,7 @@ def ros_race(tmp_path_factory):
     from lmpc_racing_ros.nodes.runner import Runner
 
     path = tmp_path_factory.mktemp("ros") / "race #1?"
-    settings = Settings().updated({"pid.speed": 0.9, "pid.transit_speed": 1.5})
+    settings = Settings().updated({"pid.speed": 0.9, "pid.transit_speed": 1.5, "pid.rate": 50.0})
     RaceFolder.create(path, TRACK, settings, {})
     graph = race_graph(path, settings, 2, Simulator(), rviz=True)
     del graph["rviz"]

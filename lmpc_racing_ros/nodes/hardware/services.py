@@ -3,23 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
+from lmpc_racing_ros.nodes.inbox import Unattended
 from lmpc_racing_ros.nodes.topics import Service
 
 MOCAP_CHECK = Service(
     "mocap/check", Trigger, "mocap", "On hardware, the pre-flight checks of poses and gates."
 )
-
-
-class Unattended(CallbackGroup):
-    """No executor touches what is in this group."""
-
-    def can_execute(self, entity: Any) -> bool:
-        """Refuse."""
-        return False
 
 
 class PolledService:

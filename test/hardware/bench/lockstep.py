@@ -9,8 +9,7 @@ from rcl_interfaces.srv import GetParameters
 from rosgraph_msgs.msg import Clock
 
 from lmpc_racing_ros.nodes import convert, topics
-from lmpc_racing_ros.nodes.hardware.services import Unattended
-from lmpc_racing_ros.nodes.inbox import Inbox
+from lmpc_racing_ros.nodes.inbox import Inbox, Unattended
 from lmpc_racing_ros.race.decision import Phase
 from lmpc_racing_ros.race.decoding import seconds_from
 
