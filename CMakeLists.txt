@@ -9,6 +9,11 @@ foreach(dependency IN LISTS message_dependencies)
   find_package(${dependency} REQUIRED)
 endforeach()
 
+# A wheel serves Python alone, and the C++ bindings would take half of its build.
+if(BUILD_FOR_WHEEL)
+  list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
+endif()
+
 file(GLOB interfaces RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg srv/*.srv)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${message_dependencies})
 

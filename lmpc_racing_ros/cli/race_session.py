@@ -16,6 +16,9 @@ from lmpc_racing_ros.nodes.runner import Runner
 from lmpc_racing_ros.race.decision import Phase
 from lmpc_racing_ros.race.folder import RaceFolder
 
+_EXIT_PATIENCE = 45.0
+"""How long the nodes may take to end once nothing flies [s]."""
+
 
 class RaceSession:
     """One run of the nodes, from their start until the last has ended."""
@@ -62,19 +65,29 @@ class RaceSession:
         return f"the race ended after {flown} of {self._wanted} learning laps: {reason}"
 
     def _follow(self, runner: Runner, monitor: Monitor) -> None:
-        stopping = False
+        stopping, needed_at = False, time.monotonic()
         while len(self._gone) < len(self._graph):
             time.sleep(0.1)
             self._note_ends(runner)
             self._show(monitor)
+            if not stopping or (self._phase.airborne and "watchdog" not in self._gone):
+                needed_at = time.monotonic()
             if self.interrupts > 1:
                 runner.kill()
+            elif time.monotonic() - needed_at > _EXIT_PATIENCE:
+                self._end_stragglers(runner)
             over = any(self._graph[name].ends_graph for name in self._gone)
             if (over or self.interrupts) and not stopping:
                 stopping = True
                 runner.stop()
                 if self.interrupts and self._phase.airborne:
                     self._table.note("Braking and landing. Another Ctrl-C ends the nodes at once.")
+
+    def _end_stragglers(self, runner: Runner) -> None:
+        for name in sorted(self._graph.keys() - self._gone):
+            self._table.note(f"the {name} node did not end by itself, and was killed")
+            self._gone.add(name)
+        runner.kill()
 
     def _note_ends(self, runner: Runner) -> None:
         for name, status in runner.ended().items():

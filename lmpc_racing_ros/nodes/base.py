@@ -23,7 +23,8 @@ from rclpy.signals import SignalHandlerOptions
 from lmpc_racing_ros.errors import InputError, RacingError
 from lmpc_racing_ros.nodes import convert, topics
 from lmpc_racing_ros.nodes.graph import PARENT_VARIABLE
-from lmpc_racing_ros.nodes.inbox import Inbox, Unattended
+from lmpc_racing_ros.nodes.inbox import Inbox
+from lmpc_racing_ros.nodes.waking import wait_and_serve
 from lmpc_racing_ros.race.decision import Phase
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.schema import Definition
@@ -108,8 +109,8 @@ class RacingNode(Node):
         return float(self.get_clock().now().nanoseconds / 1e9)
 
     def publisher(self, topic: topics.Topic) -> Publisher:
-        """Advertise a topic. Its QoS events are left out, since each one slows every wait."""
-        return self.create_publisher(topic.type, topic.name, topic.qos, callback_group=Unattended())
+        """Advertise a topic."""
+        return self.create_publisher(topic.type, topic.name, topic.qos)
 
     def inbox(self, topic: topics.Topic, *, wake: bool = False, raw: bool = False) -> Inbox:
         """Subscribe to a topic. See `Inbox`."""
@@ -158,18 +159,19 @@ class RacingNode(Node):
             if time.monotonic() - chores_at > _CHORE_PERIOD:
                 chores_at = time.monotonic()
                 self._chores()
+                if not self.flight_phase.airborne:
+                    # For rclpy's warnings of a peer whose QoS does not fit.
+                    executor.spin_once(timeout_sec=0)
 
     def _wait(self, executor: SingleThreadedExecutor) -> None:
         if self.PAUSE:
             time.sleep(self.PAUSE)
-            # Equal timeouts make the executor serve all that was ready before it looks again.
-            for _ in range(3):
-                executor.spin_once(timeout_sec=0)
+            wait_and_serve(self, executor, 0)
             return
         wait = self.due() - self.now()
         # Simulated time moves only with a message on /clock, which ends the wait by itself.
         wait = _CHORE_PERIOD if self.simulated_time and wait > 0 else wait
-        executor.spin_once(timeout_sec=min(max(wait, 0), _CHORE_PERIOD))
+        wait_and_serve(self, executor, min(max(wait, 0), _CHORE_PERIOD))
 
     def _chores(self) -> None:
         if (status := self._statuses.newest()) is not None:

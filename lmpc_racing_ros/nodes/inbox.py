@@ -20,7 +20,7 @@ class Unattended(CallbackGroup):
 class Inbox:
     """Iterating yields the messages that have arrived, oldest first.
 
-    Waking rclpy's executor costs ten times as much as taking a message. So messages wait in the
+    Waking a node costs far more than taking a message. So messages wait in the
     middleware's queue, and a node takes them in batches, and in the order that it needs.
     """
 

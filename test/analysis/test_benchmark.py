@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from core_support import TRACK
 
 from lmpc_racing_ros.analysis.bench import scaling, step, text
 from lmpc_racing_ros.analysis.bench.timing import step_figures
@@ -59,6 +60,14 @@ def test_the_ratio_is_of_means_over_all_laps():
     figures = step_figures([np.array([[0.004, 0.001]]), np.array([[0.002, 0.003]])])
     assert figures["step_over_solver"] == pytest.approx(1.5)
     assert figures["step_ms"]["max"] == pytest.approx(4)
+
+
+def test_endurance_compares_an_old_race_with_a_young_one():
+    subject = step.Subject(TRACK, Settings().updated(QUICK_START), "nominal", 0)
+    figures = scaling.endurance(subject, 2)
+    assert (figures["early"]["laps"], figures["late"]["laps"], figures["clean_laps"]) == (0, 2, 3)
+    late, early = (figures[age]["step_ms"]["mean"] for age in ("late", "early"))
+    assert figures["step_ratio"] == pytest.approx(late / early)
 
 
 def test_set_up_is_measured_on_a_track_of_distinct_gates():

@@ -138,6 +138,7 @@ def test_a_damaged_bag_is_refused_by_name(ros_race, tmp_path, capsys, damage):
 def test_running_again_differs_only_with_other_settings(ros_race, tmp_path, capsys):
     same, _ = replayed(capsys, ros_race.bag, "--rerun")
     changes = ["--set=estimation.position_noise=0.02", "--set=pid.speed=0.6"]
+    changes += ["--set=lmpc.input_weight=0.5"]
     other, _ = replayed(capsys, ros_race.bag, *changes, "--out", tmp_path / "again")
     assert len(stored_laps(tmp_path / "again")) == 3
     for unchanged, changed in zip(same, other, strict=True):

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +10,14 @@ import numpy as np
 from lmpc_racing_ros.analysis.bench.step import Subject
 from lmpc_racing_ros.analysis.bench.timing import Figures, TimedRace, megabytes, step_figures
 from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.race.lap import Lap
 from lmpc_racing_ros.race.pilot import Pilot
 from lmpc_racing_ros.track import Track, build_course, load_track
 
 HORIZONS, NEIGHBOURS = (5, 10, 15), (10, 15, 20)
 """The cells of the paper's table of solver times."""
-_CELL_LAPS = 4
+_CELL_LAPS, _LONG_LAPS = 4, 2
 _COPY_SHIFT = np.array([-2.0, 5.5, 0.0])
 
 
@@ -45,22 +48,21 @@ def cells(subject: Subject) -> list[Figures]:
 
 
 def endurance(subject: Subject, laps: int) -> Figures:
-    """Compare the step and the memory after all the laps with those after a tenth of them."""
-    race, early, window = subject.race(laps), laps // 10, max(laps // 20, 1)
-    steps, memory, clean = [], [], 0
-    for lap, rows in race.laps():
-        steps.append(rows)
+    """Compare the step and the memory after all the laps with those after a tenth of them.
+
+    The steps are those of two races of these ages, which fly some more laps in turns. So a machine
+    whose speed varies slows both alike.
+    """
+    early, window = laps // 10, max(laps // 10, 1)
+    old, memory, clean = _all_laps(subject.race(laps + window)), [], 0
+    for lap, _ in itertools.islice(old, laps + 1):
         memory.append(megabytes())
         clean += lap.verdict.clean
-    if len(steps) <= laps:
-        raise RacingError(f"the race ended early: {race.simulation.recorder.lesson.finished}")
+    young = itertools.islice(_all_laps(subject.race(early + window)), early + 1, None)
+    turns = [(next(young)[1], next(old)[1]) for _ in range(window)]
     before, after = (
-        {
-            "laps": count,
-            "step_ms": step_figures(steps[count + 1 - window : count + 1])["step_ms"],
-            "memory_mb": memory[count],
-        }
-        for count in (early, laps)
+        {"laps": count, "step_ms": step_figures(steps)["step_ms"], "memory_mb": memory[count]}
+        for count, steps in zip((early, laps), zip(*turns, strict=True), strict=True)
     )
     return {
         "early": before,
@@ -100,11 +102,31 @@ def set_up(subject: Subject, copies: int) -> Figures:
 
 
 def long_step(subject: Subject, copies: int) -> Figures:
-    """Compare the step on a long track with that on the Split-S, over the same learning laps."""
+    """Compare the step on a long track with that on the Split-S, over the same learning laps.
+
+    Between parts of the long race, the short one is flown again and again, for the same reason as
+    in `endurance`.
+    """
+    short = replace(subject, track=long_track(1))
+    long = replace(subject, track=long_track(copies)).race(_LONG_LAPS)
+    short_laps = list(short.race(_LONG_LAPS).laps())
+    steps, period = itertools.count(1), sum(len(rows) for _, rows in short_laps)
+
+    def take_turns() -> None:
+        if next(steps) % period == 0:
+            short_laps.extend(short.race(_LONG_LAPS).laps())
+
+    long.after_step = take_turns
     figures = {}
-    for name, count in (("split_s", 1), ("long", copies)):
-        laps, steps = zip(*replace(subject, track=long_track(count)).race(2).laps(), strict=True)
+    for name, flown in (("long", list(long.laps())), ("split_s", short_laps)):
+        laps, rows = zip(*flown, strict=True)
         clean = sum(lap.verdict.clean for lap in laps)
-        figures[name] = {"laps": len(laps), "clean_laps": clean, **step_figures(steps)}
-    short, long = (entry["step_ms"]["mean"] for entry in figures.values())
-    return {**figures, "step_ratio": long / short}
+        figures[name] = {"laps": len(laps), "clean_laps": clean, **step_figures(rows)}
+    ratio = figures["long"]["step_ms"]["mean"] / figures["split_s"]["step_ms"]["mean"]
+    return {**figures, "step_ratio": ratio}
+
+
+def _all_laps(race: TimedRace) -> Iterator[tuple[Lap, Array]]:
+    """Yield a race's laps. To ask for more than it flies is an error."""
+    yield from race.laps()
+    raise RacingError(f"the race ended early: {race.simulation.recorder.lesson.finished}")

@@ -20,7 +20,7 @@ class Exchange:
         """Tie arrays with one row a stage to an `AcadosOcpSolver`."""
         self._solver = solver
         self._arrays = {"x": states, "u": controls, "p": parameters}
-        self._start = states[0, : solver.acados_ocp.dims.nbx_0]
+        self._start = states[0, : len(solver.acados_ocp.constraints.idxbx_0)]
         self._flat = hasattr(solver, "set_flat")
 
     def write(self) -> None:

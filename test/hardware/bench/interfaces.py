@@ -41,6 +41,7 @@ project({name})
 foreach(package ament_cmake rosidl_default_generators std_msgs geometry_msgs)
   find_package(${{package}} REQUIRED)
 endforeach()
+list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
 rosidl_generate_interfaces({name} {files} DEPENDENCIES std_msgs geometry_msgs)
 # The ROS wheels export include folders of the machine that built them.
 get_directory_property(targets IMPORTED_TARGETS)

@@ -27,7 +27,7 @@ from lmpc_racing_ros.track import build_course, load_track
 
 TRACK = Path(__file__).with_name("track.yaml")
 _STARTING_UP = re.compile("waiting for|not running|not answer|link: no|no poses|pose rate")
-HALF_RATES = {"simulation.pose_rate": 100.0, "pid.rate": 50.0}
+HALF_RATES = {"simulation.pose_rate": 100.0, "pid.rate": 50.0, "pid.transit_speed": 1.3}
 """Most of a test's time goes into messages. The racing controller keeps its rate."""
 
 
