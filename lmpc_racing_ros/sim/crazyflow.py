@@ -26,8 +26,11 @@ class CrazyflowDrone:
             warnings.simplefilter("ignore")
             try:
                 import crazyflow
+                import mujoco
             except ImportError as error:
                 raise SetupError("this plant needs Crazyflow: pip install crazyflow") from error
+            # MuJoCo only draws the scene here, and would leave a log in the working directory.
+            mujoco.set_mju_user_warning(lambda _: None)
             self._world = crazyflow.Sim(
                 drone=crazyflow.Drone(_AIRFRAMES[airframe]),
                 dynamics=crazyflow.Dynamics.first_principles,
