@@ -21,6 +21,7 @@ from lmpc_racing_ros.model.signals import (
     POSITION,
     STATE_SIZE,
     THRUST,
+    VELOCITY,
     YAW,
     Array,
     Command,
@@ -33,7 +34,6 @@ from lmpc_racing_ros.settings.drone import Model
 _SIZE = STATE_SIZE + 3
 _DISTURBANCE = slice(STATE_SIZE, _SIZE)
 _MEASURED = np.array([0, 1, 2, 6, 7, 8])
-_DIAGONAL = slice(None, None, _SIZE + 1)
 
 _JUMP, _FLIP, _DEVIATIONS = 0.05, 0.35, 6.0
 """A pose is disbelieved this far [m, rad] plus this many deviations from the prediction."""
@@ -71,7 +71,7 @@ class Estimator:
         """When the last pose with a believable attitude was taken."""
         self._drone, self._model = settings.drone, settings.model
         noise = settings.estimation
-        self._pose_variance = np.repeat([noise.position_noise, noise.attitude_noise], 3) ** 2
+        deviations = np.repeat([noise.position_noise, noise.attitude_noise], 3)
         self._variance_rate = np.square(
             [0.0] * 3 + [noise.acceleration_noise] * 3 + [noise.tilt_noise] * 3 + [1.0, 1.0, 0.0]
             + [noise.disturbance_noise] * 3
@@ -80,6 +80,9 @@ class Estimator:
         self._transition.inputs[2][:] = dynamics.constants(self._drone, self._model)
         self._state = self._transition.inputs[0]
         self._covariance = np.zeros((_SIZE, _SIZE))
+        self._variances = self._covariance.reshape(-1)[:: _SIZE + 1]
+        """A view of the diagonal, so the covariance is only ever changed in place."""
+        self._pose_covariance = np.diag(deviations**2)
         self._disturbance_spread = _UNKNOWN_DISTURBANCE
         self._history = CommandHistory(np.zeros(3))
         self._time = -math.inf
@@ -161,7 +164,7 @@ class Estimator:
             self._disturbance_spread = _UNKNOWN_DISTURBANCE
         elif self._floor is not None and measured[HEIGHT] > self._floor + _LIFT_OFF:
             self._floor = None
-            self._covariance.flat[3 * (_SIZE + 1) : 6 * (_SIZE + 1) : _SIZE + 1] = 0.2**2
+            self._variances[VELOCITY] = 0.2**2
         return self._floor is not None
 
     def _place(self, measured: Array) -> None:
@@ -171,15 +174,14 @@ class Estimator:
         self._state[_MEASURED] = measured
         self._state[THRUST] = self._model.thrust_gain * self._history.latest[0]
         self._covariance[:] = 0
-        self._covariance.flat[_DIAGONAL] = 0.01**2
-        self._covariance[_MEASURED, _MEASURED] = self._pose_variance
-        self._covariance[THRUST, THRUST] = 0
+        self._variances[:] = 0.01**2
+        self._variances[_MEASURED], self._variances[THRUST] = self._pose_covariance.diagonal(), 0
         self._forget_disturbance()
 
     def _forget_disturbance(self) -> None:
         self._state[_DISTURBANCE] = 0
         self._covariance[_DISTURBANCE] = self._covariance[:, _DISTURBANCE] = 0
-        self._covariance[_DISTURBANCE, _DISTURBANCE] = np.diag(self._disturbance_spread**2)
+        self._variances[_DISTURBANCE] = self._disturbance_spread**2
 
     def _predict(self, time: float) -> None:
         _, command, _, duration = self._transition.inputs
@@ -189,24 +191,24 @@ class Estimator:
         for command[:], duration[0] in self._history.pieces(self._time - delay, time - delay):
             self._transition.evaluate()
             self._state[:] = after
-            self._covariance = jacobian @ self._covariance @ jacobian.T
-            self._covariance.flat[_DIAGONAL] += self._variance_rate * duration[0]
+            jacobian.dot(self._covariance).dot(jacobian.T, out=self._covariance)
+            self._variances += self._variance_rate * duration
         self._time = time
 
     def _beyond(self, innovation: Array, part: slice, tolerance: float) -> bool:
         error = math.hypot(*innovation.tolist())
         if error < tolerance:
             return False
-        return error > tolerance + _DEVIATIONS * math.sqrt(self._covariance[part, part].trace())
+        return error > tolerance + _DEVIATIONS * math.sqrt(self._variances[part].sum())
 
     def _correct(self, innovation: Array) -> None:
         rows = _MEASURED[: len(innovation)]
         observed = self._covariance.take(rows, axis=0)
         spread = observed.take(rows, axis=1)
-        spread.flat[:: len(rows) + 1] += self._pose_variance[: len(rows)]
+        spread += self._pose_covariance[: len(rows), : len(rows)]
         # LAPACK's own call takes a quarter of the time of numpy's.
         gain = lapack.dgesv(spread, observed)[2]
-        self._state += innovation @ gain
+        self._state += innovation.dot(gain)
         self._state[YAW] = wrap(self._state[YAW])
-        covariance = self._covariance - observed.T @ gain
-        self._covariance = 0.5 * (covariance + covariance.T)
+        covariance = self._covariance - observed.T.dot(gain)
+        np.multiply(covariance + covariance.T, 0.5, out=self._covariance)

@@ -73,8 +73,8 @@ def fit(records: Sequence[Record], mass: float, previous: Model) -> Fit:
     def residuals(values: Array) -> Array:
         model = Model(*values.clip(lower, upper).tolist())
         # A level track shows no vertical drag, and a slow lap cannot tell bias from thrust gain.
-        prior = dataclasses.replace(previous, drag_vertical=model.drag_horizontal, bias_z=0.0)
-        parts = [(values - dataclasses.astuple(prior)) / spreads]
+        prior = vars(previous) | {"drag_vertical": model.drag_horizontal, "bias_z": 0.0}
+        parts = [(values - [prior[name] for name in _NAMES]) / spreads]
         for record, unseen in zip(records, held_out, strict=True):
             parts += _misfit(record, model, mass, record.valid & ~unseen)
         return np.concatenate(parts)

@@ -49,8 +49,9 @@ class Lmpc(Section):
     """The learning controller. Costs are in seconds, so a weight is the time it is worth."""
 
     horizon: int = setting(16, "N, the number of steps planned. A change recompiles.", "", 3, 40)
+    # 18 makes 32 states, which fill BLASFEO's blocks. The paper's 20 solve a third slower.
     neighbours: int = setting(
-        20, "K, the size of the local safe set. A change recompiles.", "", 4, 60, from_paper=True
+        18, "K, the size of the local safe set. A change recompiles.", "", 4, 60
     )
     neighbour_span: float = setting(
         0.2, "How much of a stored lap the neighbours are spread over.", "s", 0.02, 2

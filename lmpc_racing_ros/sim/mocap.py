@@ -1,10 +1,14 @@
 """Simulated motion capture."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lmpc_racing_ros.model.attitude import quaternion_from_euler
 from lmpc_racing_ros.model.signals import ATTITUDE, POSITION, Array, Pose
 from lmpc_racing_ros.settings import Settings
+
+_BATCH = 200
 
 
 class Mocap:
@@ -16,9 +20,16 @@ class Mocap:
         self.period = 1 / simulation.pose_rate
         self._spread = np.repeat([simulation.position_noise, simulation.attitude_noise], 3)
         self._random = np.random.default_rng([seed, 0])
+        self._noise = self._draw()
 
     def observe(self, time: float, state: Array) -> Pose:
         """Return the pose of a drone whose position, velocity and attitude are `state`."""
-        noise = self._spread * self._random.standard_normal(6)
-        quaternion = quaternion_from_euler(*(state[ATTITUDE] + noise[3:]).tolist())
-        return Pose(time, state[POSITION] + noise[:3], np.array(quaternion))
+        seen = state + next(self._noise)
+        quaternion = quaternion_from_euler(*seen[ATTITUDE].tolist())
+        return Pose(time, seen[POSITION], np.array(quaternion))
+
+    def _draw(self) -> Iterator[Array]:
+        """Yield the noise on each state, drawn in batches for speed."""
+        while True:
+            noise = self._spread * self._random.standard_normal((_BATCH, 6))
+            yield from np.insert(noise, [3, 3, 3], 0.0, axis=1)

@@ -110,14 +110,17 @@ class SimulatedDrone:
             delay = physics.delay + physics.jitter * self._random.standard_normal()
             self._in_flight.append((self._time + delay, sent))
         if physics.gusts:
-            kicks = physics.gusts * math.sqrt(2 * dt / _GUST_TIME) * self._random.standard_normal(2)
-            for axis, kick in enumerate(kicks.tolist()):
+            spread = physics.gusts * math.sqrt(2 * dt / _GUST_TIME)
+            for axis in (0, 1):
+                kick = spread * self._random.standard_normal()
                 self._wind[axis] += dt / _GUST_TIME * (physics.wind[axis] - self._wind[axis]) + kick
         ticks = max(math.ceil(dt / _TICK - 1e-6), 1)
+        tick = dt / ticks
+        shares = _share(tick, physics.thrust_lag), _share(tick, physics.rate_lag)
         for _ in range(ticks):
-            while self._in_flight and self._in_flight[0][0] <= self._time + dt / ticks / 2:
+            while self._in_flight and self._in_flight[0][0] <= self._time + tick / 2:
                 self._acting = self._in_flight.popleft()[1]
-            self._tick(dt / ticks)
+            self._tick(tick, *shares)
         return np.array(self._position + self._velocity + self._attitude)
 
     def _place(self, position: list[float], yaw: float, thrust: float) -> None:
@@ -126,16 +129,16 @@ class SimulatedDrone:
         self._acting = self._sent = (thrust / self._thrust_gain, 0.0, 0.0, yaw)
         self._in_flight: deque[tuple[float, tuple[float, float, float, float]]] = deque()
 
-    def _tick(self, dt: float) -> None:
+    def _tick(self, dt: float, thrust_share: float, rate_share: float) -> None:
         physics, attitude = self.physics, self._attitude
         thrust, *tilt, yaw = self._acting
         self._time += dt
         self._flown += dt * (thrust > 0)
-        self._thrust += _share(dt, physics.thrust_lag) * (self._thrust_gain * thrust - self._thrust)
+        self._thrust += thrust_share * (self._thrust_gain * thrust - self._thrust)
         most = physics.angular_acceleration * dt
-        for axis in range(2):
+        for axis in (0, 1):
             wanted = physics.poles[axis] * (physics.tilt_gains[axis] * tilt[axis] - attitude[axis])
-            change = _share(dt, physics.rate_lag) * (wanted - self._rates[axis])
+            change = rate_share * (wanted - self._rates[axis])
             self._rates[axis] += min(max(change, -most), most)
             attitude[axis] += dt * self._rates[axis]
         if self._position[2] > 0:
@@ -148,16 +151,17 @@ class SimulatedDrone:
     def _translate(self, dt: float) -> None:
         roll, pitch, yaw = self._attitude
         forward, left = math.cos(roll) * math.sin(pitch), -math.sin(roll)
-        direction = (
-            math.cos(yaw) * forward - math.sin(yaw) * left,
-            math.sin(yaw) * forward + math.cos(yaw) * left,
-            math.cos(roll) * math.cos(pitch),
+        cosine, sine, push = math.cos(yaw), math.sin(yaw), self._thrust / self._mass
+        without_drag = (
+            push * (cosine * forward - sine * left),
+            push * (sine * forward + cosine * left),
+            push * (math.cos(roll) * math.cos(pitch)) - GRAVITY,
         )
-        for axis in range(3):
-            acceleration = self._thrust / self._mass * direction[axis] - GRAVITY * (axis == 2)
-            acceleration -= self.physics.drag * (self._velocity[axis] - self._wind[axis])
-            self._position[axis] += dt * (self._velocity[axis] + dt * acceleration / 2)
-            self._velocity[axis] += dt * acceleration
+        velocity, drag = self._velocity, self.physics.drag
+        for axis in (0, 1, 2):
+            acceleration = without_drag[axis] - drag * (velocity[axis] - self._wind[axis])
+            self._position[axis] += dt * (velocity[axis] + dt * acceleration / 2)
+            velocity[axis] += dt * acceleration
 
 
 def _share(dt: float, lag: float) -> float:
