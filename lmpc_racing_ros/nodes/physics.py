@@ -24,7 +24,8 @@ _FREE_STEP = 0.01
 """While a node does not answer, time goes on in such steps [s], at the wall clock's pace."""
 _STATE_PATIENCE, _COMMAND_PATIENCE, _LESSON_PATIENCE, _BAG_PATIENCE = 5.0, 30.0, 300.0, 20.0
 """How long each is waited for [s on the wall clock] before its node counts as gone."""
-_PATIENCE_AT_EXIT = 2.0
+_PATIENCE_AT_EXIT = _PATIENCE_ON_THE_FLOOR = 2.0
+_CLOCK_REPEAT = 0.05
 
 
 class PhysicsNode(RacingNode):
@@ -91,7 +92,12 @@ class PhysicsNode(RacingNode):
     def _lockstep(self) -> Iterator[None]:
         clock = self.create_publisher(Clock, "/clock", 10)
         states, lessons = self.inbox(topics.STATE, wake=True), self.inbox(topics.PREPARED_LAP)
-        estimated, prepared = -math.inf, -1
+        estimated, prepared, told_at = -math.inf, -1, 0.0
+
+        def tell_time() -> None:
+            nonlocal told_at
+            told_at = time.monotonic()
+            clock.publish(Clock(clock=convert.stamp(self._time)))
 
         def has_state() -> bool:
             nonlocal estimated
@@ -102,6 +108,9 @@ class PhysicsNode(RacingNode):
         def has_command() -> bool:
             for message in self._commands:
                 self._obey(message)
+            # /clock is best effort, and a node that has only just started can miss it.
+            if time.monotonic() - told_at > _CLOCK_REPEAT:
+                tell_time()
             return self._command_due > self._time + _TOGETHER
 
         def has_lesson() -> bool:
@@ -118,8 +127,9 @@ class PhysicsNode(RacingNode):
             # The controller acts on the clock, so that waits until the newest state is out.
             current = yield from self._wait_for(has_state, _STATE_PATIENCE * estimating)
             estimating = current or estimated != old_state
-            clock.publish(Clock(clock=convert.stamp(self._time)))
-            yield from self._wait_for(has_command, _COMMAND_PATIENCE * commanding)
+            tell_time()
+            patience = _COMMAND_PATIENCE if self._phase.airborne else _PATIENCE_ON_THE_FLOOR
+            yield from self._wait_for(has_command, patience * commanding)
             commanding = self._command_due != old_command
             if self._phase is Phase.HOVER:
                 teaching = yield from self._wait_for(has_lesson, _LESSON_PATIENCE * teaching)
