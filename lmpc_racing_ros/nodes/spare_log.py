@@ -11,7 +11,6 @@ from lmpc_racing_ros.model.signals import Estimate
 from lmpc_racing_ros.race.decision import Decision
 from lmpc_racing_ros.race.folder import RaceFolder
 from lmpc_racing_ros.race.log import FlownLap, LapLog
-from lmpc_racing_ros.race.recorder import Recorder
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import Course
 
@@ -79,6 +78,9 @@ class SpareLog:
         return self.store()
 
     def _record(self, folder: RaceFolder) -> str:
+        # Seldom needed, and the parts of SciPy behind it are a third of the controller's start-up.
+        from lmpc_racing_ros.race.recorder import Recorder
+
         recorder = Recorder(self._course, self._settings, folder, len(self._unanswered))
         self.forget_before(recorder.lesson.lap)
         numbers = ", ".join(str(recorder.record(flown).number) for flown in self._unanswered)
