@@ -126,7 +126,8 @@ def _findings(races: dict[str, list[LapResult]], corridor: str) -> list[Finding]
         name: next((number for number, lap in enumerate(laps) if lap.failure), math.inf)
         for name, laps in races.items()
     }
-    second = {name: laps[min(2, len(laps) - 1)].time or math.inf for name, laps in races.items()}
+    early = min(2, *(len(laps) - 1 for laps in races.values()))
+    early_times = {name: laps[early].time or math.inf for name, laps in races.items()}
     gain = 1 - best[lateral] / times[lateral][0]
 
     def fate(name: str) -> str:
@@ -138,8 +139,8 @@ def _findings(races: dict[str, list[LapResult]], corridor: str) -> list[Finding]
     claims = [
         (
             "the time cost alone gains time fastest",
-            _wins(second, timed),
-            f"lap 2 takes {_against(second, timed)}",
+            _wins(early_times, timed),
+            f"lap {early} takes {_against(early_times, timed)}",
         ),
         ("the time cost alone soon fails", failed[timed] < math.inf, fate(timed)),
         ("the lateral cost alone gains little", gain < _LITTLE_IMPROVEMENT, f"{gain:.0%}"),
