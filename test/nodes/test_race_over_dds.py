@@ -48,21 +48,20 @@ def flown(tmp_path_factory):
         def listen():
             seen.poses += map(decoding.pose_from, session.monitor.messages(topics.POSE))
             seen.commands += map(decoding.decision_from, session.monitor.messages(topics.COMMAND))
-            return seen.commands[-1].phase.value if seen.commands else ""
+            # All so far, since on a busy machine a whole phase can pass between two looks.
+            return {command.phase.value for command in seen.commands}
 
-        session.until(lambda: listen() == "lap")
+        controller = session.until(lambda: session.node("controller"))
+        session.until(lambda: "lap" in listen())
+        controller.suspend()
         seen.wiring = wiring(session.monitor.node)
         seen.topics = [name for name, _ in session.monitor.node.get_topic_names_and_types()]
+        time.sleep(1)
+        controller.resume()
         names = list(Settings().definitions())
         answer = session.call(DescribeParameters, "controller/describe_parameters", names=names)
         seen.parameters = answer.descriptors
-        session.until(lambda: listen() and session.status.lap >= 2)
-        session.until(lambda: listen() == "lap")
-        controller = session.node("controller")
-        controller.suspend()
-        time.sleep(1)
-        controller.resume()
-        session.until(lambda: listen() == "landed")
+        session.until(lambda: "landed" in listen())
         seen.status, seen.output = session.end(), session.output()
     return seen
 
