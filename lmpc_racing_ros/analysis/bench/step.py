@@ -45,7 +45,7 @@ class _Rivals:
     """
 
     def __init__(self, solver: Solver) -> None:
-        self._solver, self._cases = solver, collect(solver)
+        self._solver, self.cases = solver, collect(solver)
         self._others: dict[str, ConvergedAcados | Twin] = {}
         self.answers: defaultdict[str, list[Answer]] = defaultdict(list)
         self.seconds = 0.0
@@ -53,7 +53,7 @@ class _Rivals:
 
     def catch_up(self, least: int = _BATCH) -> None:
         """Solve the problems that are waiting, if there are `least` of them."""
-        waiting = self._cases[len(self.answers[_FLOWN]) : MOST_CASES]
+        waiting = self.cases[len(self.answers[_FLOWN]) : MOST_CASES]
         if len(waiting) < least:
             return
         began = time.perf_counter()
@@ -85,8 +85,9 @@ def control_step(subject: Subject, laps: int) -> Figures:
         raise RacingError(f"the race ended early: {race.simulation.recorder.lesson.finished}")
     rivals.catch_up(least=1)
     speed = flown / (time.perf_counter() - began - rivals.seconds)
-    # The same steps as the others get. Copying their problems is counted against them.
-    step_seconds = float(steps[-1][:MOST_CASES, 0].mean())
+    # The same steps as the others get, without the copying of their problems.
+    copying = np.mean([case.copying_seconds for case in rivals.cases[:MOST_CASES]])
+    step_seconds = float(steps[-1][:MOST_CASES, 0].mean() - copying)
     solvers = _compare(rivals.answers, solver.upper_controls[0] - solver.lower_controls[0])
     period = 1e3 / subject.settings.lmpc.rate
     return {

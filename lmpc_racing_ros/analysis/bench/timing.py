@@ -1,5 +1,6 @@
 """Times `Pilot.step`, from an estimate going in to a command coming out, over simulated laps."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -53,9 +54,14 @@ class TimedRace:
             yield lap, steps
 
     def _timed_step(self, now: float, estimate: Estimate | None) -> Decision | None:
-        began = time.perf_counter()
-        decision = self._step(now, estimate)
-        seconds = time.perf_counter() - began
+        # As in the controller's node, garbage is collected between steps and never within one.
+        gc.disable()
+        try:
+            began = time.perf_counter()
+            decision = self._step(now, estimate)
+            seconds = time.perf_counter() - began
+        finally:
+            gc.enable()
         if decision and decision.solve and decision.controller in ("lmpc", "plan"):
             self._steps.append((seconds, decision.solve.seconds))
             self.after_step()

@@ -38,6 +38,8 @@ class Case:
     controls: Array
     parameters: Array
     flown: Answer
+    copying_seconds: float
+    """What keeping this case added to the step."""
 
 
 def collect(solver: Solver) -> list[Case]:
@@ -46,10 +48,14 @@ def collect(solver: Solver) -> list[Case]:
     solve = solver.solve
 
     def solve_and_keep() -> Solve:
+        began = time.perf_counter()
         given = solver.states.copy(), solver.controls.copy(), solver.parameters.copy()
+        copying = time.perf_counter() - began
         result = solve()
         if result.usable:
-            cases.append(Case(*given, _answer(solver, result)))
+            began = time.perf_counter()
+            answer = _answer(solver, result)
+            cases.append(Case(*given, answer, copying + time.perf_counter() - began))
         return result
 
     solver.solve = solve_and_keep  # type: ignore[method-assign]
