@@ -176,8 +176,7 @@ class Lmpc:
         states[1:, LENGTH] = lengths[len(SHARES) - 1 :: len(SHARES)]
         indices = (states[:-1, LENGTH] / centreline.spacing + 0.5).astype(int)
         sections = self._sections.take(indices, axis=0, mode="clip")
-        stage["centre"][:], stage["tangent"][:] = sections[:, :3], sections[:, 3:6]
-        stage["lateral_weight"][:], stage["guessed_tilt"][:] = sections[:, 6:], states[:-1, TILT]
+        stage["section"][:], stage["guessed_tilt"][:] = sections, states[:-1, TILT]
         stage["walls"][:] = self._walls.near(points, lengths).reshape(len(indices), -1)
         self._reward_finish()
         farthest = self._safe_set.reach(states.item(0, LENGTH), elapsed, self._reach)

@@ -30,9 +30,7 @@ STAGE = Layout(
     smoothness_weights=dynamics.COMMAND_SIZE,
     guessed_tilt=2,
     damping=1,
-    centre=3,
-    tangent=3,
-    lateral_weight=1,
+    section=7,  # The centreline's point and tangent, and the weight on the offset from it.
     walls=WALL_COUNT * WALL_SIZE,
     finish=WALL_SIZE,
 )
@@ -69,7 +67,8 @@ def _linear(cost: casadi.SX) -> casadi.SX:
 def _stage(state: casadi.SX) -> casadi.Function:
     command = casadi.SX.sym("command", dynamics.COMMAND_SIZE)
     vector, given = STAGE.symbols()
-    constants, duration, tangent = given["constants"], given["duration"], given["tangent"]
+    constants, duration = given["constants"], given["duration"]
+    centre, tangent, lateral_weight = casadi.vertsplit(given["section"], [0, 3, 6, 7])
     after = dynamics.step(state[:STATE_SIZE], command, constants, duration)
     travel = after[POSITION] - state[POSITION]
     length = state[LENGTH] + duration * dynamics.arc_length_rate(travel / duration, tangent)
@@ -80,7 +79,7 @@ def _stage(state: casadi.SX) -> casadi.Function:
         position = state[POSITION] + plane[4] * coasting + plane[4] ** 2 * bend
         return casadi.dot(plane[:3], position) - plane[3]
 
-    offset = state[POSITION] - given["centre"]
+    offset = state[POSITION] - centre
     thrust_step = dynamics.settled(command, constants)[0] - state[THRUST]
     steps = casadi.vertcat(thrust_step, command[1:] - state[LAST_TILT])
     residual = casadi.vertcat(
@@ -88,7 +87,7 @@ def _stage(state: casadi.SX) -> casadi.Function:
         given["smoothness_weights"] * steps,
         # Gauss-Newton does not see that tilting costs lift, and overshoots without this stand-in.
         given["damping"] * (state[TILT] - given["guessed_tilt"]),
-        given["lateral_weight"] * (offset - casadi.dot(offset, tangent) * tangent),
+        lateral_weight * (offset - casadi.dot(offset, tangent) * tangent),
         _linear(-beyond(given["finish"], 0)),
     )
     walls = casadi.vertsplit(given["walls"], WALL_SIZE)

@@ -1,7 +1,8 @@
 """Fits the model to flights by simulation error, and measures how well a model predicts."""
 
 import dataclasses
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,8 @@ _SPREADS = {
     "delay": 0.04,
 }  # fmt: skip
 """How far each constant is expected to lie from its prior. It decides what the data leave open."""
+_TILT_NAMES = [name for name in _NAMES if name.startswith(("roll", "pitch", "rate", "delay"))]
+_ACCELERATION_NAMES = [name for name in _NAMES if name not in _TILT_NAMES or name == "delay"]
 _TILT_SCALE, _ACCELERATION_SCALE = 0.05, 0.4
 """The errors [rad, m/s^2] that weigh as much in one sample as a constant that is a spread off."""
 _SMOOTHING = 0.05
@@ -31,6 +34,7 @@ _BLOCK, _HELD_OUT_EVERY = 0.7, 4
 _MOST_EVALUATIONS = 20
 
 Mask = NDArray[np.bool_]
+Misfit = Callable[[Model], Array]
 
 
 @dataclass(frozen=True)
@@ -69,15 +73,18 @@ def fit(records: Sequence[Record], mass: float, previous: Model) -> Fit:
     lower = np.array([definitions[name].minimum for name in _NAMES], dtype=float)
     upper = np.array([definitions[name].maximum for name in _NAMES], dtype=float)
     start = np.array(dataclasses.astuple(previous))
+    misfits = [
+        misfit
+        for record, unseen in zip(records, held_out, strict=True)
+        for misfit in _misfits(record, mass, record.valid & ~unseen)
+    ]
 
     def residuals(values: Array) -> Array:
         model = Model(*values.clip(lower, upper).tolist())
         # A level track shows no vertical drag, and a slow lap cannot tell bias from thrust gain.
         prior = vars(previous) | {"drag_vertical": model.drag_horizontal, "bias_z": 0.0}
-        parts = [(values - [prior[name] for name in _NAMES]) / spreads]
-        for record, unseen in zip(records, held_out, strict=True):
-            parts += _misfit(record, model, mass, record.valid & ~unseen)
-        return np.concatenate(parts)
+        surprise = (values - [prior[name] for name in _NAMES]) / spreads
+        return np.concatenate([surprise, *(misfit(model) for misfit in misfits)])
 
     inside = start.clip(lower + 0.2 * spreads, upper - 0.2 * spreads)
     solution = least_squares(
@@ -119,15 +126,29 @@ def _lasting(signal: Array) -> Array:
     return np.asarray(gaussian_filter1d(signal, 0.03 / STEP, axis=0))
 
 
-def _misfit(record: Record, model: Model, mass: float, chosen: Mask) -> list[Array]:
-    measured = record.attitude[:, :2]
-    # Twice-differenced positions are mostly noise until they are smoothed.
-    unexplained = record.unexplained(model, mass, measured)
-    smooth = gaussian_filter1d(unexplained, _SMOOTHING / STEP, axis=0)
-    return [
-        (record.tilt(model) - measured)[chosen].ravel() / _TILT_SCALE,
-        smooth[chosen][::2].ravel() / _ACCELERATION_SCALE,
-    ]
+def _misfits(record: Record, mass: float, chosen: Mask) -> list[Misfit]:
+    measured, rows = record.attitude[:, :2], np.flatnonzero(chosen)
+
+    def tilt(model: Model) -> Array:
+        return (record.tilt(model) - measured).take(rows, axis=0).ravel() / _TILT_SCALE
+
+    def acceleration(model: Model) -> Array:
+        # Twice-differenced positions are mostly noise until they are smoothed.
+        unexplained = record.unexplained(model, mass, measured)
+        smooth: Array = gaussian_filter1d(unexplained, _SMOOTHING / STEP, axis=0)
+        return smooth.take(rows[::2], axis=0).ravel() / _ACCELERATION_SCALE
+
+    return [_remembered(tilt, _TILT_NAMES), _remembered(acceleration, _ACCELERATION_NAMES)]
+
+
+def _remembered(misfit: Misfit, names: Sequence[str]) -> Misfit:
+    """Skip the finite differences in constants other than `names`, which `misfit` never reads."""
+
+    @functools.lru_cache(len(_NAMES))
+    def of_values(*values: float) -> Array:
+        return misfit(Model(**dict(zip(names, values, strict=True))))
+
+    return lambda model: of_values(*(getattr(model, name) for name in names))
 
 
 def _rms(values: Array) -> float:

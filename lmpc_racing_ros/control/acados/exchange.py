@@ -1,6 +1,7 @@
 """Moves a problem's numbers into and out of acados. All that differs by version is here."""
 
 import ctypes
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,8 @@ class Exchange:
         self._arrays = {"x": states, "u": controls, "p": parameters}
         self._start = states[0, : len(solver.acados_ocp.constraints.idxbx_0)]
         self._flat = hasattr(solver, "set_flat")
+        self.solve: Callable[[], int] = solver.solve
+        """Runs acados and returns its status."""
 
     def write(self) -> None:
         """Hand over the guess, the parameters and the given part of the first state."""
@@ -73,6 +76,8 @@ class DirectExchange(Exchange):
             (update, (pointer(solver.capsule), stage, pointer(row.ctypes.data), len(row)))
             for stage, row in enumerate(parameters)
         ]
+        solve = getattr(library, f"{solver.model_name}_acados_solve")
+        self.solve = functools.partial(solve, pointer(solver.capsule))
 
     def _find(self, field: str, array: Array) -> NDArray[np.intp]:
         """Return where acados keeps each entry of an array, by having it store a mark there."""

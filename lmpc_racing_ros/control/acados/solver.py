@@ -37,9 +37,19 @@ class Solver:
     def __init__(self, problem: Problem) -> None:
         """Load the problem's solver, compiling it first if the cache lacks it."""
         self.problem = problem
-        self.states = np.zeros((problem.horizon + 1, problem.state_size))
-        self.controls = np.zeros((problem.horizon, problem.control_size))
-        self.parameters = np.zeros((problem.horizon + 1, problem.parameter_size))
+        shapes = [
+            (problem.horizon + 1, problem.state_size),
+            (problem.horizon, problem.control_size),
+            (problem.horizon + 1, problem.parameter_size),
+        ]
+        ends = np.cumsum([math.prod(shape) for shape in shapes])
+        # One block of memory, so that one call checks it.
+        self._given = np.zeros(ends[-1])
+        self._found = self._given[: ends[1]]
+        self.states, self.controls, self.parameters = (
+            part.reshape(shape)
+            for part, shape in zip(np.split(self._given, ends[:-1]), shapes, strict=True)
+        )
         self.lower_controls = np.full_like(self.controls, -1.0)
         self.upper_controls = np.full_like(self.controls, 1.0)
         self.largest_steps = np.ones((problem.horizon, len(problem.slewed)))
@@ -85,24 +95,24 @@ class Solver:
 
     def solve(self) -> Solve:
         """Solve once. After a failure the arrays hold no solution, and the solver starts afresh."""
-        if not _finite(self.states, self.controls, self.parameters):
+        if not _finite(self._given):
             return Solve("not_finite", 0.0)
         self._exchange.write()
         stdout, nowhere = _c_streams()
         console, stdout.value = stdout.value, nowhere
         try:
             began = time.perf_counter()
-            code = self._acados.solve()
+            code = self._exchange.solve()
             seconds = time.perf_counter() - began
         finally:
             stdout.value = console
         self._exchange.read()
-        finite = _finite(self.states, self.controls)
+        finite = _finite(self._found)
         solve = Solve(_STATUSES.get(code, "failed") if finite else "not_finite", seconds)
         if not solve.usable:
             self._renew()
         return solve
 
 
-def _finite(*arrays: Array) -> bool:
-    return all(math.isfinite(np.vdot(array, array)) for array in arrays)
+def _finite(vector: Array) -> bool:
+    return math.isfinite(np.vdot(vector, vector))
