@@ -66,17 +66,15 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run one command. The status is 2 for bad input and 1 for any other failure."""
-    words = sys.argv[1:] if words is None else words
-    # Both are read when SciPy loads. A plant that uses Crazyflow needs the first, which slows
-    # SciPy down. The second keeps BLAS from starting threads for matrices too small for them.
-    if any(word.startswith("--pl") for word in words):
-        os.environ.setdefault("SCIPY_ARRAY_API", "1")
+    # Both are read when SciPy loads. Crazyflow needs the first; the second keeps BLAS from
+    # spinning up threads for matrices that are far too small to gain from them.
+    os.environ.setdefault("SCIPY_ARRAY_API", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        arguments = _parse(words)
+        arguments = _parse(sys.argv[1:] if words is None else words)
         return int(arguments.run(arguments))
     except RacingError as error:
         print(f"error: {error}", file=sys.stderr)
