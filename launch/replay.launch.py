@@ -5,9 +5,9 @@ from typing import Any
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 
-from lmpc_racing_ros.nodes.domain import PrivateDomain
-from lmpc_racing_ros.nodes.launching import node_actions
-from lmpc_racing_ros.nodes.replay_graph import ARGUMENTS, replay_graph
+from lmpc_racing_ros.nodes.launching.actions import node_actions
+from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
+from lmpc_racing_ros.nodes.launching.replay_graph import ARGUMENTS, replay_graph
 
 
 def _start(context: Any) -> list[Any]:

@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from lmpc_racing_ros.nodes.launching import race_description
+from lmpc_racing_ros.nodes.launching.actions import race_description
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lmpc_racing_ros.errors import InputError, RacingError
-    from lmpc_racing_ros.race.folder import read_laps
     from lmpc_racing_ros.settings import Settings
     from lmpc_racing_ros.settings.sources import gather_settings
-    from lmpc_racing_ros.sim.race import simulate
+    from lmpc_racing_ros.sim.simulation import simulate
+    from lmpc_racing_ros.storage.folder import read_laps
     from lmpc_racing_ros.track import load_track
 
 __version__ = "0.1.0"
@@ -31,8 +31,8 @@ _MODULES = {
     "Settings": "settings",
     "gather_settings": "settings.sources",
     "load_track": "track",
-    "read_laps": "race.folder",
-    "simulate": "sim.race",
+    "read_laps": "storage.folder",
+    "simulate": "sim.simulation",
 }
 
 

@@ -5,7 +5,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from lmpc_racing_ros.nodes.domain import PrivateDomain
+from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
 
 # Set before numpy loads: threads gain nothing on small matrices, and starve the nodes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -4,14 +4,15 @@ import functools
 
 import numpy as np
 
-from lmpc_racing_ros.estimation.record import Record
+from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.estimation.fit_data import FitData
+from lmpc_racing_ros.learning.learner import Learner
 from lmpc_racing_ros.model.attitude import quaternion_from_euler
 from lmpc_racing_ros.model.signals import Pose
-from lmpc_racing_ros.race.coach import Coach
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.physics import SimulatedDrone
-from lmpc_racing_ros.sim.race import simulate
-from lmpc_racing_ros.track import build_course, parse_track
+from lmpc_racing_ros.sim.simulation import simulate
+from lmpc_racing_ros.track import parse_track
 
 SETTINGS = Settings()
 TRACK_TEXT = """\
@@ -39,16 +40,16 @@ def learned_laps():
     return tuple(simulate(TRACK, laps=12))
 
 
-def lesson_after(laps, settings=SETTINGS):
-    coach = Coach(course(), settings)
+def setup_after(laps, settings=SETTINGS):
+    learner = Learner(course(), settings)
     for lap in laps:
-        coach.note(lap)
-    return coach.lesson()
+        learner.note(lap)
+    return learner.setup()
 
 
 @functools.cache
-def racing_lesson():
-    return lesson_after(learned_laps())
+def racing_setup():
+    return setup_after(learned_laps())
 
 
 def pose_of(time, state):
@@ -71,4 +72,4 @@ def wobbling_flight(physics, seconds=12.0, seed=0):
 
 def record_of(times, states, commands, seed=0):
     noise = np.random.default_rng(seed).normal(size=(len(times), 6)) * np.repeat([5e-4, 5e-3], 3)
-    return Record(times, states[:, [0, 1, 2, 6, 7, 8]] + noise, times, commands)
+    return FitData(times, states[:, [0, 1, 2, 6, 7, 8]] + noise, times, commands)

@@ -14,6 +14,7 @@ from pathlib import Path
 import casadi
 import numpy as np
 
+from lmpc_racing_ros.course import Course, build_course
 from lmpc_racing_ros.errors import InputError, RacingError
 from lmpc_racing_ros.files.resources import cache_folder
 from lmpc_racing_ros.files.writing import write_atomically
@@ -29,7 +30,7 @@ from lmpc_racing_ros.model.signals import (
     Array,
 )
 from lmpc_racing_ros.settings.drone import Drone, Model
-from lmpc_racing_ros.track import Course, Gate, Track, build_course, track_data
+from lmpc_racing_ros.track import Gate, Track, track_data
 from lmpc_racing_ros.track.opening import Circle
 
 INTERVALS = 40

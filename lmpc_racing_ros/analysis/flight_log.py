@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from lmpc_racing_ros.crazyflie.thrust import FULL_SCALE, full_thrust
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.estimation.record import STEP, Record
+from lmpc_racing_ros.estimation.fit_data import STEP, FitData
 from lmpc_racing_ros.files.table import Table, read_table
 from lmpc_racing_ros.model.signals import HEIGHT, Array
 from lmpc_racing_ros.settings import Settings
@@ -53,13 +53,13 @@ class FlightLog:
     notes: list[str] = field(default_factory=list)
     """What had to be converted, for the user to confirm."""
 
-    def records(self) -> list[Record]:
+    def records(self) -> list[FitData]:
         """Return the stretches in which the drone was clearly in the air."""
         flying = (self.poses[:, HEIGHT] > _AIRBORNE) & (self.commands[:, 0] > 0)
         rows = np.flatnonzero(flying)
         breaks = (np.diff(rows) > 1) | (np.diff(self.times[rows]) > _LONGEST_GAP)
         records = [
-            Record(self.times[part], self.poses[part], self.times[part], self.commands[part])
+            FitData(self.times[part], self.poses[part], self.times[part], self.commands[part])
             for part in np.split(rows, np.flatnonzero(breaks) + 1)
             if part.size and np.ptp(self.times[part]) > _SHORTEST_FLIGHT
         ]

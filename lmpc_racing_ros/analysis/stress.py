@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.course.random import random_track
+from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.learning.judge import judge_path
 from lmpc_racing_ros.model.signals import POSITION
-from lmpc_racing_ros.race.decision import Phase
-from lmpc_racing_ros.race.judge import judge_path
-from lmpc_racing_ros.race.recorder import Recorder
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
-from lmpc_racing_ros.sim.race import Simulation, WholeFlight
-from lmpc_racing_ros.track import build_course
-from lmpc_racing_ros.track.random import random_track
+from lmpc_racing_ros.sim.simulation import Simulation, WholeFlight
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def trial(seed: int, laps: int, settings: Settings, *, whole_flight: bool = Fals
     """Race the drone and the track that `seed` draws."""
     course = build_course(random_track(seed), settings.drone.radius)
     plant = SimulatedDrone(settings.drone, random_physics(seed), seed)
-    recorder = Recorder(course, settings, None, laps)
+    recorder = Iterations(course, settings, None, laps)
     simulation = (WholeFlight if whole_flight else Simulation)(
         course, settings, plant, recorder, seed
     )

@@ -12,9 +12,9 @@ from lmpc_racing_ros.analysis.bench import nodes, scaling, text
 from lmpc_racing_ros.analysis.bench.step import Subject, control_step
 from lmpc_racing_ros.analysis.bench.timing import Figures
 from lmpc_racing_ros.analysis.machine import machine
-from lmpc_racing_ros.cli.options import add_settings_options, count, settings_from
-from lmpc_racing_ros.cli.track_options import add_track_options, track_from
 from lmpc_racing_ros.errors import InputError, RacingError
+from lmpc_racing_ros.options.race import add_settings_options, count, settings_from
+from lmpc_racing_ros.options.track import add_track_options, track_from
 
 EXAMPLES = """\
 lmpc-racing bench

@@ -4,9 +4,9 @@ import argparse
 import json
 
 from lmpc_racing_ros.analysis.bound import minimum_time
-from lmpc_racing_ros.cli.options import add_settings_options, settings_from
 from lmpc_racing_ros.cli.terminal import printable
-from lmpc_racing_ros.cli.track_options import add_track_options, track_from
+from lmpc_racing_ros.options.race import add_settings_options, settings_from
+from lmpc_racing_ros.options.track import add_track_options, track_from
 
 EXAMPLES = """\
 lmpc-racing bound --track figure_eight

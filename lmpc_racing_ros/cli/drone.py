@@ -5,7 +5,7 @@ import re
 import sys
 
 from lmpc_racing_ros.errors import InputError, SetupError
-from lmpc_racing_ros.nodes.graph import NAMESPACE
+from lmpc_racing_ros.nodes.launching.graph import NAMESPACE
 
 EXAMPLES = """\
 lmpc-racing drone start

@@ -8,15 +8,15 @@ from collections import deque
 from pathlib import Path
 
 from lmpc_racing_ros.analysis.flight_log import COLUMNS, read_flight_log
-from lmpc_racing_ros.cli.options import add_settings_options, settings_from
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.estimation.fit_data import FitData
 from lmpc_racing_ros.estimation.identification import HORIZON, Fit, fit
-from lmpc_racing_ros.estimation.record import Record
 from lmpc_racing_ros.files.writing import write_atomically
-from lmpc_racing_ros.race.coach import record
-from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.learning.learner import record
+from lmpc_racing_ros.options.race import add_settings_options, settings_from
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.file import settings_text
+from lmpc_racing_ros.storage.folder import RaceFolder
 
 EXAMPLES = """\
 lmpc-racing identify my_race --out my_drone.yaml
@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _read(arguments: argparse.Namespace) -> tuple[list[Record], Settings, list[str]]:
+def _read(arguments: argparse.Namespace) -> tuple[list[FitData], Settings, list[str]]:
     if arguments.source.is_dir():
         folder = RaceFolder.open(arguments.source)
         laps = deque((lap for lap in folder.laps() if lap.verdict.clean), maxlen=_MOST_LAPS)

@@ -8,13 +8,13 @@ from typing import Any
 
 from lmpc_racing_ros.analysis.report.minimum import PATIENCE, MinimumSearch
 from lmpc_racing_ros.cli.terminal import LapTable, printable
-from lmpc_racing_ros.nodes import topics
-from lmpc_racing_ros.nodes.domain import PrivateDomain
-from lmpc_racing_ros.nodes.graph import Graph
-from lmpc_racing_ros.nodes.monitor import Monitor
-from lmpc_racing_ros.nodes.runner import Runner
-from lmpc_racing_ros.race.decision import Phase
-from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
+from lmpc_racing_ros.nodes.launching.graph import Graph
+from lmpc_racing_ros.nodes.launching.monitor import Monitor
+from lmpc_racing_ros.nodes.launching.runner import Runner
+from lmpc_racing_ros.nodes.runtime import topics
+from lmpc_racing_ros.storage.folder import RaceFolder
 
 _EXIT_PATIENCE = 45.0
 """How long the nodes may take to end once nothing flies [s]."""

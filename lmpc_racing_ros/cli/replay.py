@@ -13,13 +13,13 @@ from typing import Any
 from lmpc_racing_ros.analysis.bag.writing import bags_of
 from lmpc_racing_ros.analysis.replay import Recording, open_recording, rebuild_laps
 from lmpc_racing_ros.analysis.replay.difference import Difference, difference
-from lmpc_racing_ros.cli.options import add_settings_options, settings_from
 from lmpc_racing_ros.cli.terminal import LapTable, printable
-from lmpc_racing_ros.cli.track_options import add_reading_options, track_from
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.race.folder import RaceFolder
-from lmpc_racing_ros.race.lap import Lap
+from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.options.race import add_settings_options, settings_from
+from lmpc_racing_ros.options.track import add_reading_options, track_from
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.storage.folder import RaceFolder
 
 EXAMPLES = """\
 lmpc-racing replay my_race/bag

@@ -10,7 +10,7 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from lmpc_racing_ros.analysis.reproduce.store import Store
 from lmpc_racing_ros.analysis.reproduce.study import EXPERIMENTS, trials_of, write_results
-from lmpc_racing_ros.cli.options import count
+from lmpc_racing_ros.options.race import count
 
 EXAMPLES = """\
 lmpc-racing reproduce

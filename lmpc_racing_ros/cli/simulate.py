@@ -4,11 +4,11 @@ import argparse
 import sys
 
 from lmpc_racing_ros.analysis.report.minimum import MinimumSearch
-from lmpc_racing_ros.cli.options import add_race_options, folder_from, race_from
 from lmpc_racing_ros.cli.terminal import LapTable
-from lmpc_racing_ros.race.recorder import RACE_COMPLETE, Recorder
+from lmpc_racing_ros.learning.iterations import RACE_COMPLETE, Iterations
+from lmpc_racing_ros.options.race import add_race_options, folder_from, race_from
 from lmpc_racing_ros.sim.plants import BUILT_IN, make_plant
-from lmpc_racing_ros.sim.race import Simulation
+from lmpc_racing_ros.sim.simulation import Simulation
 
 EXAMPLES = """\
 lmpc-racing simulate --track figure_eight --laps 15
@@ -39,14 +39,14 @@ def run(arguments: argparse.Namespace) -> int:
         LapTable(len(course.track.gates), arguments.laps) as table,
     ):
         table.status("loading the solver, which is compiled on first use")
-        recorder = Recorder(course, settings, folder, arguments.laps)
+        recorder = Iterations(course, settings, folder, arguments.laps)
         simulation = Simulation(course, settings, plant, recorder, arguments.seed)
         table.status("flying")
         for lap in simulation.laps():
             table.bound = minimum.result()[0]
             table.add(lap)
     print(f"race folder: {folder.path}")
-    ended = recorder.lesson.finished
+    ended = recorder.setup.finished
     problem = recorder.storage_error or ("" if ended == RACE_COMPLETE else ended)
     if problem:
         print(f"error: {problem}", file=sys.stderr)

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from joblib import Parallel, delayed
 
 from lmpc_racing_ros.analysis.stress import Trial, trial
-from lmpc_racing_ros.cli.options import add_settings_options, count, settings_from
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.options.race import add_settings_options, count, settings_from
 
 EXAMPLES = """\
 lmpc-racing stress

@@ -5,12 +5,13 @@ import json
 import sys
 from pathlib import Path
 
-from lmpc_racing_ros.cli.track_options import add_reading_options, track_from
+from lmpc_racing_ros.course import Course, build_course
+from lmpc_racing_ros.course.summary import summarise
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.writing import write_atomically
+from lmpc_racing_ros.options.track import add_reading_options, track_from
 from lmpc_racing_ros.settings.drone import Drone
-from lmpc_racing_ros.track import Course, Track, build_course, track_data, track_text
-from lmpc_racing_ros.track.summary import summarise
+from lmpc_racing_ros.track import Track, track_data, track_text
 
 EXAMPLES = """\
 lmpc-racing track check split_s
@@ -76,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _draw(track: Track, course: Course | None, path: Path) -> None:
     # Matplotlib takes longer to load than most tracks take to check.
-    from lmpc_racing_ros.track.drawing import draw_track
+    from lmpc_racing_ros.course.drawing import draw_track
 
     try:
         write_atomically(path, draw_track(track, course, path.suffix.lower()[1:]))

@@ -10,13 +10,13 @@ import numpy as np
 
 from lmpc_racing_ros.control import hinge_squares
 from lmpc_racing_ros.control.walls import SHARES, Walls
+from lmpc_racing_ros.course.centreline import Centreline
+from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.course.projection import Projector
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.numeric import NumericFunction
 from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, TILT, VELOCITY, Array, Plan
 from lmpc_racing_ros.settings.drone import Drone, Model
-from lmpc_racing_ros.track.centreline import Centreline
-from lmpc_racing_ros.track.course import Course
-from lmpc_racing_ros.track.projection import Projector
 
 PERIOD = 1 / 30
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from lmpc_racing_ros.control.caution import Caution
-from lmpc_racing_ros.control.trajectory import Trajectory
+from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.control.safe_states import SafeStates
 from lmpc_racing_ros.model.signals import Array, Plan, Solve
 from lmpc_racing_ros.settings.drone import Model
 
@@ -25,7 +25,7 @@ class Controller(Protocol):
     name: str
     period: float
 
-    def reset(self, model: Model, caution: Caution, safe_set: tuple[Trajectory, ...]) -> None:
+    def reset(self, model: Model, margins: Margins, safe_set: tuple[SafeStates, ...]) -> None:
         """Get ready for a lap."""
 
     def step(self, time: float, state: Array, disturbance: Array, length: float) -> Output:

@@ -6,11 +6,11 @@ import math
 import casadi
 import numpy as np
 
-from lmpc_racing_ros.control.lmpc_problem import WALL_COUNT, WALL_SIZE
+from lmpc_racing_ros.control.lmpc.problem import WALL_COUNT, WALL_SIZE
+from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.course.projection import Projector
 from lmpc_racing_ros.model.numeric import NumericFunction
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
-from lmpc_racing_ros.track.course import Course
-from lmpc_racing_ros.track.projection import Projector
 
 SHARES = (0.25, 0.5, 0.75, 1.0)
 """Where each stage is checked. Its ends alone are 25 cm apart at speed, and would miss a frame."""

@@ -8,8 +8,8 @@ from lmpc_racing_ros.crazyflie.heading import HeadingHold
 from lmpc_racing_ros.crazyflie.health import Health
 from lmpc_racing_ros.crazyflie.link import MOTORS_OFF, Link, Setpoint, Supervisor
 from lmpc_racing_ros.crazyflie.thrust import flying_counts, full_thrust
+from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.model.signals import Command, Pose
-from lmpc_racing_ros.race.decision import Decision, Phase
 from lmpc_racing_ros.settings import Settings
 
 TICK = 0.02

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import least_squares
 
-from lmpc_racing_ros.estimation.record import STEP, Record
+from lmpc_racing_ros.estimation.fit_data import STEP, FitData
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings.drone import Model
 
@@ -65,7 +65,7 @@ class Fit:
         return self.after.position < self.before.position
 
 
-def fit(records: Sequence[Record], mass: float, previous: Model) -> Fit:
+def fit(records: Sequence[FitData], mass: float, previous: Model) -> Fit:
     """Fit every constant to three quarters of the records, and test on the rest."""
     held_out = [((r.times - r.times[0]) // _BLOCK + 1) % _HELD_OUT_EVERY == 0 for r in records]
     definitions = Model.definitions()
@@ -102,7 +102,7 @@ def fit(records: Sequence[Record], mass: float, previous: Model) -> Fit:
 
 
 def errors(
-    records: Sequence[Record], mass: float, model: Model, masks: Sequence[Mask] | None = None
+    records: Sequence[FitData], mass: float, model: Model, masks: Sequence[Mask] | None = None
 ) -> Errors:
     """Measure the model's errors over the records, or over the samples that `masks` pick."""
     # An error in acceleration moves the position at the horizon by the time that remains.
@@ -126,7 +126,7 @@ def _lasting(signal: Array) -> Array:
     return np.asarray(gaussian_filter1d(signal, 0.03 / STEP, axis=0))
 
 
-def _misfits(record: Record, mass: float, chosen: Mask) -> list[Misfit]:
+def _misfits(record: FitData, mass: float, chosen: Mask) -> list[Misfit]:
     measured, rows = record.attitude[:, :2], np.flatnonzero(chosen)
     direction = record.direction(measured)
 

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 from rclpy.qos import DurabilityPolicy
 
 from lmpc_racing_ros.analysis.bag.writing import BagWriter, Channel, new_bag_path
-from lmpc_racing_ros.nodes import topics
-from lmpc_racing_ros.nodes.base import ERROR, OK, Health, RacingNode, run_node
+from lmpc_racing_ros.nodes.runtime import topics
+from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
 from lmpc_racing_ros.settings.schema import Definition
 
 RECORDED = tuple(topic for topic in topics.TOPICS if topic is not topics.PROPOSAL)

@@ -4,16 +4,16 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ClassVar
 
+from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.flight.decision import Decision
+from lmpc_racing_ros.flight.pilot import Pilot
+from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.model.signals import Estimate
-from lmpc_racing_ros.nodes import convert, topics
-from lmpc_racing_ros.nodes.base import OK, WARN, Health, RacingNode, run_node
-from lmpc_racing_ros.nodes.spare_log import SpareLog
+from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
+from lmpc_racing_ros.nodes.runtime.spare_log import SpareLog
 from lmpc_racing_ros.nodes.watchdog import INTERRUPTED
-from lmpc_racing_ros.race import decoding
-from lmpc_racing_ros.race.decision import Decision
-from lmpc_racing_ros.race.lesson import Lesson
-from lmpc_racing_ros.race.pilot import Pilot
 from lmpc_racing_ros.settings.schema import Definition
 
 _ROUNDING = 1e-6
@@ -37,7 +37,7 @@ class ControllerNode(RacingNode):
         # The first compilation takes a while, and `start` must be answered meanwhile.
         self._loading = ThreadPoolExecutor(1).submit(Pilot, self.course, self.settings)
         self._pilot: Pilot | None = None
-        self._lesson: Lesson | None = None
+        self._setup: LapSetup | None = None
         self._estimate: Estimate | None = None
         self._due, self._echoed_at = math.inf, -math.inf
         self.trigger(topics.START, self._start)
@@ -97,9 +97,9 @@ class ControllerNode(RacingNode):
 
     def _propose(self, decision: Decision) -> None:
         if decision.plan is not None:
-            self._plans.publish(convert.plan_message(decision.plan, decision.command.time))
+            self._plans.publish(encoding.plan_message(decision.plan, decision.command.time))
         pose_time = self._estimate.time if self._estimate else 0.0
-        self._proposals.publish(convert.command_message(decision, self.now(), pose_time))
+        self._proposals.publish(encoding.command_message(decision, self.now(), pose_time))
 
     def _obstacle(self) -> str:
         """Return why the drone cannot take off, if it cannot."""
@@ -108,9 +108,9 @@ class ControllerNode(RacingNode):
             return "the nodes are shutting down"
         if self._pilot is None:
             return "waiting for the solver to compile"
-        if self._lesson is None or self._lesson.lap < self._pilot.lap:
+        if self._setup is None or self._setup.lap < self._pilot.lap:
             return "waiting for the recorder's safe set"
-        if self._lesson.finished:
+        if self._setup.finished:
             return f"{self._lesson.finished}: launch again with resume:=true to fly more laps"
         if self._estimate is None or self._estimate.time < oldest:
             return "waiting for the estimator's state"
@@ -130,14 +130,14 @@ class ControllerNode(RacingNode):
 
     def _update_safe_set(self, request: Any, response: Any) -> Any:
         try:
-            lesson = decoding.lesson_from(request)
+            setup = decoding.setup_from(request)
         except (RacingError, TypeError, ValueError) as error:
             response.message = f"the request is malformed: {error}"
             return response
         if self._pilot is not None:
-            self._pilot.learn(lesson)
-            self._spare.forget_before(lesson.lap)
-            self._lesson, response.accepted = lesson, True
+            self._pilot.learn(setup)
+            self._spare.forget_before(setup.lap)
+            self._setup, response.accepted = setup, True
         return response
 
 

@@ -3,9 +3,9 @@
 import math
 
 from lmpc_racing_ros.estimation.ekf import Estimator
-from lmpc_racing_ros.nodes import convert, topics
-from lmpc_racing_ros.nodes.base import OK, WARN, Health, RacingNode, run_node
-from lmpc_racing_ros.race import decoding
+from lmpc_racing_ros.messages import decoding
+from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
 
 
 class EstimatorNode(RacingNode):
@@ -31,7 +31,7 @@ class EstimatorNode(RacingNode):
             self._estimator.command(decoding.decision_from(message).command)
         for message in poses:
             if (estimate := self._estimator.update(decoding.pose_from(message))) is not None:
-                self._states.publish(convert.state_message(estimate))
+                self._states.publish(encoding.state_message(estimate))
                 self._accepted_at = estimate.time
 
     def health(self) -> Health:

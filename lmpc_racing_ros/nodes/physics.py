@@ -9,11 +9,11 @@ import numpy as np
 from rosgraph_msgs.msg import Clock
 
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.nodes import convert, topics
-from lmpc_racing_ros.nodes.base import OK, WARN, Health, RacingNode, run_node
-from lmpc_racing_ros.nodes.graph import PLANTS
-from lmpc_racing_ros.race.decision import Phase
-from lmpc_racing_ros.race.decoding import seconds_from
+from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.messages.decoding import seconds_from
+from lmpc_racing_ros.nodes.launching.graph import PLANTS
+from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
 from lmpc_racing_ros.settings.schema import Definition
 from lmpc_racing_ros.sim.mocap import Mocap
 from lmpc_racing_ros.sim.physics import SimulatedDrone
@@ -22,7 +22,7 @@ from lmpc_racing_ros.sim.plants import make_plant
 _TOGETHER = 1e-7
 _FREE_STEP = 0.01
 """While a node does not answer, time goes on in such steps [s], at the wall clock's pace."""
-_STATE_PATIENCE, _COMMAND_PATIENCE, _LESSON_PATIENCE, _BAG_PATIENCE = 5.0, 30.0, 300.0, 20.0
+_STATE_PATIENCE, _COMMAND_PATIENCE, _SETUP_PATIENCE, _BAG_PATIENCE = 5.0, 30.0, 300.0, 20.0
 """How long each is waited for [s on the wall clock] before its node counts as gone."""
 _PATIENCE_AT_EXIT = _PATIENCE_ON_THE_FLOOR = 2.0
 _CLOCK_REPEAT = 0.05
@@ -91,13 +91,13 @@ class PhysicsNode(RacingNode):
 
     def _lockstep(self) -> Iterator[None]:
         clock = self.create_publisher(Clock, "/clock", 10)
-        states, lessons = self.inbox(topics.STATE, wake=True), self.inbox(topics.PREPARED_LAP)
+        states, setups = self.inbox(topics.STATE, wake=True), self.inbox(topics.PREPARED_LAP)
         estimated, prepared, told_at = -math.inf, -1, 0.0
 
         def tell_time() -> None:
             nonlocal told_at
             told_at = time.monotonic()
-            clock.publish(Clock(clock=convert.stamp(self._time)))
+            clock.publish(Clock(clock=encoding.stamp(self._time)))
 
         def has_state() -> bool:
             nonlocal estimated
@@ -113,9 +113,9 @@ class PhysicsNode(RacingNode):
                 tell_time()
             return self._command_due > self._time + _TOGETHER
 
-        def has_lesson() -> bool:
+        def has_setup() -> bool:
             nonlocal prepared
-            if (message := lessons.newest()) is not None:
+            if (message := setups.newest()) is not None:
                 prepared = message.data
             return prepared >= self._lap or self.interrupted
 
@@ -132,7 +132,7 @@ class PhysicsNode(RacingNode):
             yield from self._wait_for(has_command, patience * commanding)
             commanding = self._command_due != old_command
             if self._phase is Phase.HOVER:
-                teaching = yield from self._wait_for(has_lesson, _LESSON_PATIENCE * teaching)
+                teaching = yield from self._wait_for(has_setup, _SETUP_PATIENCE * teaching)
             elif self._phase is Phase.WAITING:
                 # Racing through the wait for a start would take time from the nodes that load.
                 yield from self._wait_for(lambda: False, _FREE_STEP)
@@ -159,7 +159,7 @@ class PhysicsNode(RacingNode):
             state = self._plant.step(self._command, max(self._next_pose - self._time, 0.0))
             self._time = self._next_pose
             self._next_pose += self._mocap.period
-            self._poses.publish(convert.pose_message(self._mocap.observe(self._time, state)))
+            self._poses.publish(encoding.pose_message(self._mocap.observe(self._time, state)))
         if until > self._time:
             self._plant.step(self._command, until - self._time)
             self._time = until

@@ -11,15 +11,15 @@ from std_msgs.msg import Int32
 
 from lmpc_racing_ros.errors import InputError, RacingError
 from lmpc_racing_ros.files.writing import write_atomically
-from lmpc_racing_ros.nodes import convert, topics
-from lmpc_racing_ros.nodes.base import ERROR, OK, Health, RacingNode, run_node
-from lmpc_racing_ros.nodes.spare_log import CUT_SHORT, claim_folder
-from lmpc_racing_ros.nodes.timing import Timing
-from lmpc_racing_ros.race import decoding
-from lmpc_racing_ros.race.folder import RaceFolder
-from lmpc_racing_ros.race.log import FlownLap, LapLog
-from lmpc_racing_ros.race.recorder import Recorder
+from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.learning.lap_log import FlownLap, LapLog
+from lmpc_racing_ros.messages import decoding
+from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
+from lmpc_racing_ros.nodes.runtime.spare_log import CUT_SHORT, claim_folder
+from lmpc_racing_ros.nodes.runtime.timing import Timing
 from lmpc_racing_ros.settings.schema import Definition
+from lmpc_racing_ros.storage.folder import RaceFolder
 
 _REPEAT_AFTER = 2.0
 _CLAIM_PATIENCE = 30.0
@@ -38,7 +38,7 @@ class RecorderNode(RacingNode):
     def __init__(self) -> None:
         super().__init__("recorder")
         self._folder = self._claim(Path(self.options["out"])) if self.options["out"] else None
-        self._recorder = Recorder(self.course, self.settings, self._folder, self.options["laps"])
+        self._recorder = Iterations(self.course, self.settings, self._folder, self.options["laps"])
         self._log, self._timing = LapLog(), Timing()
         self._states, self._commands = self.inbox(topics.STATE), self.inbox(topics.COMMAND)
         self._laps, self._models = self.publisher(topics.LAP), self.publisher(topics.MODEL)
@@ -74,7 +74,7 @@ class RecorderNode(RacingNode):
         if self._recorder.storage_error:
             return Health(ERROR, self._recorder.storage_error)
         place = f"recording to {self._folder.path}" if self._folder else "storing nothing"
-        return Health(OK, place, {"next lap": self._recorder.lesson.lap})
+        return Health(OK, place, {"next lap": self._recorder.setup.lap})
 
     def _claim(self, path: Path) -> RaceFolder:
         folder, deadline = RaceFolder.open(path), time.monotonic() + _CLAIM_PATIENCE
@@ -86,7 +86,7 @@ class RecorderNode(RacingNode):
 
     def _record(self, flown: FlownLap) -> None:
         lap = self._recorder.record(flown)
-        self._laps.publish(convert.lap_message(lap, self.now()))
+        self._laps.publish(encoding.lap_message(lap, self.now()))
         verdict = lap.verdict
         result = f"{verdict.time:.3f} s" if verdict.clean else f"failed: {verdict.failure}"
         self.get_logger().info(f"lap {lap.number} ({lap.controller}): {result}")
@@ -99,15 +99,15 @@ class RecorderNode(RacingNode):
 
     def _teach(self) -> None:
         """Send the lesson until the controller has accepted it."""
-        lesson = self._recorder.lesson
+        setup = self._recorder.setup
         if self._call is not None and self._call.done() and self._call.result().accepted:
-            self._prepared.publish(Int32(data=lesson.lap))
+            self._prepared.publish(Int32(data=setup.lap))
             self._call, self._repeat_at = None, math.inf
         elif time.monotonic() >= self._repeat_at and self._client.service_is_ready():
             if self._call is not None:
                 self._client.remove_pending_request(self._call)
-            self._models.publish(convert.values_message(lesson.model))
-            self._call = self._client.call_async(convert.lesson_request(lesson))
+            self._models.publish(encoding.values_message(setup.model))
+            self._call = self._client.call_async(encoding.setup_request(setup))
             self._repeat_at = time.monotonic() + _REPEAT_AFTER
 
 

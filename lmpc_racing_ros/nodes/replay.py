@@ -9,11 +9,12 @@ from typing import ClassVar
 
 from lmpc_racing_ros.analysis.bag.reading import Entry
 from lmpc_racing_ros.analysis.replay import open_recording
+from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.nodes.base import OK, Health, RacingNode, run_node
-from lmpc_racing_ros.nodes.display.scene import Scene
+from lmpc_racing_ros.nodes.markers.scene import Scene
+from lmpc_racing_ros.nodes.runtime.node import OK, Health, RacingNode, run_node
 from lmpc_racing_ros.settings.schema import Definition
-from lmpc_racing_ros.track import build_course, load_track
+from lmpc_racing_ros.track import load_track
 
 _LONGEST_SILENCE = 1.0
 """A longer stretch of the bag without a message [s] is skipped."""

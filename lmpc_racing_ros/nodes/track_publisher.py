@@ -6,11 +6,12 @@ from scipy.spatial.transform import Rotation
 from std_msgs.msg import String
 
 from lmpc_racing_ros import msg
-from lmpc_racing_ros.nodes import convert, topics
-from lmpc_racing_ros.nodes.base import RacingNode, run_node
+from lmpc_racing_ros.course import Course, build_course
+from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.node import RacingNode, run_node
 from lmpc_racing_ros.settings.file import settings_text
 from lmpc_racing_ros.settings.schema import Definition
-from lmpc_racing_ros.track import Course, build_course, load_track, track_text
+from lmpc_racing_ros.track import load_track, track_text
 
 
 class TrackNode(RacingNode):
@@ -30,16 +31,16 @@ def _track_message(course: Course, time: float) -> msg.Track:
     """Encode a track with its centreline and corridor."""
     track = course.track
     return msg.Track(
-        header=convert.header(time),
+        header=encoding.header(time),
         name=track.name,
         text=track_text(track),
         gates=[
-            convert.placed(gate.position, Rotation.from_matrix(gate.rotation).as_quat())
+            encoding.placed(gate.position, Rotation.from_matrix(gate.rotation).as_quat())
             for gate in track.gates
         ],
-        centreline=convert.flat(course.centreline.points),
-        corridor_normals=convert.flat(course.corridor.normals, "f"),
-        corridor_widths=convert.flat(course.corridor.widths, "f"),
+        centreline=encoding.flat(course.centreline.points),
+        corridor_normals=encoding.flat(course.corridor.normals, "f"),
+        corridor_widths=encoding.flat(course.corridor.widths, "f"),
     )
 
 

@@ -6,11 +6,11 @@ import time
 from std_msgs.msg import String
 
 from lmpc_racing_ros import msg
-from lmpc_racing_ros.nodes import convert, topics
-from lmpc_racing_ros.nodes.base import ERROR, OK, Health, RacingNode, run_node
-from lmpc_racing_ros.race import decoding
-from lmpc_racing_ros.race.decision import Decision, Phase
-from lmpc_racing_ros.race.watchdog import Watchdog
+from lmpc_racing_ros.flight.decision import Decision, Phase
+from lmpc_racing_ros.messages import decoding
+from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
+from lmpc_racing_ros.safety.watchdog import Watchdog
 
 INTERRUPTED = "interrupted by Ctrl-C or a signal"
 
@@ -85,7 +85,7 @@ class WatchdogNode(RacingNode):
     def _send(self, decision: Decision, pose_time: float) -> None:
         # In simulated time a command can get here before the clock that it answers.
         now = max(self.now(), decision.command.time)
-        self._commands.publish(convert.command_message(decision, now, pose_time))
+        self._commands.publish(encoding.command_message(decision, now, pose_time))
         standing = (decision.phase.value, decision.lap, decision.controller, decision.fault)
         if standing != self._standing:
             if decision.fault and decision.fault != self._standing[-1]:
@@ -96,7 +96,7 @@ class WatchdogNode(RacingNode):
     def _announce(self) -> None:
         self._announced_at = time.monotonic()
         phase, lap, controller, fault = self._standing
-        stamp = convert.stamp(self.now())
+        stamp = encoding.stamp(self.now())
         self._status.publish(
             msg.Status(stamp=stamp, phase=phase, lap=lap, controller=controller, fault=fault)
         )

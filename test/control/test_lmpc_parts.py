@@ -1,24 +1,24 @@
 import numpy as np
 import pytest
-from core_support import SETTINGS, course, racing_lesson
+from core_support import SETTINGS, course, racing_setup
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from lmpc_racing_ros.control import hinge_squares
-from lmpc_racing_ros.control.cost import Cost, gate_weight
-from lmpc_racing_ros.control.lmpc import Lmpc
-from lmpc_racing_ros.control.lmpc_problem import WEIGHTS
-from lmpc_racing_ros.control.safe_set import SafeSet
+from lmpc_racing_ros.control.lmpc.controller import Lmpc
+from lmpc_racing_ros.control.lmpc.cost import Cost, gate_weight
+from lmpc_racing_ros.control.lmpc.problem import WEIGHTS
+from lmpc_racing_ros.control.lmpc.safe_set import SafeSet
 from lmpc_racing_ros.control.walls import RoundWalls, Walls
+from lmpc_racing_ros.course.projection import Projector
 from lmpc_racing_ros.model.dynamics import command_limits, hover_state
-from lmpc_racing_ros.track.projection import Projector
 
 
 def safe_set(settings=SETTINGS):
-    lesson, cost = racing_lesson(), Cost(course(), settings)
+    setup, cost = racing_setup(), Cost(course(), settings)
     states = SafeSet(course().centreline, cost, settings.lmpc)
-    states.load(lesson.safe_set, lesson.model)
+    states.load(setup.safe_set, setup.model)
     return states
 
 
@@ -33,10 +33,10 @@ def test_gate_weight_peaks_at_gates_and_halves_at_its_reach():
 
 
 def test_cost_to_go_is_the_time_to_the_finish_plus_penalties():
-    lesson = racing_lesson()
-    lap = lesson.safe_set[0]
-    plain = Cost(course(), SETTINGS.updated({"lmpc.adaptive_cost": False})).to_go(lap, lesson.model)
-    adaptive = Cost(course(), SETTINGS).to_go(lap, lesson.model)
+    setup = racing_setup()
+    lap = setup.safe_set[0]
+    plain = Cost(course(), SETTINGS.updated({"lmpc.adaptive_cost": False})).to_go(lap, setup.model)
+    adaptive = Cost(course(), SETTINGS).to_go(lap, setup.model)
     assert np.all(np.diff(adaptive) < 0)
     assert plain[0] == pytest.approx(lap.lap_time, rel=0.01)
     assert adaptive[0] > plain[0]
@@ -112,14 +112,14 @@ def test_a_share_of_the_margin_moves_the_walls_by_that_share():
 
 
 def test_a_plan_keeps_its_limits_and_ends_in_the_hull_of_the_safe_set():
-    lesson, controller = racing_lesson(), Lmpc(course(), SETTINGS)
-    controller.reset(lesson.model, lesson.caution, lesson.safe_set)
+    setup, controller = racing_setup(), Lmpc(course(), SETTINGS)
+    controller.reset(setup.model, setup.margins, setup.safe_set)
     output = controller.step(0.0, hover_state(SETTINGS.drone, course().start), np.zeros(3), 0.0)
     plan, others = output.plan, controller.solver.states[-1, WEIGHTS]
     weights = np.append(1 - others.sum(), others)
     lower, upper = command_limits(SETTINGS.drone)
     assert np.all((plan.commands > lower - 1e-4) & (plan.commands < upper + 1e-4))
-    assert np.abs(np.diff(plan.commands[:, 1:], axis=0)).max() < lesson.caution.slew / 15 + 1e-3
+    assert np.abs(np.diff(plan.commands[:, 1:], axis=0)).max() < setup.margins.slew / 15 + 1e-3
     assert weights.min() > -1e-4
     blend = weights @ np.vstack([plan.safe_set, plan.shifted_safe_set])
     assert np.linalg.norm(plan.states[-1, :3] - blend) < 0.02

@@ -3,16 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lmpc_racing_ros.control.caution import Caution
-from lmpc_racing_ros.control.mpcc import Mpcc
-from lmpc_racing_ros.control.mpcc_tunnel import Tunnel, terminal_speeds
+from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.control.mpcc.controller import Mpcc
+from lmpc_racing_ros.control.mpcc.tunnel import Tunnel, terminal_speeds
+from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.course.random import random_track
+from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.dynamics import hover_state
-from lmpc_racing_ros.race.recorder import Recorder
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.plants import make_plant
-from lmpc_racing_ros.sim.race import Simulation
-from lmpc_racing_ros.track import build_course, load_track
-from lmpc_racing_ros.track.random import random_track
+from lmpc_racing_ros.sim.simulation import Simulation
+from lmpc_racing_ros.track import load_track
 
 SETTINGS = Settings().updated({"race.init": "mpcc"})
 EIGHT = build_course(load_track("figure_eight"), SETTINGS.drone.radius)
@@ -20,8 +21,8 @@ EIGHT = build_course(load_track("figure_eight"), SETTINGS.drone.radius)
 
 def demonstrate(course, plant, mu=0.02, pace=1.0):
     settings = SETTINGS.updated({"mpcc.mu": mu})
-    recorder = Recorder(course, settings.updated({"learning.model": False}), None, 0)
-    recorder.lesson = replace(recorder.lesson, caution=Caution(pace=pace))
+    recorder = Iterations(course, settings.updated({"learning.model": False}), None, 0)
+    recorder.setup = replace(recorder.setup, margins=Margins(pace=pace))
     return next(Simulation(course, settings, make_plant(plant, settings), recorder).laps())
 
 

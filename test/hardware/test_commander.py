@@ -13,8 +13,8 @@ from lmpc_racing_ros.crazyflie.commander import TICK, Commander, Stage
 from lmpc_racing_ros.crazyflie.link import NoLink, Supervisor, Telemetry
 from lmpc_racing_ros.crazyflie.thrust import flying_counts, full_thrust, most_thrust
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.model.signals import Command, Pose
-from lmpc_racing_ros.race.decision import Decision, Phase
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.hardware import Link
 

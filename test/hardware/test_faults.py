@@ -17,9 +17,9 @@ from bench.cameras import untouched
 from bench.drone import BLIND_DESCENT
 from bench.rig import HALF_RATES, TRACK, Rig
 
-from lmpc_racing_ros.race.folder import RaceFolder
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.sim.race import simulate
+from lmpc_racing_ros.sim.simulation import simulate
+from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track import load_track
 
 RACING_SPEED = 1.8

@@ -15,8 +15,8 @@ from bench import spoiled_poses
 from bench.cameras import DRONE, untouched
 from bench.rig import HALF_RATES, TRACK, Rig
 
-from lmpc_racing_ros.nodes import topics
-from lmpc_racing_ros.nodes.inbox import Inbox
+from lmpc_racing_ros.nodes.runtime import topics
+from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 from lmpc_racing_ros.track import load_track
 
 

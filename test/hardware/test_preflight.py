@@ -17,7 +17,7 @@ from lmpc_racing_ros.crazyflie.frames import SourceFrame, heading, tilt
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.resources import config_folder
 from lmpc_racing_ros.model.signals import Pose
-from lmpc_racing_ros.race.preflight import PoseChecks, gate_refusals, thrust_refusals
+from lmpc_racing_ros.safety.preflight import PoseChecks, gate_refusals, thrust_refusals
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.hardware import Poses
 from lmpc_racing_ros.track import load_track

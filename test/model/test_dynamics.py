@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from lmpc_racing_ros.estimation.record import Record
+from lmpc_racing_ros.estimation.fit_data import FitData
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.attitude import euler_from_quaternion, quaternion_from_euler
 from lmpc_racing_ros.model.prediction import CommandHistory, Predictor
@@ -99,7 +99,7 @@ def test_identifications_filters_are_the_same_model():
     states = [dynamics.hover_state(DRONE, np.zeros(3), yaw=1.0)]
     for command in commands[:-1]:
         states.append(step(states[-1], command, model, 0.01))
-    record = Record(times, np.array(states)[:, [0, 1, 2, 6, 7, 8]], times, commands)
+    record = FitData(times, np.array(states)[:, [0, 1, 2, 6, 7, 8]], times, commands)
     tilt = record.tilt(model)
     assert np.abs(tilt - record.attitude[:, :2]).max() < 1e-3
     unexplained = record.unexplained(model, DRONE.mass, record.direction(tilt))

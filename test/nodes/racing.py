@@ -13,8 +13,8 @@ import psutil
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 
-from lmpc_racing_ros.nodes import topics
-from lmpc_racing_ros.nodes.monitor import Monitor
+from lmpc_racing_ros.nodes.launching.monitor import Monitor
+from lmpc_racing_ros.nodes.runtime import topics
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 300

@@ -10,8 +10,8 @@ from .racing import PATIENCE
 PROGRAM = """
 import ctypes, signal, sys
 from lmpc_racing_ros.errors import InputError, RacingError
-from lmpc_racing_ros.nodes import teardown
-from lmpc_racing_ros.nodes.base import RacingNode, run_node
+from lmpc_racing_ros.nodes.runtime import teardown
+from lmpc_racing_ros.nodes.runtime.node import RacingNode, run_node
 
 class Signalled(RacingNode):
     def tick(self):

@@ -9,11 +9,11 @@ import time
 import pytest
 
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.nodes.domain import PrivateDomain
-from lmpc_racing_ros.nodes.graph import NodeDescription, program
-from lmpc_racing_ros.nodes.launch_arguments import prepare_launch
-from lmpc_racing_ros.nodes.reference import reference_page
-from lmpc_racing_ros.nodes.runner import Runner
+from lmpc_racing_ros.nodes.launching.arguments import prepare_launch
+from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
+from lmpc_racing_ros.nodes.launching.graph import NodeDescription, program
+from lmpc_racing_ros.nodes.launching.reference import reference_page
+from lmpc_racing_ros.nodes.launching.runner import Runner
 
 from .racing import ROOT
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from lmpc_racing_ros.nodes import topics
+from lmpc_racing_ros.nodes.runtime import topics
 
 from .racing import ROOT, SHORT_TRACK, Session, rows
 

@@ -8,15 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 
-from lmpc_racing_ros.control.caution import Caution
-from lmpc_racing_ros.control.trajectory import Trajectory
+from lmpc_racing_ros.control.lap_setup import LapSetup
+from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.control.safe_states import SafeStates
+from lmpc_racing_ros.flight.decision import Decision, Phase
+from lmpc_racing_ros.flight.lap import Crossing, Lap, Verdict
+from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.model.signals import Command, Estimate, Plan, Pose, Solve
-from lmpc_racing_ros.nodes import convert
-from lmpc_racing_ros.nodes.timing import Timing
-from lmpc_racing_ros.race import decoding
-from lmpc_racing_ros.race.decision import Decision, Phase
-from lmpc_racing_ros.race.lap import Crossing, Lap, Verdict
-from lmpc_racing_ros.race.lesson import Lesson
+from lmpc_racing_ros.nodes.runtime import encoding
+from lmpc_racing_ros.nodes.runtime.timing import Timing
 from lmpc_racing_ros.settings.drone import Model
 
 
@@ -34,19 +34,19 @@ def assert_same(left, right):
 
 @given(st.floats(0, 2**31 - 2) | st.just(1.9999999999))
 def test_a_time_survives_its_stamp(time):
-    stamp = convert.stamp(time)
+    stamp = encoding.stamp(time)
     assert stamp.nanosec < 1_000_000_000
     assert decoding.seconds_from(stamp) == pytest.approx(time, abs=1e-9, rel=2e-16)
 
 
 def test_a_pose_survives_even_if_it_is_not_finite():
     pose = Pose(2.5, numbers(3), np.array([np.nan, 0.0, np.inf, 1.0]))
-    assert_same(decoding.pose_from(sent(convert.pose_message(pose))), pose)
+    assert_same(decoding.pose_from(sent(encoding.pose_message(pose))), pose)
 
 
 def test_an_estimate_survives():
     estimate = Estimate(2.5, numbers(12), numbers(3), numbers(6))
-    assert_same(decoding.estimate_from(sent(convert.state_message(estimate))), estimate)
+    assert_same(decoding.estimate_from(sent(encoding.state_message(estimate))), estimate)
 
 
 @pytest.mark.parametrize("phase", Phase)
@@ -54,22 +54,22 @@ def test_an_estimate_survives():
 def test_a_decision_survives_with_its_plan(phase, solve):
     plan = Plan(numbers(9), numbers(9, 12), numbers(8, 3), numbers(20, 3), np.empty((0, 3)))
     decision = Decision(Command(*numbers(5)), 3.1, phase, 4, "lmpc", "a fault", solve, plan)
-    received = decoding.plan_from(sent(convert.plan_message(plan, 3.0)))
-    message = sent(convert.command_message(decision, 3.0))
+    received = decoding.plan_from(sent(encoding.plan_message(plan, 3.0)))
+    message = sent(encoding.command_message(decision, 3.0))
     assert_same(decoding.decision_from(message, received), decision)
 
 
 def test_a_lesson_survives():
-    best = Trajectory(2, 6.5, 0.03, numbers(200, 12), numbers(200, 3), numbers(200))
-    lesson = Lesson(3, Model(delay=0.03), Caution(margin=0.02), (best, best), "why", "over")
-    assert_same(decoding.lesson_from(sent(convert.lesson_request(lesson))), lesson)
+    best = SafeStates(2, 6.5, 0.03, numbers(200, 12), numbers(200, 3), numbers(200))
+    setup = LapSetup(3, Model(delay=0.03), Margins(margin=0.02), (best, best), "why", "over")
+    assert_same(decoding.setup_from(sent(encoding.setup_request(setup))), setup)
 
 
 @pytest.mark.parametrize("time", [None, 6.5])
 def test_a_verdict_survives(time):
     verdict = Verdict(time, (Crossing(*numbers(5)),), 0.03, "gate 1", "" if time else "missed")
-    lap = Lap(1, "lmpc", None, verdict, Model(), Caution())
-    assert_same(decoding.verdict_from(sent(convert.lap_message(lap, 9.0))), verdict)
+    lap = Lap(1, "lmpc", None, verdict, Model(), Margins())
+    assert_same(decoding.verdict_from(sent(encoding.lap_message(lap, 9.0))), verdict)
 
 
 def test_timing_counts_the_periods_that_a_stall_swallows():
@@ -77,7 +77,7 @@ def test_timing_counts_the_periods_that_a_stall_swallows():
     # The third command is due at 10.06, and is out two and a half periods later.
     for began in (10.0, 10.03, 10.13, 10.16):
         decision = Decision(Command(began, 0.3, 0, 0, 0), began + period, Phase.LAP, 1, "lmpc")
-        timing.add(convert.command_message(decision, began + 0.005, began - 0.002))
+        timing.add(encoding.command_message(decision, began + 0.005, began - 0.002))
     figures = timing.summary()["controllers"]["lmpc"]
     assert (figures["commands"], figures["missed_periods"]) == (4, 2)
     assert figures["pose_to_command_ms"]["median"] == pytest.approx(7.0)

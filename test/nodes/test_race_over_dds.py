@@ -12,10 +12,10 @@ import pytest
 from rcl_interfaces.srv import DescribeParameters
 from rosbags.highlevel import AnyReader
 
-from lmpc_racing_ros.nodes import topics
-from lmpc_racing_ros.race import decoding
-from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.messages import decoding
+from lmpc_racing_ros.nodes.runtime import topics
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.storage.folder import RaceFolder
 
 from .racing import SHORT_TRACK, Session, rows
 

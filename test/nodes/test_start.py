@@ -4,13 +4,13 @@ import contextlib
 import dataclasses
 import time
 
-from lmpc_racing_ros.nodes import topics
-from lmpc_racing_ros.nodes.domain import PrivateDomain
-from lmpc_racing_ros.nodes.graph import Simulator, race_graph
-from lmpc_racing_ros.nodes.monitor import Monitor
-from lmpc_racing_ros.nodes.runner import Runner
-from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
+from lmpc_racing_ros.nodes.launching.graph import Simulator, race_graph
+from lmpc_racing_ros.nodes.launching.monitor import Monitor
+from lmpc_racing_ros.nodes.launching.runner import Runner
+from lmpc_racing_ros.nodes.runtime import topics
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track import load_track
 
 from .racing import PATIENCE

@@ -1,6 +1,8 @@
-"""Imports point down the layers, and only the nodes know ROS."""
+"""Imports point down the layers with no circles between folders, and only the nodes know ROS."""
 
 import ast
+import graphlib
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -8,19 +10,23 @@ import pytest
 PACKAGE = Path(__file__).parents[2] / "lmpc_racing_ros"
 LAYERS = (
     {"__init__", "__main__", "cli", "nodes"},
-    {"analysis"},
-    {"race", "sim", "crazyflie"},
+    {"options"},
+    {"analysis", "sim"},
+    {"racer", "crazyflie", "messages"},
+    {"flight", "safety", "learning", "storage"},
     {"control", "estimation"},
+    {"course"},
     {"track", "model"},
-    {"settings"},
-    {"files"},
-    {"errors", "__version__"},
+    {"settings", "files"},
+    {"errors", "faults", "__version__"},
 )
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 GENERATED = {"msg", "srv", "_acados"}
-SOURCES = sorted(
-    path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).parts[0] not in GENERATED
-)
+SOURCES = {
+    path.relative_to(PACKAGE).as_posix(): path.read_text("utf-8")
+    for path in PACKAGE.rglob("*.py")
+    if path.relative_to(PACKAGE).parts[0] not in GENERATED
+}
 
 
 def imported_names(source):
@@ -41,46 +47,59 @@ def is_ros(name):
     )
 
 
-def violations(layer, source):
-    for name in imported_names(source):
-        top, _, rest = name.partition(".")
-        if is_ros(name):
-            if layer != "nodes":
-                yield f"{name} is ROS"
-        elif not top:
-            yield f"{name} is relative"
-        elif top == PACKAGE.name and DEPTH.get(rest.partition(".")[0], 0) < DEPTH[layer]:
-            yield f"{name} is above {layer}"
+def violations(sources):
+    found, needs = [], defaultdict(set)
+    for path, source in sources.items():
+        folder = path.partition("/")[0].removesuffix(".py")
+        for name in imported_names(source):
+            top, _, rest = name.partition(".")
+            other = rest.partition(".")[0]
+            if is_ros(name):
+                found += [f"{path}: {name} is ROS"] if folder != "nodes" else []
+            elif not top:
+                found.append(f"{path}: {name} is relative")
+            elif top == PACKAGE.name and DEPTH.get(other, 0) < DEPTH[folder]:
+                found.append(f"{path}: {name} is above {folder}")
+            elif top == PACKAGE.name and other != folder:
+                needs[folder].add(other)
+    try:
+        graphlib.TopologicalSorter(needs).prepare()
+    except graphlib.CycleError as error:
+        found.append(f"circle: {error.args[1]}")
+    return found
+
+
+def too_long(sources):
+    return [path for path, source in sources.items() if len(source.splitlines()) > 400]
 
 
 def test_imports_point_down_and_only_nodes_import_ros():
-    found = [
-        f"{path.relative_to(PACKAGE)}: {violation}"
-        for path in SOURCES
-        for violation in violations(
-            path.relative_to(PACKAGE).parts[0].removesuffix(".py"), path.read_text("utf-8")
-        )
-    ]
     assert SOURCES
-    assert found == []
+    assert violations(SOURCES) == []
 
 
 @pytest.mark.parametrize(
     "source",
     [
-        "from lmpc_racing_ros.race.lap import Lap",
+        "from lmpc_racing_ros.flight.lap import Lap",
         "from lmpc_racing_ros import sim",
         "def late():\n    import lmpc_racing_ros.cli.main",
-        "from ..race import lap",
+        "from ..flight import lap",
         "import rclpy",
         "from geometry_msgs.msg import Pose",
         "from lmpc_racing_ros import msg",
     ],
 )
-def test_a_forbidden_import_is_noticed(source):
-    assert len(list(violations("control", source))) == 1
+def test_a_forbidden_import_is_noticed_beside_a_namesake(source):
+    assert len(violations({"control/one.py": source, "nodes/one.py": ""})) == 1
+
+
+def test_a_circle_within_a_layer_is_noticed():
+    one_way = {"flight/one.py": "import lmpc_racing_ros.safety.two"}
+    assert violations(one_way) == []
+    assert violations(one_way | {"safety/two.py": "import lmpc_racing_ros.flight.one"})
 
 
 def test_no_module_is_longer_than_400_lines():
-    lengths = {path.name: len(path.read_text("utf-8").splitlines()) for path in SOURCES}
-    assert {name: length for name, length in lengths.items() if length > 400} == {}
+    assert too_long(SOURCES) == []
+    assert too_long({"flight/one.py": "\n" * 401, "nodes/one.py": ""}) == ["flight/one.py"]

@@ -3,13 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.race.demonstration import read_demonstration
-from lmpc_racing_ros.race.folder import RaceFolder
-from lmpc_racing_ros.race.recorder import Recorder
+from lmpc_racing_ros.learning.demonstration import read_demonstration
+from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.sim.race import simulate
-from lmpc_racing_ros.track import build_course, load_track
+from lmpc_racing_ros.sim.simulation import simulate
+from lmpc_racing_ros.storage.folder import RaceFolder
+from lmpc_racing_ros.track import load_track
 
 TRACK = load_track("figure_eight")
 COURSE = build_course(TRACK, Settings().drone.radius)
@@ -101,9 +102,9 @@ def test_another_plant_or_track_imports_a_folder(earlier):
 def test_a_resumed_race_needs_the_file_no_more(earlier, tmp_path):
     settings = saved(tmp_path, rows_of(earlier[1]))
     folder = RaceFolder.create(tmp_path / "race", TRACK, settings, {})
-    before = Recorder(COURSE, settings, folder, 1).lesson
+    before = Iterations(COURSE, settings, folder, 1).setup
     (tmp_path / "lap.csv").unlink()
-    after = Recorder(COURSE, settings, RaceFolder.open(folder.path), 1).lesson
+    after = Iterations(COURSE, settings, RaceFolder.open(folder.path), 1).setup
     assert (after.lap, after.model) == (1, before.model)
     assert after.safe_set[0].lap_time == pytest.approx(before.safe_set[0].lap_time, rel=1e-3)
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from core_support import SETTINGS, course, racing_lesson
+from core_support import SETTINGS, course, racing_setup
 
+from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.signals import Solve
-from lmpc_racing_ros.race.decision import Phase
-from lmpc_racing_ros.race.recorder import Recorder
-from lmpc_racing_ros.race.watchdog import Watchdog
+from lmpc_racing_ros.safety.watchdog import Watchdog
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
-from lmpc_racing_ros.sim.race import WholeFlight
+from lmpc_racing_ros.sim.simulation import WholeFlight
 
 FAULT_TIME = 0.9
 
@@ -23,8 +23,8 @@ class Flight(WholeFlight):
 
     def __init__(self, duration=math.inf, drone=SimulatedDrone, physics=None, yaw=0.0, **changes):
         settings = SETTINGS.updated({f"safety.{name}": value for name, value in changes.items()})
-        recorder = Recorder(course(), settings, None, 0)
-        recorder.lesson = racing_lesson()
+        recorder = Iterations(course(), settings, None, 0)
+        recorder.setup = racing_setup()
         plant = drone(settings.drone, physics or Physics())
         self.duration, self.began, self.thrusts = duration, math.inf, []
         super().__init__(course(), settings, plant, recorder, yaw=yaw)
@@ -81,7 +81,7 @@ def test_the_whole_cycle_is_flown_at_any_heading(yaw):
     phases = [phase.value for phase, _ in itertools.groupby(step[1] for step in flight.path)]
     assert " ".join(phases) == "hop transit hover lap brake transit hover landing landed"
     assert lap.verdict.clean
-    assert lap.verdict.time < 1.15 * racing_lesson().safe_set[0].lap_time
+    assert lap.verdict.time < 1.15 * racing_setup().safe_set[0].lap_time
     assert max(abs(state[8] - yaw) for _, _, state in flight.path) < 0.05
 
 
@@ -137,8 +137,8 @@ def test_a_stop_lands_and_the_drone_flies_again():
 
     flight = Stopped(0.1)
     assert [lap.verdict.failure for lap in flight.fly()] == ["asked to stop"]
-    flight.recorder.lesson = replace(racing_lesson(), lap=flight.pilot.lap)
-    flight.pilot.learn(flight.recorder.lesson)
+    flight.recorder.setup = replace(racing_setup(), lap=flight.pilot.lap)
+    flight.pilot.learn(flight.recorder.setup)
     for _ in range(1000):
         flight.tick()
     flight.path.clear()
@@ -165,7 +165,7 @@ def test_the_geofence_lands_a_drone_that_is_blown_away():
             super().tick()
 
     flight = Blown(geofence_margin=0.3)
-    flight.pilot.learn(replace(racing_lesson(), lap=99))
+    flight.pilot.learn(replace(racing_setup(), lap=99))
     flight.pilot.lap = 100
     list(flight.laps())
     assert "crossed the geofence" in flight.watchdog.fault

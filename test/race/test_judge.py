@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lmpc_racing_ros.race.judge import judge_path
+from lmpc_racing_ros.learning.judge import judge_path
 from lmpc_racing_ros.track import parse_track
 
 TRACK = parse_track("""

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from core_support import SETTINGS, TRACK, TRACK_TEXT, course, learned_laps, lesson_after
+from core_support import SETTINGS, TRACK, TRACK_TEXT, course, learned_laps, setup_after
 
 from lmpc_racing_ros import InputError, read_laps
-from lmpc_racing_ros.race import folder as folder_module
-from lmpc_racing_ros.race.folder import RaceFolder
-from lmpc_racing_ros.race.log import FlownLap
-from lmpc_racing_ros.race.recorder import Recorder
+from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.learning.lap_log import FlownLap
 from lmpc_racing_ros.settings.sources import gather_settings
+from lmpc_racing_ros.storage import folder as folder_module
+from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track import parse_track
 
 
@@ -49,17 +49,17 @@ def test_a_race_stored_in_format_1_opens_and_can_be_flown_on():
     folder = RaceFolder.open(Path(__file__).with_name("format_1"))
     laps = list(folder.laps())
     assert [(lap.number, lap.controller, lap.verdict.clean) for lap in laps] == [(0, "pid", True)]
-    assert lesson_after(laps).safe_set[0].lap_time == laps[0].verdict.time
+    assert setup_after(laps).safe_set[0].lap_time == laps[0].verdict.time
 
 
 def test_a_resumed_race_gets_the_lesson_that_it_would_have_had(race):
-    recorder = Recorder(course(), SETTINGS, RaceFolder.resume(race.path, TRACK, SETTINGS), 1)
+    recorder = Iterations(course(), SETTINGS, RaceFolder.resume(race.path, TRACK, SETTINGS), 1)
     flown = learned_laps()[3]
-    assert (recorder.lesson.lap, recorder.lesson.finished) == (3, "")
-    assert recorder.lesson.model.values() == pytest.approx(flown.model.values(), abs=0.01)
-    assert vars(recorder.lesson.caution) == pytest.approx(vars(flown.caution), abs=1e-3)
+    assert (recorder.setup.lap, recorder.setup.finished) == (3, "")
+    assert recorder.setup.model.values() == pytest.approx(flown.model.values(), abs=0.01)
+    assert vars(recorder.setup.margins) == pytest.approx(vars(flown.margins), abs=1e-3)
     recorder.record(FlownLap(3, "lmpc", flown.flight))
-    assert recorder.lesson.finished
+    assert recorder.setup.finished
 
 
 def test_a_race_is_never_overwritten(race):
@@ -91,12 +91,12 @@ def test_a_full_disk_does_not_stop_the_race_and_loses_no_lap(race, monkeypatch):
     def full(path, text):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    recorder = Recorder(course(), SETTINGS, race, 5)
+    recorder = Iterations(course(), SETTINGS, race, 5)
     with monkeypatch.context() as patch:
         patch.setattr(folder_module, "write_atomically", full)
         recorder.record(FlownLap(3, "lmpc", learned_laps()[3].flight))
     assert "No space left" in recorder.storage_error
-    assert (recorder.lesson.lap, recorder.lesson.finished) == (4, "")
+    assert (recorder.setup.lap, recorder.setup.finished) == (4, "")
     assert sorted(path.name for path in (race.path / "laps").iterdir()) == ["0000", "0001", "0002"]
     recorder.record(FlownLap(4, "lmpc", learned_laps()[4].flight))
     assert (recorder.storage_error, [row["lap"] for row in table(race)]) == ("", list("01234"))

@@ -5,9 +5,10 @@ import pytest
 from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial import cKDTree
 
-from lmpc_racing_ros.track import build_course, load_track
-from lmpc_racing_ros.track.arc_length import ArcLengthTracker
-from lmpc_racing_ros.track.projection import Projector
+from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.course.arc_length import ArcLengthTracker
+from lmpc_racing_ros.course.projection import Projector
+from lmpc_racing_ros.track import load_track
 
 
 @pytest.fixture(scope="module", params=["split_s", "figure_eight"])

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from track_geometry import corridor_points, gaps
 
+from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.track import build_course, load_track, track_data
+from lmpc_racing_ros.track import load_track, track_data
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "tracks"
 needs_samples = pytest.mark.skipif(not SAMPLES.is_dir(), reason="the sample tracks are absent")

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 from scipy.spatial.transform import Rotation
 
-from lmpc_racing_ros.track import build_course, parse_track
+from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.track import parse_track
 
 RADIUS = 0.07
 

@@ -8,20 +8,20 @@ from types import SimpleNamespace
 import pytest
 from viewing_support import NAME, TRACK, wait_for
 
-from lmpc_racing_ros.race.folder import RaceFolder
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.sim.race import simulate
+from lmpc_racing_ros.sim.simulation import simulate
+from lmpc_racing_ros.storage.folder import RaceFolder
 
 
 @pytest.fixture(scope="session")
 def ros_race(tmp_path_factory):
     """The folder of a race over DDS, and the markers and publishers that RViz would have seen."""
     pytest.importorskip("rclpy")
-    from lmpc_racing_ros.nodes.display.scene import TOPICS
-    from lmpc_racing_ros.nodes.domain import PrivateDomain
-    from lmpc_racing_ros.nodes.graph import Simulator, race_graph
-    from lmpc_racing_ros.nodes.monitor import Monitor
-    from lmpc_racing_ros.nodes.runner import Runner
+    from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
+    from lmpc_racing_ros.nodes.launching.graph import Simulator, race_graph
+    from lmpc_racing_ros.nodes.launching.monitor import Monitor
+    from lmpc_racing_ros.nodes.launching.runner import Runner
+    from lmpc_racing_ros.nodes.markers.scene import TOPICS
 
     path = tmp_path_factory.mktemp("ros") / "race #1?"
     settings = Settings().updated({"pid.speed": 0.9, "pid.transit_speed": 1.5, "pid.rate": 50.0})

@@ -11,7 +11,7 @@ from viewing_support import NAME, TRACK, copy_bag, refusal, replayed, stored_lap
 from lmpc_racing_ros.analysis.replay import open_recording
 from lmpc_racing_ros.analysis.replay.laps import BEGINS_LATE, ENDS_EARLY
 from lmpc_racing_ros.analysis.report.race import load_races
-from lmpc_racing_ros.race.decision import Phase
+from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.track import track_text
 
 
@@ -40,7 +40,7 @@ def test_a_bag_and_its_folder_give_the_same_report(ros_race):
     folder, bag = load_races(ros_race.path, ros_race.bag, patience=0)
     for stored, rebuilt in zip(folder.laps, bag.laps, strict=True):
         assert rebuilt.path == pytest.approx(stored.path, abs=1e-4)
-        assert (rebuilt.model, rebuilt.caution) == (stored.model, stored.caution)
+        assert (rebuilt.model, rebuilt.margins) == (stored.model, stored.margins)
 
 
 @pytest.mark.parametrize(

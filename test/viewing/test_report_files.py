@@ -13,9 +13,10 @@ from lmpc_racing_ros.analysis.report.document import write_page
 from lmpc_racing_ros.analysis.report.race import load_races
 from lmpc_racing_ros.analysis.report.trace import extremes, trace
 from lmpc_racing_ros.cli.main import main
-from lmpc_racing_ros.race.lap import Flight, Verdict
+from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.flight.lap import Samples, Verdict
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.track import build_course, load_track
+from lmpc_racing_ros.track import load_track
 
 
 def page_data(path):
@@ -64,7 +65,7 @@ def test_200_laps_of_the_largest_size_stay_under_15_mb(laps, make_race, tmp_path
     noise, times = np.random.default_rng(0).normal, np.arange(0, 40, 0.005)
     states = noise(size=(len(times), 12))
     states[:, :3] = -times[:, None] / 3**0.5
-    flight = Flight(
+    flight = Samples(
         times,
         states,
         states,
@@ -89,7 +90,7 @@ def test_figures_are_written_for_a_comparison_with_hostile_names(laps, make_race
 
 
 def test_a_lap_without_samples_is_drawn(laps, make_race, tmp_path):
-    flight = Flight(**{name: table[:0] for name, table in vars(laps[0].flight).items()})
+    flight = Samples(**{name: table[:0] for name, table in vars(laps[0].flight).items()})
     verdict = Verdict(None, (), np.inf, "", "no poses were recorded")
     race = make_race([dataclasses.replace(laps[0], flight=flight, verdict=verdict)])
     assert main(["report", str(race), "--wait=0", "--dpi=30", "--png", str(tmp_path / "png")]) == 0

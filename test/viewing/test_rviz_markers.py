@@ -14,13 +14,13 @@ from visualization_msgs.msg import Marker
 
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.resources import config_folder
-from lmpc_racing_ros.nodes import topics
-from lmpc_racing_ros.nodes.display import scene
-from lmpc_racing_ros.nodes.domain import PrivateDomain
-from lmpc_racing_ros.nodes.graph import NodeDescription, program
-from lmpc_racing_ros.nodes.monitor import Monitor
-from lmpc_racing_ros.nodes.replay_graph import replay_graph
-from lmpc_racing_ros.nodes.runner import Runner
+from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
+from lmpc_racing_ros.nodes.launching.graph import NodeDescription, program
+from lmpc_racing_ros.nodes.launching.monitor import Monitor
+from lmpc_racing_ros.nodes.launching.replay_graph import replay_graph
+from lmpc_racing_ros.nodes.launching.runner import Runner
+from lmpc_racing_ros.nodes.markers import scene
+from lmpc_racing_ros.nodes.runtime import topics
 
 LAYOUT = yaml.safe_load((config_folder() / "race.rviz").read_text())["Visualization Manager"]
 TYPES = {"rviz_default_plugins/MarkerArray": "visualization_msgs/msg/MarkerArray"}

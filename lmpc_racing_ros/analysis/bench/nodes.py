@@ -14,8 +14,8 @@ from lmpc_racing_ros.analysis.bench.step import Subject
 from lmpc_racing_ros.analysis.bench.timing import Figures, megabytes
 from lmpc_racing_ros.analysis.machine import processor_ticks
 from lmpc_racing_ros.errors import RacingError
-from lmpc_racing_ros.race.folder import RaceFolder
 from lmpc_racing_ros.settings.file import settings_text
+from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track import track_text
 
 _NODES_MODULE = "lmpc_racing_ros.nodes"

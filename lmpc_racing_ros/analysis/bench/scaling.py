@@ -9,11 +9,12 @@ import numpy as np
 
 from lmpc_racing_ros.analysis.bench.step import Subject
 from lmpc_racing_ros.analysis.bench.timing import Figures, TimedRace, megabytes, step_figures
+from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.flight.pilot import Pilot
 from lmpc_racing_ros.model.signals import Array
-from lmpc_racing_ros.race.lap import Lap
-from lmpc_racing_ros.race.pilot import Pilot
-from lmpc_racing_ros.track import Track, build_course, load_track
+from lmpc_racing_ros.track import Track, load_track
 
 HORIZONS, NEIGHBOURS = (5, 10, 15), (10, 15, 20)
 """The cells of the paper's table of solver times."""
@@ -129,4 +130,4 @@ def long_step(subject: Subject, copies: int) -> Figures:
 def _all_laps(race: TimedRace) -> Iterator[tuple[Lap, Array]]:
     """Yield a race's laps. To ask for more than it flies is an error."""
     yield from race.laps()
-    raise RacingError(f"the race ended early: {race.simulation.recorder.lesson.finished}")
+    raise RacingError(f"the race ended early: {race.simulation.recorder.setup.finished}")

@@ -10,10 +10,11 @@ import numpy as np
 from lmpc_racing_ros.analysis.bench.timing import Figures, TimedRace, milliseconds, step_figures
 from lmpc_racing_ros.analysis.bench.twins import Answer, ConvergedAcados, Twin, collect
 from lmpc_racing_ros.control.acados.solver import Solver
+from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.model.signals import POSITION, Array
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.track import Track, build_course
+from lmpc_racing_ros.track import Track
 
 MOST_CASES = 300
 SAME_POSITION, SAME_COMMAND, AGREEING_SHARE = 0.005, 0.02, 0.95
@@ -82,7 +83,7 @@ def control_step(subject: Subject, laps: int) -> Figures:
             race.after_step = rivals.catch_up
     figures = step_figures(steps)
     if rivals is None or len(steps) <= laps:
-        raise RacingError(f"the race ended early: {race.simulation.recorder.lesson.finished}")
+        raise RacingError(f"the race ended early: {race.simulation.recorder.setup.finished}")
     rivals.catch_up(least=1)
     speed = flown / (time.perf_counter() - began - rivals.seconds)
     # The same steps as the others get, without the copying of their problems.

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.flight.decision import Decision
+from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.learning.lap_log import FlownLap
 from lmpc_racing_ros.model.signals import Array, Estimate
-from lmpc_racing_ros.race.decision import Decision
-from lmpc_racing_ros.race.lap import Lap
-from lmpc_racing_ros.race.log import FlownLap
-from lmpc_racing_ros.race.recorder import Recorder
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.plants import make_plant
-from lmpc_racing_ros.sim.race import Simulation
-from lmpc_racing_ros.track import Course
+from lmpc_racing_ros.sim.simulation import Simulation
 
 Figures = dict[str, Any]
 
@@ -39,7 +39,7 @@ class TimedRace:
     _steps: list[tuple[float, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        recorder = Recorder(self.course, self.settings, None, self.learning_laps)
+        recorder = Iterations(self.course, self.settings, None, self.learning_laps)
         if (lap := self.demonstration) is not None:
             recorder.record(FlownLap(0, lap.controller, lap.flight, lap.verdict.failure))
         plant = make_plant(self.plant, self.settings, self.seed)

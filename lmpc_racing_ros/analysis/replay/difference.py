@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmpc_racing_ros.flight.lap import Lap, Samples
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
-from lmpc_racing_ros.race.lap import Flight, Lap
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,6 @@ def _rms(rows: Array) -> float | None:
     return math.sqrt(np.square(rows).sum(axis=1).mean()) if len(rows) else None
 
 
-def _mean_solve(flight: Flight) -> float | None:
+def _mean_solve(flight: Samples) -> float | None:
     seconds = flight.solve_seconds[np.isfinite(flight.solve_seconds)]
     return 1e3 * float(seconds.mean()) if len(seconds) else None

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from lmpc_racing_ros.analysis.replay.recording import Recording
-from lmpc_racing_ros.control.caution import Caution
+from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.estimation.ekf import Estimator
-from lmpc_racing_ros.race.decision import Decision, Phase
-from lmpc_racing_ros.race.judge import judge
-from lmpc_racing_ros.race.lap import Lap
-from lmpc_racing_ros.race.log import FlownLap, LapLog
+from lmpc_racing_ros.flight.decision import Decision, Phase
+from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.learning.judge import judge
+from lmpc_racing_ros.learning.lap_log import FlownLap, LapLog
 from lmpc_racing_ros.settings import Settings
 
 BEGINS_LATE = "the bag begins during this lap"
@@ -57,6 +57,6 @@ def judged(recording: Recording, settings: Settings, flown: FlownLap) -> Lap:
     verdict = judge(recording.track, settings.drone.radius, flown.flight, flown.fault)
     if flown.fault == BEGINS_LATE:
         verdict = replace(verdict, time=None)
-    lap = Lap(flown.number, flown.controller, flown.flight, verdict, settings.model, Caution())
+    lap = Lap(flown.number, flown.controller, flown.flight, verdict, settings.model, Margins())
     event = recording.events.get(flown.number)
     return replace(lap, **event.details) if event else lap

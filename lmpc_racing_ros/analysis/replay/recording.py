@@ -9,9 +9,9 @@ import yaml
 
 from lmpc_racing_ros.analysis.bag.reading import Bag, Decoder, Entry
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.race import decoding
-from lmpc_racing_ros.race.decision import Decision
-from lmpc_racing_ros.race.lap import Verdict
+from lmpc_racing_ros.flight.decision import Decision
+from lmpc_racing_ros.flight.lap import Verdict
+from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.file import FORMAT
 from lmpc_racing_ros.track import Track, parse_track
@@ -42,7 +42,7 @@ def _step(message: Any) -> Step:
 def _lap_event(message: Any) -> LapEvent:
     details = {
         "model": decoding.model_from(message.model),
-        "caution": decoding.caution_from(message.caution),
+        "margins": decoding.margins_from(message.caution),
         "backed_off": message.backed_off,
         "prediction_error": message.prediction_error,
         "converged": bool(message.converged),

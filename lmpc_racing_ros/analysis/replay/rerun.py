@@ -14,19 +14,19 @@ import numpy as np
 from lmpc_racing_ros.analysis.replay.laps import ENDS_EARLY, BagLog, judged
 from lmpc_racing_ros.analysis.replay.recording import Recording, Step
 from lmpc_racing_ros.control.controller import Controller
-from lmpc_racing_ros.control.lmpc import Lmpc
-from lmpc_racing_ros.control.pid import Pid
+from lmpc_racing_ros.control.lmpc.controller import Lmpc
+from lmpc_racing_ros.control.tracking.pid import Pid
+from lmpc_racing_ros.course import Course, build_course
+from lmpc_racing_ros.course.arc_length import ArcLengthTracker
 from lmpc_racing_ros.estimation.ekf import Estimator
+from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.flight.lap import Lap, Samples
+from lmpc_racing_ros.learning.lap_log import FlownLap
+from lmpc_racing_ros.learning.learner import Learner
 from lmpc_racing_ros.model.dynamics import command_limits
 from lmpc_racing_ros.model.prediction import Predictor
 from lmpc_racing_ros.model.signals import POSITION, Estimate
-from lmpc_racing_ros.race.coach import Coach
-from lmpc_racing_ros.race.decision import Phase
-from lmpc_racing_ros.race.lap import Flight, Lap
-from lmpc_racing_ros.race.log import FlownLap
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.track import Course, build_course
-from lmpc_racing_ros.track.arc_length import ArcLengthTracker
 
 _MEMORY = 2.0
 """This much from before a lap [s] is kept, for the commands that are still under way."""
@@ -51,17 +51,17 @@ class _Rerun:
     def __init__(self, recording: Recording, settings: Settings, earlier: Iterable[Lap]) -> None:
         self._recording, self._settings = recording, settings
         self._course = build_course(recording.track, settings.drone.radius)
-        self._coach, self._estimator = Coach(self._course, settings), Estimator(settings)
+        self._learner, self._estimator = Learner(self._course, settings), Estimator(settings)
         for lap in earlier:
-            self._coach.note(lap)
-        self._lesson = self._coach.lesson()
+            self._learner.note(lap)
+        self._setup = self._learner.setup()
         self._controllers: dict[str, Controller] = {}
         self._estimates: list[Estimate] = []
         self._steps: list[Step] = []
 
     def laps(self) -> Iterator[Lap]:
         log, announced = BagLog(), self._recording.has("model")
-        self._estimator.set_model(self._lesson.model)
+        self._estimator.set_model(self._setup.model)
         for entry in self._recording.read("pose", "command", "model"):
             if entry.topic == "command":
                 decision = entry.value.decision
@@ -75,32 +75,32 @@ class _Rerun:
                 yield self._again(flown)
             # The new model takes over when the recorded one did.
             if entry.topic == "model" or not announced:
-                self._estimator.set_model(self._lesson.model)
+                self._estimator.set_model(self._setup.model)
         while (flown := log.close(ENDS_EARLY)) is not None:
             yield self._again(flown)
 
     def _again(self, flown: FlownLap) -> Lap:
-        lesson, coach = self._lesson, self._coach
+        setup, learner = self._setup, self._learner
         lap = replace(
             judged(self._recording, self._settings, flown),
-            model=lesson.model,
-            caution=lesson.caution,
-            backed_off=lesson.backed_off,
+            model=setup.model,
+            margins=setup.margins,
+            backed_off=setup.backed_off,
         )
         flight = self._command_again(flown)
-        coach.note(lap)
-        self._lesson = coach.lesson()
-        error = coach.prediction_error(lap)
-        return replace(lap, flight=flight, prediction_error=error, converged=coach.converged)
+        learner.note(lap)
+        self._setup = learner.setup()
+        error = learner.prediction_error(lap)
+        return replace(lap, flight=flight, prediction_error=error, converged=learner.converged)
 
-    def _command_again(self, flown: FlownLap) -> Flight:
+    def _command_again(self, flown: FlownLap) -> Samples:
         """Return the flight with the controller's new answer in place of each of its commands."""
-        flight, lesson, settings = flown.flight, self._lesson, self._settings
+        flight, setup, settings = flown.flight, self._setup, self._settings
         before, steps, estimates = self._take(flown)
         commands, seconds = flight.commands.copy(), flight.solve_seconds.copy()
         statuses = flight.solve_statuses.tolist()
         controller = self._controller(flown.controller)
-        predictor = Predictor(settings.drone, lesson.model)
+        predictor = Predictor(settings.drone, setup.model)
         tracker = ArcLengthTracker(self._course.centreline)
         for step in before:
             predictor.history.add(step.decision.command)
@@ -116,7 +116,7 @@ class _Rerun:
                     if not settings.learning.model and controller.name != "pid":
                         estimate = replace(estimate, disturbance=np.zeros(3))
                     state = predictor.predict(estimate, command.time)
-                    acts = command.time + lesson.model.delay
+                    acts = command.time + setup.model.delay
                     length = tracker.locate(state[POSITION])
                     output = controller.step(acts, state, estimate.disturbance, length)
                     if output.command is not None:
@@ -142,18 +142,18 @@ class _Rerun:
 
     def _controller(self, name: str) -> Controller | None:
         """Return the controller that flew a lap, ready for it. The LMPC needs a clean lap first."""
-        lesson = self._lesson
-        if name not in ("pid", "mpcc", "lmpc") or (name == "lmpc" and not lesson.safe_set):
+        setup = self._setup
+        if name not in ("pid", "mpcc", "lmpc") or (name == "lmpc" and not setup.safe_set):
             return None
         if name not in self._controllers:
             self._controllers[name] = _make(name, self._course, self._settings)
-        self._controllers[name].reset(lesson.model, lesson.caution, lesson.safe_set)
+        self._controllers[name].reset(setup.model, setup.margins, setup.safe_set)
         return self._controllers[name]
 
 
 def _make(name: str, course: Course, settings: Settings) -> Controller:
     if name == "mpcc":
-        from lmpc_racing_ros.control.mpcc import Mpcc
+        from lmpc_racing_ros.control.mpcc.controller import Mpcc
 
         return Mpcc(course, settings)
     return Lmpc(course, settings) if name == "lmpc" else Pid(course, settings)

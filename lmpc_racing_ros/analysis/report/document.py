@@ -16,11 +16,11 @@ from lmpc_racing_ros import __version__
 from lmpc_racing_ros.analysis.appearance import RACE_COLOURS, SPEED_COLOURS
 from lmpc_racing_ros.analysis.report.race import Race
 from lmpc_racing_ros.analysis.report.viewpoint import ELEVATION, best_azimuth
+from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.writing import write_atomically
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
-from lmpc_racing_ros.track import Course
 
 FORMAT = 1
 _PAGE = Path(__file__).with_name("page")

@@ -7,11 +7,12 @@ from typing import Any
 
 from lmpc_racing_ros.analysis.report.minimum import PATIENCE, MinimumSearch
 from lmpc_racing_ros.analysis.report.trace import Trace, trace
+from lmpc_racing_ros.course import Course, build_course
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.race.folder import RaceFolder
-from lmpc_racing_ros.race.lap import Lap
+from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.track import Course, Track, build_course, track_data
+from lmpc_racing_ros.storage.folder import RaceFolder
+from lmpc_racing_ros.track import Track, track_data
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lmpc_racing_ros.control.caution import Caution
+from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.flight.lap import Lap, Samples, Verdict
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array, Solve
-from lmpc_racing_ros.race.lap import Flight, Lap, Verdict
 from lmpc_racing_ros.settings.drone import Model
 
 _PATH_POINTS_PER_METRE = 12
@@ -41,7 +41,7 @@ class Trace:
     controller: str
     verdict: Verdict
     model: Model
-    caution: Caution
+    margins: Margins
     backed_off: str
     prediction_error: float
     converged: bool
@@ -74,7 +74,7 @@ def trace(lap: Lap, gate_lengths: Array) -> Trace:
     )
 
 
-def _path(flight: Flight, verdict: Verdict, gate_lengths: Array) -> tuple[Array, Array, Array]:
+def _path(flight: Samples, verdict: Verdict, gate_lengths: Array) -> tuple[Array, Array, Array]:
     """Sample the path evenly, and stretch its length from gate to gate onto the centreline's.
 
     A projection onto the centreline would jump wherever a fast lap cuts a corner.
@@ -113,7 +113,7 @@ def extremes(values: Array, most: int) -> NDArray[np.intp]:
     return np.union1d(starts + groups.argmin(axis=1), starts + groups.argmax(axis=1))
 
 
-def _solves(flight: Flight) -> Solves | None:
+def _solves(flight: Samples) -> Solves | None:
     times = 1e3 * flight.solve_seconds[np.isfinite(flight.solve_seconds)]
     if not len(times):
         return None

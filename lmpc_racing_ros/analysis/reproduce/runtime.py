@@ -10,8 +10,8 @@ import numpy as np
 from lmpc_racing_ros.analysis.reproduce import paper
 from lmpc_racing_ros.analysis.reproduce.section import Finding, Results, Section, plus_minus, spread
 from lmpc_racing_ros.analysis.reproduce.trial import course_of
+from lmpc_racing_ros.course.arc_length import ArcLengthTracker
 from lmpc_racing_ros.model.signals import Array
-from lmpc_racing_ros.track.arc_length import ArcLengthTracker
 
 _PERIOD_MS = 1e3 / 30
 _REPEATS = 5

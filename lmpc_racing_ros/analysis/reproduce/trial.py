@@ -7,17 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmpc_racing_ros.control.acados.solver import Solver
+from lmpc_racing_ros.course import Course, build_course
+from lmpc_racing_ros.course.arc_length import ArcLengthTracker
+from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.learning.judge import judge, judge_path
+from lmpc_racing_ros.learning.lap_log import FlownLap
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array, Solve
-from lmpc_racing_ros.race.judge import judge, judge_path
-from lmpc_racing_ros.race.lap import Lap
-from lmpc_racing_ros.race.log import FlownLap
-from lmpc_racing_ros.race.recorder import Recorder
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Drone, Model
 from lmpc_racing_ros.sim.plants import make_plant
-from lmpc_racing_ros.sim.race import Simulation
-from lmpc_racing_ros.track import Course, Track, build_course, load_track
-from lmpc_racing_ros.track.arc_length import ArcLengthTracker
+from lmpc_racing_ros.sim.simulation import Simulation
+from lmpc_racing_ros.track import Track, load_track
 from lmpc_racing_ros.track.opening import Circle
 
 _PATH_EVERY = 8
@@ -70,7 +71,7 @@ def fly(trial: Trial) -> list[LapResult]:
     if trial.identified:
         settings = replace(settings, model=_fitted(trial.track, trial.plant))
     judged = replace(course, track=_finish_only(course.track)) if trial.ignore_gates else course
-    recorder = Recorder(judged, settings, None, trial.laps)
+    recorder = Iterations(judged, settings, None, trial.laps)
     # The LMPC's settings do not touch the demonstration, so trials that differ in them share it.
     shared = replace(settings, lmpc=Settings().lmpc, safety=Settings().safety)
     first = _demonstration(trial.track, shared, trial.plant, trial.seed)
@@ -84,7 +85,7 @@ def fly(trial: Trial) -> list[LapResult]:
 
 
 def _simulation(
-    course: Course, settings: Settings, plant: str, recorder: Recorder, seed: int
+    course: Course, settings: Settings, plant: str, recorder: Iterations, seed: int
 ) -> Simulation:
     # The plant is built from the defaults, so that a fitted model does not change it.
     return Simulation(course, settings, make_plant(plant, Settings(), seed), recorder, seed)
@@ -93,17 +94,17 @@ def _simulation(
 @functools.lru_cache(maxsize=4)
 def _demonstration(track: str, settings: Settings, plant: str, seed: int) -> FlownLap:
     course = course_of(track)
-    recorder = Recorder(course, Settings().updated({"learning.model": False}), None, 0)
-    recorder.lesson = replace(recorder.lesson, model=settings.model)
+    recorder = Iterations(course, Settings().updated({"learning.model": False}), None, 0)
+    recorder.setup = replace(recorder.setup, model=settings.model)
     lap = next(_simulation(course, settings, plant, recorder, seed).laps())
     return FlownLap(0, lap.controller, lap.flight, lap.verdict.failure)
 
 
 @functools.cache
 def _fitted(track: str, plant: str) -> Model:
-    recorder = Recorder(course_of(track), Settings(), None, 1)
+    recorder = Iterations(course_of(track), Settings(), None, 1)
     recorder.record(_demonstration(track, Settings(), plant, 0))
-    return recorder.lesson.model
+    return recorder.setup.model
 
 
 class _Intangible(Track):

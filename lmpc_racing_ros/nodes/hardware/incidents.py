@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 
-from lmpc_racing_ros.race.decision import Decision
+from lmpc_racing_ros.flight.decision import Decision
 
 
 class Incidents:

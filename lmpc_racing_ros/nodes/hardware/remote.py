@@ -12,7 +12,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from lmpc_racing_ros.errors import RacingError
-from lmpc_racing_ros.nodes.teardown import leave_graph
+from lmpc_racing_ros.nodes.runtime.teardown import leave_graph
 
 _ANSWER_PATIENCE = 20.0
 

@@ -6,8 +6,8 @@ from typing import Any
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from lmpc_racing_ros.nodes.inbox import Unattended
-from lmpc_racing_ros.nodes.topics import Service
+from lmpc_racing_ros.nodes.runtime.inbox import Unattended
+from lmpc_racing_ros.nodes.runtime.topics import Service
 
 MOCAP_CHECK = Service(
     "mocap/check", Trigger, "mocap", "On hardware, the pre-flight checks of poses and gates."

@@ -2,7 +2,7 @@
 
 import re
 
-from lmpc_racing_ros.nodes.base import OK, WARN, Health
+from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health
 
 
 class Waiting:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from lmpc_racing_ros.files.document import Node
-from lmpc_racing_ros.track.curve import unit
 from lmpc_racing_ros.track.formats.native import (
     MAX_GATES,
     MAX_POLES,
@@ -19,6 +18,7 @@ from lmpc_racing_ros.track.formats.native import (
     written_angles,
 )
 from lmpc_racing_ros.track.gate import rotation_from_angles
+from lmpc_racing_ros.track.vectors import unit
 
 _OPENING = 0.4
 _FRAME_WIDTHS = {"x": 0.16, "y": 0.09}

@@ -12,10 +12,10 @@ import numpy as np
 from lmpc_racing_ros.files.document import Node
 from lmpc_racing_ros.files.text import normal_name, quoted, suggestion
 from lmpc_racing_ros.settings.drone import Drone
-from lmpc_racing_ros.track.curve import across, unit
 from lmpc_racing_ros.track.formats.native import MAX_GATES, bounded, limited, written_angles
 from lmpc_racing_ros.track.formats.plausibility import RADIANS, look_like_radians
 from lmpc_racing_ros.track.gate import rotation_from_angles
+from lmpc_racing_ros.track.vectors import across, unit
 
 _FROM_TOGT_AXES = np.array([[0.0, 0.0, 1.0], [0.0, 1.0, 0.0], [-1.0, 0.0, 0.0]])
 _COMMON_KEYS = ("type", "name", "position", "rpy", "length", "midpoints", "stationary")

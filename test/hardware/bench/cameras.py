@@ -8,7 +8,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from scipy.spatial.transform import Rotation
 
 from lmpc_racing_ros.model.signals import Pose
-from lmpc_racing_ros.nodes import convert
+from lmpc_racing_ros.nodes.runtime import encoding
 
 DRONE = "cf231"
 VRPN = {
@@ -56,13 +56,13 @@ class Cameras:
                     self._publishers[name].publish(_y_up_in_millimetres(replace(body, time=time)))
             elif bodies:
                 named = [
-                    self._types.NamedPose(name=name, pose=convert.pose_message(body).pose)
+                    self._types.NamedPose(name=name, pose=encoding.pose_message(body).pose)
                     for name, body in bodies
                 ]
-                array = self._types.NamedPoseArray(header=convert.header(time), poses=named)
+                array = self._types.NamedPoseArray(header=encoding.header(time), poses=named)
                 self._publisher.publish(array)
 
 
 def _y_up_in_millimetres(pose):
     (x, y, z), (i, j, k, w) = 1000 * pose.position, pose.quaternion
-    return convert.pose_message(Pose(pose.time, (x, z, -y), (i, k, -j, w)))
+    return encoding.pose_message(Pose(pose.time, (x, z, -y), (i, k, -j, w)))

@@ -8,10 +8,10 @@ import time
 from rcl_interfaces.srv import GetParameters
 from rosgraph_msgs.msg import Clock
 
-from lmpc_racing_ros.nodes import convert, topics
-from lmpc_racing_ros.nodes.inbox import Inbox, Unattended
-from lmpc_racing_ros.race.decision import Phase
-from lmpc_racing_ros.race.decoding import seconds_from
+from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.messages.decoding import seconds_from
+from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.inbox import Inbox, Unattended
 
 PATIENCE = 240.0
 """Seconds on the wall clock after which a node counts as hung. It allows for a compilation."""
@@ -33,7 +33,7 @@ class Lockstep:
         self._prepared, self._commands_seen = -1, 0
         self._clock = node.create_publisher(Clock, "/clock", 10)
         self._commands, self._states = Inbox(node, topics.COMMAND), Inbox(node, topics.STATE)
-        self._lessons = Inbox(node, topics.PREPARED_LAP)
+        self._setups = Inbox(node, topics.PREPARED_LAP)
         self._pings = {
             name: node.create_client(
                 GetParameters, f"{name}/get_parameters", callback_group=Unattended()
@@ -53,7 +53,7 @@ class Lockstep:
         if not self._wait(lambda: self._estimated > newest_pose - 1e-6, _USUAL_ANSWER * estimated):
             self._catch_up("mocap", "estimator")
         setpoints, commands = self._wire.setpoints_sent, self._commands_seen
-        self._clock.publish(Clock(clock=convert.stamp(now)))
+        self._clock.publish(Clock(clock=encoding.stamp(now)))
         if not self._wait(lambda: self._due > now + 1e-7, _USUAL_ANSWER * commanded):
             self._catch_up("controller", "watchdog", "link")
         if self.airborne and self._commands_seen > commands:
@@ -107,8 +107,8 @@ class Lockstep:
         self._wire.listen()
         if (state := self._states.newest()) is not None:
             self._estimated = seconds_from(state.header.stamp)
-        if self.phase == "hover" and (lesson := self._lessons.newest()) is not None:
-            self._prepared = lesson.data
+        if self.phase == "hover" and (setup := self._setups.newest()) is not None:
+            self._prepared = setup.data
         for command in self._commands:
             self.phase, self.lap, self._due = command.phase, command.lap, command.next_time
             self._commands_seen += 1

@@ -17,13 +17,14 @@ from bench.firmware import Firmware
 from bench.lockstep import PATIENCE, Lockstep
 from bench.radio import Radio
 from bench.server import Server
-from lmpc_racing_ros.nodes.domain import PrivateDomain
-from lmpc_racing_ros.nodes.graph import race_graph, with_parameters
-from lmpc_racing_ros.nodes.monitor import Monitor
-from lmpc_racing_ros.nodes.runner import Runner
-from lmpc_racing_ros.race.folder import RaceFolder
+from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
+from lmpc_racing_ros.nodes.launching.graph import race_graph, with_parameters
+from lmpc_racing_ros.nodes.launching.monitor import Monitor
+from lmpc_racing_ros.nodes.launching.runner import Runner
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.track import build_course, load_track
+from lmpc_racing_ros.storage.folder import RaceFolder
+from lmpc_racing_ros.track import load_track
 
 TRACK = Path(__file__).with_name("track.yaml")
 _STARTING_UP = re.compile("waiting for|not running|not answer|link: no|no poses|pose rate")

@@ -7,8 +7,8 @@ from geometry_msgs.msg import Twist
 from std_srvs.srv import Empty
 
 from lmpc_racing_ros.nodes.hardware.services import PolledService
-from lmpc_racing_ros.nodes.inbox import Inbox
-from lmpc_racing_ros.nodes.topics import Topic
+from lmpc_racing_ros.nodes.runtime.inbox import Inbox
+from lmpc_racing_ros.nodes.runtime.topics import Topic
 
 
 class Server:

@@ -171,7 +171,7 @@ function drawTrends() {
       byLap(race, (lap) => 100 * (lap.prediction_error ?? NaN), {
         name: named(race, "prediction error"),
       }),
-      byLap(race, (lap) => (lap.controller === "lmpc" ? 100 * lap.caution.margin : NaN), {
+      byLap(race, (lap) => (lap.controller === "lmpc" ? 100 * lap.margins.margin : NaN), {
         name: named(race, "margin"),
         dash: "6 5",
       }),

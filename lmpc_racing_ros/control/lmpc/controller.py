@@ -1,0 +1,196 @@
+"""The learning model predictive controller: one solve a step, around the last plan."""
+
+import numpy as np
+
+from lmpc_racing_ros.control.acados.solver import Solver
+from lmpc_racing_ros.control.controller import Output
+from lmpc_racing_ros.control.lmpc.cost import RUN_OUT_WEIGHT, Cost
+from lmpc_racing_ros.control.lmpc.problem import (
+    LAST_TILT,
+    LENGTH,
+    STAGE,
+    WEIGHTS,
+    lmpc_problem,
+    terminal_layout,
+)
+from lmpc_racing_ros.control.lmpc.safe_set import LocalSafeSet, SafeSet
+from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.control.safe_states import SafeStates
+from lmpc_racing_ros.control.walls import RoundWalls, Walls
+from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.model import dynamics
+from lmpc_racing_ros.model.signals import (
+    POSITION,
+    STATE_SIZE,
+    TILT,
+    YAW,
+    Array,
+    Plan,
+    Solve,
+)
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
+
+_TERMINAL_SHARES = np.array([1, 1, 1, 0.05, 0.05, 0.05, 0.02, 0.02])
+"""Weights on position, velocity and tilt, as shares of the terminal weight."""
+_FIRST_SOLVES = 3
+_NO_WALLS = 1.5
+"""Walls this much further out [m] are beyond where a lap is given up."""
+_RESERVE_TIME, _RESERVE_SHARES = 0.2, np.array([1.0, 0.3, 0.3])
+"""Tilt keeps less headroom than thrust: its limit is ours, while the motors' is real."""
+
+
+class Lmpc:
+    """Plans N steps that end in the convex hull of nearby states from earlier laps."""
+
+    name = "lmpc"
+
+    def __init__(self, course: Course, settings: Settings) -> None:
+        """Load the solver, compiling it on first use, and tabulate the course."""
+        lmpc = self._settings = settings.lmpc
+        self.period = 1 / lmpc.rate
+        self.solver = Solver(lmpc_problem(lmpc))
+        self._course, self._drone = course, settings.drone
+        self._cost = Cost(course, settings)
+        self._safe_set = SafeSet(course.centreline, self._cost, lmpc)
+        self._step = 1 / lmpc.discretisation_rate
+        if lmpc.corridor == "free":
+            self._walls = Walls(course, lmpc.horizon, self._step)
+        else:
+            radii = self._cost.radii + _NO_WALLS * (lmpc.corridor == "off")
+            self._walls = RoundWalls(course, lmpc.horizon, self._step, radii)
+        self._nodes = self._step * np.arange(lmpc.horizon + 1)
+        self._intervals = np.diff(self._nodes[:-1, None], axis=0, prepend=-self.period)
+        self._stage = STAGE.views(self.solver.parameters[:-1])
+        self._terminal = terminal_layout(lmpc.neighbours).views(self.solver.parameters[-1])
+        centreline = course.centreline
+        lateral = np.sqrt(2 * self._step * self._cost.lateral_weights)
+        self._sections = np.column_stack([centreline.points, centreline.tangents, lateral])
+        self._stages = np.arange(lmpc.horizon + 1.0)[:, None]
+        self._extrapolated = np.zeros(self.solver.problem.state_size)
+        self._extrapolated[POSITION] = self._extrapolated[LENGTH] = 1
+
+    def reset(self, model: Model, margins: Margins, safe_set: tuple[SafeStates, ...]) -> None:
+        """Get ready for a lap. `safe_set` holds at least one clean lap, the fastest first."""
+        settings, stage = self._settings, self._stage
+        if margins.pace < 1:
+            # Told to reach a fast lap's states later than it did, a plan would wait, then rush.
+            safe_set = tuple(lap.slowed(margins.pace) for lap in safe_set)
+        self._safe_set.load(safe_set, model)
+        self._best, self._reach = safe_set[0], max(margins.pace, 1.0) * float(self._nodes[-1])
+        self._constants = dynamics.constants(self._drone, model)
+        hover = dynamics.hover_command(self._drone, model)
+        stage["constants"][:], stage["duration"][:] = self._constants, self._step
+        stage["hover"][:], stage["damping"][:] = hover, np.sqrt(2 * self._step * settings.damping)
+        stage["input_weights"][:] = np.sqrt(2 * self._step * self._cost.input_weights)
+        smoothness = self._cost.smoothness_weights(margins)
+        stage["smoothness_weights"][:, 0] = np.sqrt(2 * self._step * smoothness[0])
+        stage["smoothness_weights"][:, 1:] = np.sqrt(2 * smoothness[1:] / self._intervals)
+        self.solver.weigh_violations(settings.corridor_weight)
+        self._terminal["weights"][:] = np.sqrt(2 * settings.terminal_weight * _TERMINAL_SHARES)
+        self._walls.keep(margins.margin)
+        self.solver.reset()
+        self._limit(hover, margins)
+        self._last_tilt = hover[1:]
+        self._last: tuple[float, Array, Array] | None = None
+
+    def _limit(self, hover: Array, margins: Margins) -> None:
+        """Bound the commands. The first may use half of the headroom that the plan leaves."""
+        shares = _RESERVE_SHARES * np.minimum(0.5 + self._nodes[:-1, None] / _RESERVE_TIME, 1)
+        lower, upper = dynamics.command_limits(self._drone)
+        reserve, hover = margins.headroom * shares, hover.clip(lower, upper)
+        self.solver.limit_controls(
+            lower + reserve * (hover - lower), upper - reserve * (upper - hover)
+        )
+        self.solver.limit_steps(
+            np.minimum(margins.slew * self._intervals, 2 * self._drone.tilt_max)
+        )
+
+    def step(self, time: float, state: Array, disturbance: Array, length: float) -> Output:
+        """Choose the command that starts to act at `time`, when the drone will be in `state`."""
+        solver = self.solver
+        acceleration = self._constants[dynamics.ACCELERATION] + disturbance
+        self._stage["constants"][:, dynamics.ACCELERATION] = acceleration
+        first = self._last is None
+        if first:
+            self._began = time
+            self._safe_set.turn_to(state[YAW])
+        seconds = 0.0
+        # The first guess is the best lap's start, which may be far slower than the answer.
+        for _ in range(_FIRST_SOLVES if first else 1):
+            self._guess(time)
+            solver.states[0, :STATE_SIZE], solver.states[0, LENGTH] = state, length
+            solver.states[:, YAW] = state[YAW]
+            solver.states[0, LAST_TILT] = self._last_tilt
+            solver.states[1:, LAST_TILT] = solver.controls[:, 1:]
+            local = self._linearise(time - self._began)
+            solve = solver.solve()
+            seconds += solve.seconds
+            if not solve.usable:
+                return Output(None, solve)
+            states, commands = solver.states.copy(), solver.controls.copy()
+            self._last = (time, states, commands)
+        self._last_tilt = commands[0, 1:]
+        safe = local.states[:, POSITION]
+        plan = Plan(
+            time + self._nodes,
+            states[:, :STATE_SIZE],
+            commands,
+            safe[: local.flown],
+            safe[local.flown :],
+        )
+        return Output(commands[0], Solve(solve.status, seconds), plan)
+
+    def _guess(self, time: float) -> None:
+        """Start from the last good plan, moved on in time. Its end predicts the terminal state.
+
+        Only position and arc length are extrapolated beyond that plan's end.
+        """
+        solver = self.solver
+        if self._last is None:
+            best = self._best
+            rows = np.minimum((self._nodes / best.step).round().astype(int), len(best.states) - 1)
+            solver.states[:, :STATE_SIZE] = best.states[rows]
+            solver.states[:, LENGTH] = best.lengths[rows]
+            solver.states[:, WEIGHTS] = 1 / self._settings.neighbours
+            solver.controls[:] = best.commands[rows[:-1]]
+            return
+        planned, states, commands = self._last
+        place = (time - planned) / self._step
+        passed = min(int(place), len(commands) - 1)
+        left, change = len(commands) - passed, states[1:] - states[:-1]
+        solver.states[:left] = states[passed:-1] + (place - passed) * change[passed:]
+        overrun = (self._stages[: passed + 1] + (place - passed)) * self._extrapolated
+        solver.states[left:] = states[-1] + overrun * change[-1]
+        solver.controls[:left], solver.controls[left:] = commands[passed:], commands[-1]
+
+    def _linearise(self, elapsed: float) -> LocalSafeSet:
+        """Set the centreline, walls and safe set that lie beside the guess."""
+        states, stage, centreline = self.solver.states, self._stage, self._course.centreline
+        walls, states[1:, LENGTH] = self._walls.near(states, states[:, LENGTH])
+        indices = (states[:-1, LENGTH] / centreline.spacing + 0.5).astype(int)
+        sections = self._sections.take(indices, axis=0, mode="clip")
+        stage["section"][:], stage["guessed_tilt"][:] = sections, states[:-1, TILT]
+        stage["walls"][:] = walls.reshape(len(indices), -1)
+        self._reward_finish()
+        farthest = self._safe_set.reach(states.item(0, LENGTH), elapsed, self._reach)
+        local = self._safe_set.near(states.item(-1, LENGTH), farthest)
+        self._terminal["states"][:], self._terminal["costs"][:] = local.states.ravel(), local.costs
+        return local
+
+    def _reward_finish(self) -> None:
+        """Once a plan crosses the finish, pay for crossing it sooner instead of for ending further.
+
+        Being a distance d further along at that moment saves d / v seconds.
+        """
+        states, finish = self.solver.states, self._stage["finish"]
+        finish[:] = 0
+        lengths, goal = states[:, LENGTH], self._course.gate_lengths[-1]
+        if not lengths[0] < goal <= lengths[-1]:
+            return
+        stage = int(np.argmax(lengths >= goal)) - 1
+        covered = lengths[stage + 1] - lengths[stage]
+        gate = self._course.track.gates[-1]
+        worth = self._settings.time_weight * (1 - RUN_OUT_WEIGHT) / max(covered / self._step, 1.0)
+        normal = worth * gate.rotation[:, 0]
+        finish[stage] = (*normal, normal @ gate.position, (goal - lengths[stage]) / covered)

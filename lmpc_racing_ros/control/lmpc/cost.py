@@ -1,0 +1,74 @@
+"""The stage cost (the paper's section V-C), in seconds per second of flight.
+
+    h = c + |u - u_hover|^2_R + |u'|^2_S + gamma(s) |(p - p_c(s)) / R_c(s)|^2
+
+The third term is ours. It keeps commands smooth, because a real attitude loop saturates on sharp
+ones, which no linear model shows. For thrust it acts on the command less the thrust delivered.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.control.safe_states import SafeStates
+from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.model import dynamics
+from lmpc_racing_ros.model.signals import GRAVITY, POSITION, Array
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
+
+_SIGMOID_OFFSET = 6.0
+RUN_OUT_WEIGHT = 0.1
+"""What a second costs beyond the finish: just enough to keep the drone moving to its stop."""
+
+
+def gate_weight(lengths: Array, gate_lengths: Array, reach: float) -> Array:
+    """Return gamma(s) for a peak of one: the sum over the gates of two mirrored sigmoids."""
+    slope = _SIGMOID_OFFSET / reach
+    total = np.zeros_like(lengths)
+    for gate in gate_lengths:
+        near = slice(*np.searchsorted(lengths, [gate - 4 * reach, gate + 4 * reach]))
+        past = slope * (lengths[near] - gate)
+        total[near] += expit(_SIGMOID_OFFSET + past) * expit(_SIGMOID_OFFSET - past)
+    return total
+
+
+class Cost:
+    """The weights of the stage cost on one course."""
+
+    def __init__(self, course: Course, settings: Settings) -> None:
+        """Tabulate gamma(s) / R_c(s)^2 along the centreline."""
+        self._centreline, self._drone, self._settings = (
+            course.centreline,
+            settings.drone,
+            settings.lmpc,
+        )
+        lmpc = settings.lmpc
+        self._lengths = course.centreline.lengths
+        self.radii: Array = course.corridor.round_radius(lmpc.gate_radius, lmpc.widest_radius)
+        gamma = gate_weight(self._lengths, np.asarray(course.gate_lengths), lmpc.lateral_reach)
+        self.lateral_weights: Array = (
+            lmpc.adaptive_cost * lmpc.lateral_weight * gamma / np.maximum(self.radii, 0.02) ** 2
+        )
+        self._per_weight = 1 / (settings.drone.mass * GRAVITY) ** 2
+        self.input_weights: Array = lmpc.input_weight * np.array([self._per_weight, 1.0, 1.0])
+
+    def smoothness_weights(self, margins: Margins) -> Array:
+        """Return S for (thrust, roll, pitch)."""
+        thrust = self._settings.thrust_smoothness * self._per_weight
+        return np.array([thrust, margins.smoothness, margins.smoothness])
+
+    def to_go(self, lap: SafeStates, model: Model) -> Array:
+        """Return J at each state of a lap: the cost from there to the finish, negative beyond it.
+
+        Smoothness is left out, since it changes from lap to lap and says nothing of the route.
+        """
+        offsets = lap.states[:, POSITION] - self._centreline.point(lap.lengths)
+        lateral = np.interp(lap.lengths, self._lengths, self.lateral_weights)
+        effort = np.square(lap.commands - dynamics.hover_command(self._drone, model))
+        rate = self._settings.time_weight + effort @ self.input_weights
+        rate += lateral * np.square(offsets).sum(axis=1)
+        times = lap.step * np.arange(len(rate))
+        spent = lap.step * (np.cumsum(rate) - rate)
+        to_go = np.interp(lap.lap_time, times, spent) - spent
+        return np.where(to_go > 0, to_go, RUN_OUT_WEIGHT * to_go)

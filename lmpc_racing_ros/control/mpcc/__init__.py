@@ -1,0 +1,1 @@
+"""MPCC++, the baseline and the faster kind of demonstration."""

@@ -1,0 +1,148 @@
+"""MPCC++: the paper's baseline, and its faster kind of demonstration."""
+
+import numpy as np
+
+from lmpc_racing_ros.control.acados.solver import Solver
+from lmpc_racing_ros.control.controller import Output
+from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.control.mpcc.problem import (
+    ARC_SIZE,
+    HELD_TILT,
+    PROGRESS,
+    PROGRESS_RATE,
+    STAGE,
+    TERMINAL,
+    mpcc_problem,
+)
+from lmpc_racing_ros.control.mpcc.tunnel import Tunnel, openness, terminal_speeds
+from lmpc_racing_ros.control.safe_states import SafeStates
+from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.model import dynamics
+from lmpc_racing_ros.model.signals import (
+    POSITION,
+    STATE_SIZE,
+    TILT,
+    VELOCITY,
+    YAW,
+    Array,
+    Plan,
+    Solve,
+)
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
+
+# These are in metres of progress, so they keep their force whatever mu is.
+_TERMINAL_POSITION_WEIGHT, _TERMINAL_VELOCITY_WEIGHT = 10.0, 1.0
+_DAMPING = 3.0
+"""On tilt that differs from the last plan's, which keeps Gauss-Newton from overshooting."""
+
+_FIRST_SOLVES = 3
+_FASTEST_PROGRESS = 20.0
+_STEEPEST_SLOPE = 4.0
+_NO_SAFE_SET = np.empty((0, 3))
+
+
+class Mpcc:
+    """Trades progress along the centreline against the distance from it, inside a tunnel."""
+
+    name = "mpcc"
+
+    def __init__(self, course: Course, settings: Settings) -> None:
+        """Load the solver, compiling it on first use, and tabulate the course."""
+        mpcc = self._settings = settings.mpcc
+        self.period = 1 / mpcc.rate
+        self.solver = Solver(mpcc_problem(mpcc.horizon))
+        self._centreline, self._drone = course.centreline, settings.drone
+        self._tunnel, self._openness = Tunnel(course, mpcc), openness(course)[0]
+        self._speeds = terminal_speeds(course.centreline, mpcc.terminal_acceleration)
+        self._nodes = mpcc.step * np.arange(mpcc.horizon + 1)
+        self._stage = STAGE.views(self.solver.parameters[:-1])
+        self._terminal = TERMINAL.views(self.solver.parameters[-1])
+        self.reset(settings.model, Margins(), ())
+
+    def reset(self, model: Model, margins: Margins, safe_set: tuple[SafeStates, ...]) -> None:
+        """Get ready for a lap. A pace below one, as after a failed lap, lowers the speed."""
+        del safe_set
+        pace = min(margins.pace, 1.0)
+        # The cost of a path grows with at least the square of the speed along it.
+        self._weigh(self._settings.mu * pace**2, pace)
+        self._constants = self._stage["constants"][:] = dynamics.constants(self._drone, model)
+        lower, upper = dynamics.command_limits(self._drone)
+        self._hover = dynamics.hover_command(self._drone, model).clip(lower, upper)
+        self.solver.reset()
+        self.solver.limit_controls(np.append(lower, 0.0), np.append(upper, _FASTEST_PROGRESS))
+        holds = np.diff(self._nodes[:-1], prepend=-self.period)
+        self.solver.limit_steps(np.minimum(self._settings.slew * holds, 2 * upper[1])[:, None])
+        self._last: tuple[float, Array, Array] | None = None
+
+    def step(self, time: float, state: Array, disturbance: Array, length: float) -> Output:
+        """Choose the command that starts to act at `time`, when the drone will be in `state`."""
+        solver, seconds = self.solver, 0.0
+        acceleration = self._constants[dynamics.ACCELERATION] + disturbance
+        self._stage["constants"][:, dynamics.ACCELERATION] = acceleration
+        held = self._hover if self._last is None else self._last[2][0]
+        start = np.concatenate([state, [length], held[1:PROGRESS_RATE]])
+        for _ in range(_FIRST_SOLVES if self._last is None else 1):
+            self._guess(time, start)
+            self._linearise()
+            solve = solver.solve()
+            if not solve.usable:
+                return Output(None, solve)
+            seconds += solve.seconds
+            states, controls = solver.states.copy(), solver.controls.copy()
+            self._last = (time, states, controls)
+        commands = controls[:, :PROGRESS_RATE]
+        plan = Plan(
+            time + self._nodes, states[:, :STATE_SIZE], commands, _NO_SAFE_SET, _NO_SAFE_SET
+        )
+        return Output(commands[0], Solve(solve.status, seconds), plan)
+
+    def _weigh(self, mu: float, pace: float) -> None:
+        """Set the cost, divided by mu, so that the solver's tolerance suits every mu."""
+        settings, stage, terminal, line = (
+            self._settings, self._stage, self._terminal, self._centreline,
+        )  # fmt: skip
+        scale = 2 * settings.step / mu
+        rates = [settings.thrust_rate_weight, settings.tilt_rate_weight, settings.tilt_rate_weight]
+        stage["duration"][:] = settings.step
+        stage["lag_weight"][:] = np.sqrt(scale * settings.lag_weight)
+        stage["rate_weights"][:] = np.sqrt(scale * np.array(rates))
+        stage["progress_weight"][:] = np.sqrt(scale * settings.progress_weight)
+        stage["best_progress_rate"][:] = mu / (2 * settings.progress_weight)
+        stage["damping"][:] = np.sqrt(2 * settings.step * _DAMPING)
+        terminal["position_weight"][:] = np.sqrt(2 * _TERMINAL_POSITION_WEIGHT)
+        terminal["velocity_weight"][:] = np.sqrt(2 * _TERMINAL_VELOCITY_WEIGHT)
+        terminal["end"][:] = line.length
+        self.solver.weigh_violations(settings.tunnel_weight)
+        at_gate = settings.gate_contour_weight
+        contour = np.sqrt(scale * (at_gate + self._openness * (settings.contour_weight - at_gate)))
+        speeds = pace * self._speeds
+        # The limit jumps up behind a turn, which must not draw a plan's end across that turn.
+        slopes = np.gradient(speeds, line.spacing).clip(-_STEEPEST_SLOPE, 0)
+        self._arcs = np.column_stack(
+            [line.lengths, line.points, line.tangents, line.curvatures, contour, speeds, slopes]
+        )
+
+    def _guess(self, time: float, start: Array) -> None:
+        """Start from the last good plan, moved on in time, or else from a hover."""
+        solver = self.solver
+        if self._last is None:
+            solver.states[:], solver.controls[:] = start, np.append(self._hover, 0.0)
+            return
+        planned, states, controls = self._last
+        whole, share = divmod((time - planned) / self._settings.step, 1)
+        rows = np.minimum(np.arange(len(states)) + int(whole), len(controls))
+        steps = np.diff(states, axis=0).take(rows, axis=0, mode="clip")
+        solver.states[:] = states[rows] + share * steps
+        solver.states[0], solver.states[:, YAW] = start, start[YAW]
+        solver.controls[:] = controls.take(rows[:-1], axis=0, mode="clip")
+        solver.states[1:, HELD_TILT] = solver.controls[:, 1:PROGRESS_RATE]
+
+    def _linearise(self) -> None:
+        """Set the centreline and the tunnel that lie beside the guess."""
+        states, progress = self.solver.states, self.solver.states[:, PROGRESS]
+        samples = (progress / self._centreline.spacing + 0.5).astype(int)
+        self.solver.parameters[:, :ARC_SIZE] = self._arcs.take(samples, axis=0, mode="clip")
+        self._stage["guessed_tilt"][:] = states[1:, TILT]
+        coasting = self._settings.step * states[:, VELOCITY]
+        self._stage["faces"][:] = self._tunnel.faces(states[:, POSITION], coasting, progress)

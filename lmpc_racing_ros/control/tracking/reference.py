@@ -1,0 +1,84 @@
+"""Motions for the tracker to follow: position, velocity, acceleration and jerk over time."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from lmpc_racing_ros.course.centreline import Centreline
+from lmpc_racing_ros.model.signals import Array
+
+STEP = 0.01
+
+_ACCELERATION = 0.8
+_TURN_ACCELERATION = 1.2
+"""Gentle enough [m/s^2] for a drone with a tenth of its weight to spare and an unknown model."""
+_SMOOTHING = 0.07
+_QUICKEST_STOP, _STOP_DECELERATION = 0.6, 2.5
+_LEAD_IN = 4
+
+
+class Reference:
+    """A motion that ends at rest, and stays there."""
+
+    def __init__(self, positions: Array, lead_in: int = 0) -> None:
+        """Differentiate positions `STEP` apart. The first `lead_in` lie before time 0."""
+        rows = [np.vstack([positions, np.tile(positions[-1], (4, 1))])]
+        for _ in range(3):
+            rows.append(np.gradient(rows[-1], STEP, axis=0))
+        self._table = np.stack(rows, axis=1)[lead_in:]
+        self.duration = STEP * (len(positions) - 1 - lead_in)
+        self._positions = positions[lead_in:]
+
+    def then(self, other: "Reference") -> "Reference":
+        """Return this motion followed by one that starts where it ends."""
+        return Reference(np.vstack([self._positions, other._positions]))
+
+    def at(self, time: float) -> Array:
+        """Return position, velocity, acceleration and jerk as the rows of a (4, 3) array."""
+        place = max(time, 0.0) / STEP
+        index = int(place)
+        if index >= len(self._table) - 1:
+            return self._table[-1]
+        before, after = self._table[index : index + 2]
+        return before + (place - index) * (after - before)
+
+
+def along(path: Centreline, speed: float) -> Reference:
+    """Follow a path from rest to rest, slower only where it turns too tightly for `speed`."""
+    bends = np.linalg.norm(path.curvatures, axis=1)
+    limits = np.minimum(speed**2, _TURN_ACCELERATION / np.maximum(bends, 1e-9))
+    return _timed(path.points, limits)
+
+
+def straight(origin: Array, goal: Array, speed: float) -> Reference:
+    """Fly a straight line from rest to rest."""
+    count = 3 + int(np.linalg.norm(goal - origin) / 0.02)
+    return _timed(np.linspace(origin, goal, count), np.full(count, speed**2))
+
+
+def stop(position: Array, velocity: Array) -> Reference:
+    """Come to rest in a straight line, with the speed falling like a squared cosine."""
+    duration = max(_QUICKEST_STOP, float(np.linalg.norm(velocity)) / _STOP_DECELERATION)
+    clock = STEP * np.arange(-_LEAD_IN, round(duration / STEP) + 1)
+    covered = (clock + duration / np.pi * np.sin(np.pi * clock / duration)) / 2
+    return Reference(position + covered[:, None] * velocity, _LEAD_IN)
+
+
+def hold(position: Array) -> Reference:
+    """Stay at one point."""
+    return Reference(position[None, :])
+
+
+def _timed(points: Array, squared_speeds: Array) -> Reference:
+    """Pass the points as fast as the limits on speed and acceleration allow."""
+    if len(points) < 3:
+        points, squared_speeds = np.linspace(points[0], points[-1], 3), squared_speeds[[0, 0, 0]]
+    gaps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    gain = 2 * _ACCELERATION * np.concatenate([[0.0], np.cumsum(gaps)])
+    squared = np.concatenate([[0.0], squared_speeds[1:-1], [0.0]])
+    squared = np.minimum.accumulate(squared - gain) + gain
+    squared = np.minimum.accumulate((squared + gain)[::-1])[::-1] - gain
+    speeds = np.sqrt(np.maximum(squared, 1e-6))
+    times = np.concatenate([[0.0], np.cumsum(2 * gaps / (speeds[:-1] + speeds[1:]))])
+    clock = np.arange(-2 * _SMOOTHING, times[-1] + 5 * _SMOOTHING, STEP)
+    positions = np.column_stack([np.interp(clock, times, axis) for axis in points.T])
+    return Reference(gaussian_filter1d(positions, _SMOOTHING / STEP, axis=0, mode="nearest"))

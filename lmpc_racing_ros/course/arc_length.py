@@ -1,0 +1,88 @@
+"""The paper's arc-length estimate: bins, a k-d tree and a local refinement."""
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from lmpc_racing_ros.course.centreline import Centreline
+
+_BIN_SAMPLES = 3
+_WINDOW_BINS = 6
+_NEWTON_STEPS = 4
+_FOLLOWED_SAMPLES, _CERTAIN_SLOPE = 12, 0.5
+
+
+class ArcLengthTracker:
+    """Follows a drone along a centreline.
+
+    The centreline is cut into bins of 6 cm. A k-d tree finds the nearest bin, and Newton's method
+    then minimises the distance between that bin's neighbours, where the paper uses L-BFGS-B. One
+    tree of the whole track would jump where the track crosses itself. So each bin has a tree of
+    only the bins within 0.36 m of arc length, and the search starts from the last answer.
+    """
+
+    def __init__(self, centreline: Centreline, start: float = 0.0) -> None:
+        """Start at the arc length `start` [m]."""
+        self._spacing, self._last = centreline.spacing, len(centreline.points) - 1
+        self._table = np.hstack([centreline.points, centreline.tangents, centreline.curvatures])
+        bins = centreline.points[::_BIN_SAMPLES]
+        self._trees = [
+            cKDTree(bins[max(0, index - _WINDOW_BINS) : index + _WINDOW_BINS + 1])
+            for index in range(len(bins))
+        ]
+        self.reset(start)
+
+    def reset(self, s: float = 0.0) -> None:
+        """Go on from the arc length `s` [m]."""
+        self._s = min(max(float(s), 0.0), self._last * self._spacing)
+
+    def locate(self, position: np.ndarray) -> float:
+        """Return the arc length [m] of a position. One that is not finite changes nothing.
+
+        The last answer is usually so near that refining it gives what `search` would, sooner.
+        """
+        x, y, z = position.tolist()
+        if not math.isfinite(x * x + y * y + z * z):
+            return self._s
+        s, certain = self._refine(x, y, z, round(self._s / self._spacing), _FOLLOWED_SAMPLES)
+        if not certain:
+            return self.search(position)
+        self._s = s
+        return s
+
+    def search(self, position: np.ndarray) -> float:
+        """Return the arc length [m] of a finite position, from the nearest bin."""
+        x, y, z = position.tolist()
+        sample = self._nearest_bin(position) * _BIN_SAMPLES
+        self._s, _ = self._refine(x, y, z, sample, _BIN_SAMPLES)
+        return self._s
+
+    def _nearest_bin(self, position: np.ndarray) -> int:
+        index = min(round(self._s / self._spacing / _BIN_SAMPLES), len(self._trees) - 1)
+        # A nearest bin at the window's edge means that the drone has moved on, after a pose gap.
+        for _ in self._trees:
+            found = max(0, index - _WINDOW_BINS) + int(self._trees[index].query(position)[1])
+            if abs(found - index) < _WINDOW_BINS:
+                break
+            index = found
+        return found
+
+    def _refine(self, x: float, y: float, z: float, index: int, reach: int) -> tuple[float, bool]:
+        """Solve (position - p) . T = 0 within `reach` of a sample, in plain floats for speed.
+
+        The answer is certain if it is inside that range, and far from the centre of a turn.
+        """
+        low, high = max(index - reach, 0), min(index + reach, self._last)
+        certain = False
+        for _ in range(_NEWTON_STEPS):
+            px, py, pz, tx, ty, tz, kx, ky, kz = self._table[index].tolist()
+            dx, dy, dz = x - px, y - py, z - pz
+            slope = max(1 - dx * kx - dy * ky - dz * kz, 0.1)
+            place = index + (dx * tx + dy * ty + dz * tz) / slope / self._spacing
+            place = min(max(place, low), high)
+            if round(place) == index:
+                certain = low < place < high and slope > _CERTAIN_SLOPE
+                break
+            index = round(place)
+        return float(place * self._spacing), certain

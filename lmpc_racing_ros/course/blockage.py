@@ -1,0 +1,131 @@
+"""What the corridor must keep out of each section, described as discs.
+
+The surface of every frame and pole is covered with small spheres of the drone's radius. A
+section cuts such a sphere in a disc. The floor, the bounds and the fold of a turn cut it in
+straight lines, which become rows of points.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lmpc_racing_ros.course.centreline import Centreline
+from lmpc_racing_ros.track.gate import Gate
+from lmpc_racing_ros.track.opening import Circle
+from lmpc_racing_ros.track.solids import Pole, Solids
+
+FOLD_SHARE = 0.9
+"""Sections cross each other at the centre of a turn, so they reach only this share of the way."""
+
+_BATCH = 64
+_SURFACE_STEP = 0.015
+_MOST_POINTS = 40_000
+_LINE_STEP = 0.01
+
+
+class Discs(NamedTuple):
+    """Discs, each with its section's index, its centre in that section's axes, and its radius."""
+
+    sections: np.ndarray
+    centres: np.ndarray
+    radii: np.ndarray
+
+
+class Blockage:
+    """Finds the discs within `reach` of a centreline whose sections have `axes` (n, 2, 3)."""
+
+    def __init__(
+        self,
+        solids: Solids,
+        centreline: Centreline,
+        axes: np.ndarray,
+        drone_radius: float,
+        reach: float,
+    ) -> None:
+        """Keep the geometry. Surfaces are sampled when a section first comes near them."""
+        self._solids, self._line, self._axes = solids, centreline, axes
+        self._radius, self._reach = drone_radius, reach
+        self._surfaces: dict[int, tuple[np.ndarray, float]] = {}
+
+    def batches(self) -> Iterator[tuple[slice, Discs]]:
+        """Yield runs of sections with their discs, whose sections are counted within the run."""
+        for first in range(0, len(self._line.points), _BATCH):
+            part = slice(first, first + _BATCH)
+            yield part, self._discs(part)
+
+    def _discs(self, part: slice) -> Discs:
+        near = self._solids.near(self._line.points[part], self._reach + self._radius)
+        self._surfaces = {
+            body: self._surfaces.get(body) or _surface(self._solids.bodies[body]) for body in near
+        }
+        found = [self._sphere_discs(part, *surface) for surface in self._surfaces.values()]
+        found.append(self._line_discs(part))
+        return Discs(*(np.concatenate(column) for column in zip(*found, strict=True)))
+
+    def _sphere_discs(self, part: slice, centres: np.ndarray, step: float) -> Discs:
+        # Larger spheres close the dents between neighbouring ones.
+        radius = np.sqrt(self._radius**2 + 0.6 * step**2)
+        points, tangents = self._line.points[part], self._line.tangents[part]
+        curvatures = self._line.curvatures[part]
+        along = np.abs(tangents @ centres.T - (tangents * points).sum(axis=1)[:, None])
+        # With one more section midway between any two, each stands for a wedge a quarter of the
+        # spacing thick on either side, and thicker outside a turn.
+        inward = curvatures @ centres.T - (curvatures * points).sum(axis=1)[:, None]
+        along -= self._line.spacing / 4 * np.abs(1 - inward)
+        sections, spheres = np.nonzero(along < radius)
+        offsets = centres[spheres] - points[sections]
+        return Discs(
+            sections,
+            np.einsum("nij,nj->ni", self._axes[part][sections], offsets),
+            np.sqrt(radius**2 - np.maximum(along[sections, spheres], 0) ** 2),
+        )
+
+    def _line_discs(self, part: slice) -> Discs:
+        """Return points along the edge of each half-plane `slope . x <= limit` within reach."""
+        solids, points, axes = self._solids, self._line.points[part], self._axes[part]
+        # A corner can slip half a step between two points of a row.
+        limits = points @ solids.plane_normals.T - solids.plane_offsets
+        limits -= self._radius + _LINE_STEP / 2
+        slopes = np.einsum("nij,pj->npi", axes, -solids.plane_normals)
+        turns = np.einsum("nij,nj->ni", axes, self._line.curvatures[part])
+        limits = np.column_stack([limits, np.full(len(points), FOLD_SHARE)])
+        slopes = np.concatenate([slopes, turns[:, None]], axis=1)
+        steepness = np.maximum(np.linalg.norm(slopes, axis=2), 1e-9)
+        sections, lines = np.nonzero(limits < self._reach * steepness)
+        normals = slopes[sections, lines] / steepness[sections, lines, None]
+        feet = normals * (limits / steepness)[sections, lines, None]
+        steps = np.arange(-self._reach, self._reach + _LINE_STEP, _LINE_STEP)
+        rows = feet[:, None] + steps[:, None] * (normals[:, None, ::-1] * [1, -1])
+        sections = np.repeat(sections, len(steps))
+        return Discs(sections, rows.reshape(-1, 2), np.zeros(len(sections)))
+
+
+def _surface(body: Gate | Pole) -> tuple[np.ndarray, float]:
+    """Return points that cover a body's surface, and the step between them."""
+    return _frame_surface(body) if isinstance(body, Gate) else _pole_surface(body)
+
+
+def _step(area: float) -> float:
+    return max(_SURFACE_STEP, float(np.sqrt(area / _MOST_POINTS)))
+
+
+def _levels(extent: float, step: float) -> np.ndarray:
+    return np.linspace(0, extent, 1 + int(np.ceil(extent / step)))
+
+
+def _frame_surface(gate: Gate) -> tuple[np.ndarray, float]:
+    step = _step(2 * np.pi * gate.reach * gate.frame_width)
+    widths = _levels(gate.frame_width, step)
+    rings = [gate.opening.grown(width).edge_points(step) for width in widths]
+    return gate.world(np.concatenate(rings)), step
+
+
+def _pole_surface(pole: Pole) -> tuple[np.ndarray, float]:
+    step = _step(np.pi * pole.radius * (2 * pole.top[2] + pole.radius))
+    rim, heights = Circle(2 * pole.radius).edge_points(step), _levels(pole.top[2], step)
+    # The rim curves away between its points, so they move out until its chords touch the pole.
+    rim /= np.cos(np.pi / len(rim))
+    side = np.column_stack([np.tile(rim, (len(heights), 1)), np.repeat(-heights, len(rim))])
+    rings = [Circle(2 * radius).edge_points(step) for radius in _levels(pole.radius, step)]
+    return pole.top + np.vstack([side, np.pad(np.concatenate(rings), ((0, 0), (0, 1)))]), step

@@ -1,0 +1,181 @@
+"""A track made ready to fly: its centreline, its corridor, and the ways around it."""
+
+import itertools
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lmpc_racing_ros.course.centreline import Centreline
+from lmpc_racing_ros.course.corridor import Corridor, build_corridor
+from lmpc_racing_ros.course.curve import Curve
+from lmpc_racing_ros.course.flyability import check_corridor, check_flyable, hover_point
+from lmpc_racing_ros.course.repair import FINE, FLYABLE, Leg, repair
+from lmpc_racing_ros.course.routes import find_landing_spot, find_route, reuse_route
+from lmpc_racing_ros.course.run_out import LENGTH, SHORTEST, run_out
+from lmpc_racing_ros.course.space import LEAST_GAP, Space
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.track.track import Track
+from lmpc_racing_ros.track.vectors import across, unit
+
+Table = TypeVar("Table")
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Everything about a track that a drone of one size flies by.
+
+    Attributes:
+        track: As it was read.
+        drone_radius: What the course keeps between the drone's centre and any solid [m].
+        start: Where the drone hovers at time 0: the track's start, lifted if that is on the floor.
+        pad: Where the drone stands before take-off. It is below the start unless a solid is.
+        centreline: From the start through every gate, and on to where the drone stops.
+        corridor: The free space around the centreline.
+        gate_lengths: The arc length of each gate [m].
+        notes: What was repaired or moved, as sentences.
+        way_home: From the end of the run-out to the start. Finding it can take longer than a
+            control step on a long track, so `route` reuses it.
+    """
+
+    track: Track
+    drone_radius: float
+    start: np.ndarray
+    pad: np.ndarray
+    centreline: Centreline
+    corridor: Corridor
+    gate_lengths: np.ndarray
+    notes: tuple[str, ...]
+    way_home: Curve
+    _tables: dict[tuple[Hashable, ...], Any] = field(default_factory=dict, init=False, repr=False)
+
+    def table(self, make: Callable[..., Table], *arguments: Hashable) -> Table:
+        """Return `make(course, *arguments)`, which is computed once and lives with this course."""
+        key = (make, *arguments)
+        if key not in self._tables:
+            self._tables[key] = make(self, *arguments)
+        table: Table = self._tables[key]
+        return table
+
+    def route(self, origin: np.ndarray, goal: np.ndarray) -> Centreline:
+        """Return a smooth path that keeps 0.2 m clear of every solid where there is room.
+
+        Raises:
+            InputError: If there is no way between the two points.
+        """
+        ends = np.array([origin, goal], dtype=float)
+        space = Space(self.track.solids, self.drone_radius)
+        curve = None
+        if np.abs(ends - self.start).max() < 2 * self.centreline.length + 100:
+            if np.array_equal(ends[1], self.start):
+                curve = reuse_route(space, self.way_home, ends[0])
+            curve = curve or find_route(space, ends[0], ends[1], self.centreline.points)
+        if curve is None:
+            raise InputError(f"there is no clear way from {ends[0].round(2)} to {ends[1].round(2)}")
+        return Centreline.along([curve])
+
+    def landing_spot(self, position: np.ndarray) -> np.ndarray:
+        """Return a near point at that height, in plain sight, with nothing solid below it."""
+        space = Space(self.track.solids, self.drone_radius)
+        return find_landing_spot(space, np.array(position, dtype=float))[0]
+
+
+@dataclass
+class SharedCourse:
+    """The one course that all the controllers and planners of a flight read.
+
+    `current` may be replaced between two steps. So nothing keeps it, or a table that was made
+    from it, beyond a step: tables come from `Course.table`.
+    """
+
+    current: Course
+
+
+def build_course(track: Track, drone_radius: float) -> Course:
+    """Lay the paper's centreline through a track, repair it where needed, and free a corridor.
+
+    Raises:
+        InputError: If the track cannot be flown, with the gate and the reason.
+    """
+    space = Space(track.solids, drone_radius)
+    notes: list[str] = []
+    start = hover_point(track, space, notes)
+    check_flyable(track, space, start)
+    pad = _pad(track, space, start, notes)
+    pieces = [_pieces(track, space, start, index, notes) for index in range(len(track.gates))]
+    gate_lengths = np.cumsum([sum(curve.length for curve in curves) for curves in pieces])
+    centreline = Centreline.along([*itertools.chain(*pieces), _run_out(track, space, notes)])
+    home = find_route(space, centreline.points[-1], start, centreline.points)
+    if home is None:
+        last = len(track.gates)
+        raise track.refusal(f"there is no clear way from gate {last} back to the start", last - 1)
+    corridor = build_corridor(track, centreline, gate_lengths, drone_radius)
+    check_corridor(track, space, corridor)
+    return Course(
+        track, drone_radius, start, pad, centreline, corridor, gate_lengths, tuple(notes), home
+    )
+
+
+def _pad(track: Track, space: Space, start: np.ndarray, notes: list[str]) -> np.ndarray:
+    spot, gap = find_landing_spot(space, start, enough=FINE.gap)
+    if start[2] != track.start[2] or np.array_equal(spot, start):
+        return start * [1, 1, 0]
+    if gap < LEAST_GAP:
+        raise track.refusal("there is no clear place to take off within 1.5 m of the start")
+    notes.append(
+        f"The way up to the start is not clear: take off from x = {spot[0]:.2f} m, "
+        f"y = {spot[1]:.2f} m."
+    )
+    return spot * [1, 1, 0]
+
+
+def _pieces(
+    track: Track, space: Space, start: np.ndarray, index: int, notes: list[str]
+) -> list[Curve]:
+    """Return the curves that lead to one gate: one, and one more for each waypoint."""
+    gate, previous = track.gates[index], track.gates[index - 1]
+    points = np.vstack([previous.position if index else start, gate.waypoints, gate.position])
+    chords = unit(np.diff(points, axis=0))
+    passing = [_bisector(*pair) for pair in itertools.pairwise(chords)]
+    tangents = [previous.direction if index else None, *passing, gate.direction]
+    waypoints = [f"waypoint {k + 1} of gate {index + 1}" for k in range(len(passing))]
+    names = [f"gate {index}" if index else "the start", *waypoints, f"gate {index + 1}"]
+    curves = []
+    for k, arriving in enumerate([*passing, gate.direction]):
+        leg = Leg(points[k], tangents[k], points[k + 1], arriving)
+        curve, between = leg.hermite(), f"from {names[k]} to {names[k + 1]}"
+        fault = space.fault(curve, FINE) if curve.length > 0.01 else "has no length"
+        if fault and (repaired := repair(space, leg)) is not None:
+            notes.append(f"Repaired the centreline {between}: the plain curve {fault}.")
+            curve = repaired
+        elif fault and (curve.length <= 0.01 or space.fault(curve, FLYABLE)):
+            raise track.refusal(
+                f"found no way {between}: the plain curve {fault}, and no detour keeps "
+                f"{100 * LEAST_GAP:g} cm clear; make room or add waypoints",
+                index,
+            )
+        curves.append(curve)
+    return curves
+
+
+def _bisector(arriving: np.ndarray, leaving: np.ndarray) -> np.ndarray:
+    """Return the direction at a waypoint. Where the way doubles back, it turns to the left."""
+    middle = arriving + leaving
+    return unit(middle) if np.linalg.norm(middle) > 1e-3 else across(arriving)[0]
+
+
+def _run_out(track: Track, space: Space, notes: list[str]) -> Curve:
+    number, gate = len(track.gates), track.gates[-1]
+    curve = run_out(space, gate.position, gate.direction)
+    straight_end = gate.position + LENGTH * gate.direction
+    if curve is None:
+        _, name = space.obstacle(gate.position + SHORTEST * gate.direction)
+        cause = f"there is no room to brake after gate {number}: {name} is in the way"
+        raise track.refusal(cause, number - 1)
+    if np.linalg.norm(curve.controls[-1] - straight_end) > 0.01:
+        notes.append(
+            f"There is no room to brake on {LENGTH:g} m straight after gate {number}: the run-out "
+            f"is {'bent and ' if len(curve.controls) > 4 else ''}{curve.length:.1f} m long."
+        )
+    return curve

@@ -1,0 +1,61 @@
+"""Finds where along the centreline points lie, from a rough guess for each."""
+
+import casadi
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmpc_racing_ros.course.centreline import Centreline
+from lmpc_racing_ros.model.numeric import NumericFunction
+from lmpc_racing_ros.model.signals import Array
+
+_NEWTON_STEPS = 3
+_LONGEST_STEP, _LEAST_SLOPE = 0.25, 0.25
+_ROW_SIZE = 10
+
+
+class Projector:
+    """Solves (x - p(s)) . T(s) = 0 by Newton's method, for a fixed number of points x.
+
+    Its steps are bounded, so an answer stays on its guess's stretch of a path that crosses itself.
+    """
+
+    def __init__(self, centreline: Centreline, count: int = 1) -> None:
+        """Prepare for `count` points at a time."""
+        self._spacing = centreline.spacing
+        self._table = np.column_stack(
+            [centreline.lengths, centreline.points, centreline.tangents, centreline.curvatures]
+        )
+        self._newton = NumericFunction(_newton_step().map(count))
+        rows, self._points, path = self._newton.inputs
+        self._rows = rows.reshape(count, _ROW_SIZE)
+        path.reshape(count, 2)[:] = centreline.spacing, centreline.length
+        self.samples = np.zeros(count, dtype=np.intp)
+        """The sample of the centreline that is nearest to each of the last answers."""
+
+    def project(self, points: ArrayLike, guesses: Array) -> Array:
+        """Return the arc length [m] at which each point, shape (count, 3), lies across the path."""
+        self._points[:] = points
+        lengths, places = self._newton.outputs
+        samples = np.rint(guesses / self._spacing).astype(np.intp)
+        for _ in range(_NEWTON_STEPS):
+            self._table.take(samples, 0, self._rows, "clip")
+            self._newton.evaluate()
+            samples = places.astype(np.intp)
+        self.samples = samples
+        return lengths.copy()
+
+
+def _newton_step() -> casadi.Function:
+    """Return (row of the table, point, path) -> (next s, s in samples plus a half, to truncate)."""
+    row, point, path = inputs = [casadi.SX.sym("input", size) for size in (_ROW_SIZE, 3, 2)]
+    length, centre, tangent, curvature = casadi.vertsplit(row, [0, 1, 4, 7, _ROW_SIZE])
+    spacing, end = casadi.vertsplit(path)
+    offset = point - centre
+    slope = casadi.fmax(1 - casadi.dot(offset, curvature), _LEAST_SLOPE)
+    step = _clip(casadi.dot(offset, tangent) / slope, -_LONGEST_STEP, _LONGEST_STEP)
+    found = _clip(length + step, 0, end)
+    return casadi.Function("projection", inputs, [found, found / spacing + 0.5])
+
+
+def _clip(value: casadi.SX, low: float, high: casadi.SX | float) -> casadi.SX:
+    return casadi.fmin(casadi.fmax(value, low), high)

@@ -1,0 +1,67 @@
+"""The stretch after the last gate, on which the drone brakes."""
+
+import numpy as np
+
+from lmpc_racing_ros.course.curve import Curve
+from lmpc_racing_ros.course.repair import FINE, FLYABLE
+from lmpc_racing_ros.course.smoothing import Aim, smooth
+from lmpc_racing_ros.course.space import Space, Standard, needed_gap
+from lmpc_racing_ros.track.vectors import across
+
+LENGTH = 2.0
+SHORTEST = 0.3
+
+_ROOMY = Standard(gap=0.15, turn_radius=0.25)
+_STOP_GAP = 0.25
+_LENGTHS = np.linspace(0, LENGTH, 51)
+_TRIED = 4
+
+
+def run_out(space: Space, origin: np.ndarray, direction: np.ndarray) -> Curve | None:
+    """Return a straight run-out if there is room, else the best bent or shorter one, or None."""
+    straight = Curve.line(origin, origin + LENGTH * direction)
+    if not space.fault(straight, _ROOMY) and space.gaps(straight.controls[-1]) >= _STOP_GAP:
+        return straight
+    paths, turns = _fan(origin, direction)
+    gaps = space.gaps(paths)
+    for standard in (_ROOMY, FINE, FLYABLE):
+        merits = _merits(gaps, turns, standard)
+        for index in np.argsort(-merits.max(axis=1), kind="stable")[:_TRIED]:
+            if not np.isfinite(merits[index].max()):
+                break
+            path = paths[index, : merits[index].argmax() + 1]
+            bent = turns[index, len(path) - 1] > 0
+            curve = smooth(space, path, Aim(), direction)[0] if bent else Curve.line(*path[[0, -1]])
+            if not space.fault(curve, standard):
+                return curve
+    return None
+
+
+def _fan(origin: np.ndarray, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return paths that go straight, turn once and go straight again, and how hard they turn.
+
+    The first has shape (paths, samples, 3). The second sums the squared curvature so far.
+    """
+    grid = np.meshgrid(
+        [0.0, 0.15, 0.4],
+        [0.15, 0.3, 0.5, 1.0],
+        np.radians([0, 25, 50, 90, 135]),
+        np.arange(8) * np.pi / 4,
+    )
+    lead, radius, angle, side = (values.reshape(-1, 1) for values in grid)
+    turned = np.clip((_LENGTHS - lead) / radius, 0, angle)
+    after = np.maximum(_LENGTHS - lead - radius * angle, 0)
+    forward = np.minimum(_LENGTHS, lead) + radius * np.sin(turned) + after * np.cos(angle)
+    aside = radius * (1 - np.cos(turned)) + after * np.sin(angle)
+    sides = np.stack([np.cos(side), np.sin(side)], axis=-1) @ across(direction)
+    return origin + forward[..., None] * direction + aside[..., None] * sides, turned / radius
+
+
+def _merits(gaps: np.ndarray, turns: np.ndarray, standard: Standard) -> np.ndarray:
+    """Return what it is worth [m] to stop at each sample of each path; -inf if it is not clear."""
+    clear = np.logical_and.accumulate(gaps >= needed_gap(standard.gap, gaps[0, 0], _LENGTHS), 1)
+    shortest = LENGTH / 2 if standard is _ROOMY else SHORTEST
+    clear[:, : np.searchsorted(_LENGTHS, shortest)] = False
+    crowding = np.maximum(_STOP_GAP - gaps, 0)
+    merits = _LENGTHS - 0.25 * turns - 6 * crowding - 3 * _LENGTHS[1] * crowding.cumsum(axis=1)
+    return np.where(clear, merits, -np.inf)

@@ -1,0 +1,37 @@
+"""A second watchdog, in the link's process, for when the first one falls silent."""
+
+import math
+
+from lmpc_racing_ros.course import Course
+from lmpc_racing_ros.flight.decision import WATCHDOG, Decision
+from lmpc_racing_ros.safety.watchdog import Watchdog
+from lmpc_racing_ros.settings import Settings
+
+_SLOW_PATIENCE = 0.45
+"""Longer than the first watchdog waits for a slow drone's controller [s]."""
+
+
+class BackupWatchdog:
+    """Follows the flight, and says nothing while the first watchdog's commands keep coming."""
+
+    def __init__(self, course: Course, settings: Settings) -> None:
+        """Start with the drone on the floor. `watchdog` needs every pose and every model."""
+        self.watchdog = Watchdog(course, settings)
+        self._patience, self._deadline = settings.safety.command_timeout, math.inf
+
+    @property
+    def active(self) -> bool:
+        """Whether it is landing the drone, so that no other command may be sent."""
+        return self.watchdog.flying_itself
+
+    def follow(self, decision: Decision, now: float) -> None:
+        """Take a decision of the first watchdog, with its plan."""
+        self.watchdog.receive(decision, now)
+        prompt = decision.plan is not None or decision.controller == WATCHDOG
+        self._deadline = decision.next_time + (self._patience if prompt else _SLOW_PATIENCE)
+
+    def step(self, now: float) -> Decision | None:
+        """Return its own decision, if it is flying and one is due."""
+        if now > self._deadline:
+            self.watchdog.take_over("the watchdog stalled or died, so the link lands the drone")
+        return self.watchdog.step(now) if self.active else None

@@ -1,0 +1,1 @@
+"""The phases of a flight, and the manoeuvres between laps."""

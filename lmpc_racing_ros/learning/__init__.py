@@ -1,0 +1,1 @@
+"""Judges each lap, and learns the model, the margins and the safe set from it."""

@@ -1,0 +1,90 @@
+"""Judges each lap, stores it, and has the next lesson ready."""
+
+from collections import deque
+from dataclasses import replace
+
+from lmpc_racing_ros.control.lap_setup import LapSetup
+from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.learning.demonstration import read_demonstration
+from lmpc_racing_ros.learning.judge import judge
+from lmpc_racing_ros.learning.lap_log import FlownLap
+from lmpc_racing_ros.learning.learner import Learner
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.storage.folder import RaceFolder
+
+RACE_COMPLETE = "the race is complete"
+
+
+class Iterations:
+    """The part of a race that happens between laps."""
+
+    def __init__(
+        self, course: Course, settings: Settings, folder: RaceFolder | None, laps: int
+    ) -> None:
+        """Plan for `laps` learning laps, after those that `folder` already holds."""
+        self._course, self._settings, self._folder = course, settings, folder
+        self._learner = Learner(course, settings)
+        self._unsaved: deque[Lap] = deque()
+        self.storage_error = ""
+        """Why laps are waiting to be stored. Storing is tried again after every lap."""
+        self._last_number = laps
+        self.demonstration: Lap | None = None
+        """Lap 0, if it was read from `race.demonstration` just now."""
+        lap = None
+        for lap in folder.laps() if folder else ():
+            self._learner.note(lap)
+            self._last_number = lap.number + laps
+        if lap is None and settings.race.demonstration:
+            plant = folder.origin.get("plant") if folder else None
+            self.demonstration = read_demonstration(course, settings, plant)
+            self._learner.note(self.demonstration)
+            self._unsaved.append(self.demonstration)
+            self.save()
+        self._learner.failures_in_a_row = 0
+        self.setup = self._next_setup()
+        """For the next lap."""
+
+    def record(self, flown: FlownLap) -> Lap:
+        """Judge and store a lap, then learn from it, which takes up to two seconds."""
+        setup, learner = self.setup, self._learner
+        verdict = judge(self._course.track, self._settings.drone.radius, flown.flight, flown.fault)
+        lap = Lap(
+            flown.number,
+            flown.controller,
+            flown.flight,
+            verdict,
+            setup.model,
+            setup.margins,
+            setup.backed_off,
+        )
+        try:
+            learner.note(lap)
+            error = learner.prediction_error(lap)
+            lap = replace(lap, prediction_error=error, converged=learner.converged)
+        finally:
+            self._unsaved.append(lap)
+            self.save()
+        self.setup = self._next_setup()
+        return lap
+
+    def save(self) -> None:
+        """Store the laps that are not on disk yet. A failure only sets `storage_error`."""
+        try:
+            while self._unsaved:
+                if self._folder:
+                    self._folder.add(self._unsaved[0])
+                self._unsaved.popleft()
+        except OSError as error:
+            self.storage_error = f"lap {self._unsaved[0].number} is not stored: {error}"
+        else:
+            self.storage_error = ""
+
+    def _next_setup(self) -> LapSetup:
+        setup = self._learner.setup()
+        failures = self._learner.failures_in_a_row
+        if setup.lap > self._last_number:
+            return replace(setup, finished=RACE_COMPLETE)
+        if failures >= self._settings.safety.failed_laps:
+            return replace(setup, finished=f"{failures} laps in a row failed")
+        return setup

@@ -1,0 +1,153 @@
+"""Learns from each lap what to tell the controller for the next."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from lmpc_racing_ros.control.lap_setup import LapSetup
+from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.control.safe_states import SafeStates
+from lmpc_racing_ros.course.arc_length import ArcLengthTracker
+from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.estimation import identification
+from lmpc_racing_ros.estimation.fit_data import FitData
+from lmpc_racing_ros.flight.lap import Lap, Samples
+from lmpc_racing_ros.learning import pacing
+from lmpc_racing_ros.learning.imported import IMPORTED, slowed
+from lmpc_racing_ros.model.dynamics import hover_command
+from lmpc_racing_ros.model.signals import POSITION, YAW
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Drone, Model
+
+_SAFE_LAPS = 2
+_FITTED_LAPS = 2
+_FITTED_TIME = 30.0
+"""At most this much of a lap [s] is fitted, which bounds the time that a fit takes."""
+_SAMPLE_STEP = 1 / 30
+_CONVERGED_LAPS, _CONVERGED_GAIN = 3, 0.005
+_NOTABLE_SLOWDOWN = 0.015
+
+
+class Learner:
+    """Keeps the best laps, the latest data and nothing else, so its memory is bounded.
+
+    A lesson depends only on the laps so far. A resumed race gets the one it would have had.
+    """
+
+    def __init__(self, course: Course, settings: Settings) -> None:
+        """Start with no laps."""
+        self._course, self._settings = course, settings
+        self._best: list[tuple[Lap, SafeStates]] = []
+        self._recent: deque[Lap] = deque(maxlen=_FITTED_LAPS)
+        self._records: deque[float] = deque(maxlen=_CONVERGED_LAPS + 1)
+        self._last: Lap | None = None
+        self._floors = pacing.Floors(margin=settings.learning.least_margin)
+        self._imported_time = math.inf
+        self.failures_in_a_row = 0
+
+    @property
+    def converged(self) -> bool:
+        """Whether the last three clean laps lowered the best time by less than half a percent."""
+        records = self._records
+        return len(records) == records.maxlen and records[-1] > (1 - _CONVERGED_GAIN) * records[0]
+
+    def note(self, lap: Lap) -> None:
+        """Take in the next lap. One that is not clean is never learned from."""
+        self._last = lap
+        self._floors = self._floors.after(lap)
+        time = lap.verdict.time
+        if time is None or not lap.verdict.clean:
+            self.failures_in_a_row += 1
+            return
+        self.failures_in_a_row = 0
+        if lap.controller != IMPORTED:
+            self._recent.append(lap)
+        elif self._settings.learning.caution:
+            self._imported_time, lap = time, slowed(lap, self._settings)
+            time = lap.verdict.time or time
+        if len(self._best) < _SAFE_LAPS or time < self._best[-1][1].lap_time:
+            self._best.append((lap, trajectory(lap.number, time, lap.flight, self._course)))
+            self._best.sort(key=lambda entry: entry[1].lap_time)
+            del self._best[_SAFE_LAPS:]
+        self._records.append(self._best[0][1].lap_time)
+
+    def prediction_error(self, lap: Lap) -> float:
+        """Return how far the model that flew a lap missed it [m], or NaN if it failed."""
+        if not lap.verdict.clean:
+            return math.nan
+        mass = self._settings.drone.mass
+        return identification.errors([record(lap.flight)], mass, lap.model).position
+
+    def setup(self) -> LapSetup:
+        """Work out the next lap's model, caution and safe set."""
+        last, settings = self._last, self._settings
+        if last is None:
+            return LapSetup(0, _unmeasured_model(settings), Margins(), ())
+        model = _unmeasured_model(settings) if last.controller == IMPORTED else last.model
+        if last.verdict.clean and settings.learning.model and self._recent:
+            records = [record(lap.flight, _FITTED_TIME) for lap in self._recent]
+            fit = identification.fit(records, settings.drone.mass, model)
+            model = fit.model if fit.better else model
+        margins, reason = (
+            self._margins(last, model) if settings.learning.caution else (Margins(), "")
+        )
+        safe_set = tuple(entry[1] for entry in self._best)
+        return LapSetup(last.number + 1, model, margins, safe_set, reason)
+
+    def _margins(self, last: Lap, model: Model) -> tuple[Margins, str]:
+        """Return the next lap's caution, and why that lap may be slower than the best."""
+        if not last.verdict.clean:
+            return pacing.after_failure(last)
+        errors = identification.errors([record(last.flight)], self._settings.drone.mass, model)
+        margins, reason = pacing.earned(last, errors, self._floors, self._settings.drone.tilt_max)
+        best = self._best[0][0]
+        if reason:
+            return margins, reason
+        if self._best[0][1].lap_time > self._imported_time:
+            return margins, "this drone has yet to earn the speed of the imported lap"
+        if best.controller != "lmpc":
+            learning = last.controller == "lmpc" or best.controller != "pid"
+            return margins, "speed is still being earned after the demonstration" * learning
+        now, then = (_thrust_to_weight(self._settings.drone, m) for m in (model, best.model))
+        loss = 1 - now / then
+        # Level acceleration is g sqrt(ratio^2 - 1), and a lap's time goes with its inverse root.
+        if loss * now**2 > 2 * _NOTABLE_SLOWDOWN * (now**2 - 1):
+            return margins, f"thrust is {100 * loss:.1f} % lower than on lap {best.number}"
+        return margins, last.backed_off if pacing.is_more_careful(margins, best.margins) else ""
+
+
+def _unmeasured_model(settings: Settings) -> Model:
+    """Return the model of a drone's first lap: the user's, or else a guess at a real drone.
+
+    The paper's has no lag and no delay. With it, a drone with slow motors swings, while a guess
+    from the middle of the range suits both ends.
+    """
+    if settings.model != Model() or not settings.learning.model:
+        return settings.model
+    return Model(thrust_lag=0.09, delay=0.035)
+
+
+def _thrust_to_weight(drone: Drone, model: Model) -> float:
+    return float(drone.thrust_max / hover_command(drone, model)[0])
+
+
+def record(flight: Samples, longest: float = math.inf) -> FitData:
+    """Return the first `longest` seconds of a lap for identification."""
+    kept, sent = flight.times <= longest, flight.command_times <= longest
+    return FitData(
+        flight.times[kept], flight.measured[kept], flight.command_times[sent], flight.commands[sent]
+    )
+
+
+def trajectory(number: int, lap_time: float, flight: Samples, course: Course) -> SafeStates:
+    """Sample a clean lap for the safe set, and find each sample's arc length."""
+    clock = np.arange(0, flight.times[-1], _SAMPLE_STEP)
+    columns = list(flight.states.T)
+    columns[YAW] = np.unwrap(columns[YAW])
+    states = np.column_stack([np.interp(clock, flight.times, column) for column in columns])
+    held = np.searchsorted(flight.command_times, clock + 1e-6, "right") - 1
+    tracker = ArcLengthTracker(course.centreline)
+    lengths = np.maximum.accumulate([tracker.locate(position) for position in states[:, POSITION]])
+    commands = flight.commands[held.clip(min=0), :3]
+    return SafeStates(number, lap_time, _SAMPLE_STEP, states, commands, lengths)

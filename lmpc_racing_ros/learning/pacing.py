@@ -1,0 +1,129 @@
+"""How speed is earned: the rules that turn measured error into the next lap's caution.
+
+Each reserve starts large, because a slow lap says little about the errors of a fast one. It is
+released by steps, down to what the last lap's errors call for, and grows at once when they grow.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.estimation.identification import Errors
+from lmpc_racing_ros.flight.lap import Lap
+
+_FIRST_MARGIN, _LEAST_MARGIN, _MOST_MARGIN, _MARGIN_PER_ERROR = 0.055, 0.019, 0.1, 0.5
+_FIRST_HEADROOM, _LEAST_HEADROOM, _MOST_HEADROOM, _HEADROOM_PER_ERROR = 0.3, 0.02, 0.5, 2.5
+_FIRST_SMOOTHNESS, _LEAST_SMOOTHNESS, _MOST_SMOOTHNESS = 0.05, 0.002, 0.15
+_SLEW_AT_UNIT_SMOOTHNESS = 0.42
+_FIRST_PACE, _LEAST_PACE, _MOST_PACE, _PACE_STEP = 1.5, 0.4, 1.7, 0.2
+_HALF_PACE_ERROR = 0.03
+
+_RELEASE = 0.75
+"""Margin and headroom keep at least this share of their size from one lap to the next."""
+_DEAD_BAND = 1.2
+"""They grow only if this many times as much is needed, so noise changes no lap time."""
+_LINEAR_TILT, _SATURATED_TILT = 0.035, 0.075
+"""Peak tilt errors [rad] below which commands get sharper, and above which they get smoother.
+
+A saturating attitude loop first overshoots a little. Pushed further, it flips the drone.
+"""
+_FLAT_OUT = 0.7
+"""A lap has tested the attitude loop only if it tilted by this share of the limit."""
+_NEAR_MISS = 0.008
+_OWN_FAULTS = ("missed", "the solver", "the drone")
+"""How the failures begin that come from the way a lap was flown, and not from outside."""
+
+
+@dataclass(frozen=True)
+class Floors:
+    """The least reserves that are still allowed. Laps that struggle raise them for good."""
+
+    margin: float = 0.0
+    smoothness: float = _LEAST_SMOOTHNESS
+
+    def after(self, lap: Lap) -> "Floors":
+        """Return the floors once `lap` has been flown."""
+        if not _struggled(lap):
+            return self
+        smoothness = lap.margins.smoothness * (1 if lap.verdict.clean else 2)
+        return Floors(
+            max(self.margin, lap.margins.margin + 0.005), max(self.smoothness, smoothness)
+        )
+
+
+def earned(lap: Lap, errors: Errors, floors: Floors, tilt_max: float) -> tuple[Margins, str]:
+    """Return the caution that follows a clean lap, and the reason if a reserve has grown.
+
+    `errors` are those of the next lap's model on this lap.
+    """
+    if _struggled(lap):
+        gap = f"{100 * lap.verdict.clearance:.1f} cm of {lap.verdict.nearest}"
+        return _raised(lap.margins, 0.015, 1.0), f"lap {lap.number} came within {gap}"
+    margin = max(_LEAST_MARGIN + _MARGIN_PER_ERROR * errors.peak, floors.margin)
+    headroom = _LEAST_HEADROOM + _HEADROOM_PER_ERROR * max(errors.peak, 0.7 * errors.tilt_peak)
+    pace = 1 + (_MOST_PACE - 1) / (1 + errors.peak / _HALF_PACE_ERROR)
+    if lap.controller != "lmpc":
+        margin, headroom = max(margin, _FIRST_MARGIN), max(headroom, _FIRST_HEADROOM)
+        return _margins(margin, _FIRST_SMOOTHNESS, headroom, min(pace, _FIRST_PACE)), ""
+    flown = lap.margins
+    tested = abs(lap.flight.commands[:, 1:3]).max() > _FLAT_OUT * tilt_max
+    factor = _smoothness_factor(errors.tilt_peak, tested=tested)
+    margins = _margins(
+        _towards(flown.margin, margin),
+        max(factor * flown.smoothness, floors.smoothness),
+        _towards(flown.headroom, headroom),
+        min(pace, flown.pace + _PACE_STEP),
+    )
+    miss = f"{100 * errors.peak:.1f} cm and {errors.tilt_peak:.2f} rad"
+    return margins, f"the model missed lap {lap.number} by {miss}" * is_more_careful(margins, flown)
+
+
+def after_failure(lap: Lap) -> tuple[Margins, str]:
+    """Return a caution that does not fly a failed lap again, and the reason."""
+    first = _margins(_FIRST_MARGIN, _FIRST_SMOOTHNESS, _FIRST_HEADROOM, _FIRST_PACE)
+    flown = lap.margins if lap.controller == "lmpc" else first
+    pace, reason = min(lap.margins.pace, 1.0), f"lap {lap.number} failed: {lap.verdict.failure}"
+    if _struggled(lap) or lap.verdict.clearance < 0 or lap.verdict.failure.startswith(_OWN_FAULTS):
+        return _raised(flown, 0.025, 0.8 * pace), reason
+    # A stop or a lost pose says nothing about the reserves, so the next lap only gains no speed.
+    return replace(flown, pace=pace), reason
+
+
+def is_more_careful(margins: Margins, other: Margins) -> bool:
+    """Whether `caution` holds back more than `other` in any way that costs time."""
+    names = ("margin", "smoothness", "headroom")
+    more = any(getattr(margins, name) > getattr(other, name) + 1e-9 for name in names)
+    return more or margins.pace < min(other.pace, 1.15)
+
+
+def _struggled(lap: Lap) -> bool:
+    """Whether a learning lap nearly touched something, did touch it, or missed a gate."""
+    verdict = lap.verdict
+    close = verdict.clearance < max(_NEAR_MISS, lap.margins.margin / 4)
+    return lap.controller == "lmpc" and (close or verdict.failure.startswith("missed"))
+
+
+def _smoothness_factor(tilt_error: float, *, tested: bool) -> float:
+    if tilt_error > _SATURATED_TILT:
+        return 1.3
+    return min(max(tilt_error / _LINEAR_TILT, 0.6), 1.0) if tested else 1.0
+
+
+def _towards(had: float, needed: float) -> float:
+    return had if had < needed < _DEAD_BAND * had else max(needed, _RELEASE * had)
+
+
+def _raised(margins: Margins, margin: float, pace: float) -> Margins:
+    return _margins(margins.margin + margin, 2 * margins.smoothness, margins.headroom + 0.1, pace)
+
+
+def _margins(margin: float, smoothness: float, headroom: float, pace: float) -> Margins:
+    """Bound the reserves, and add the slew limit that keeps commands as smooth as they cost."""
+    smoothness = min(max(smoothness, _LEAST_SMOOTHNESS), _MOST_SMOOTHNESS)
+    return Margins(
+        margin=min(margin, _MOST_MARGIN),
+        smoothness=smoothness,
+        headroom=min(headroom, _MOST_HEADROOM),
+        slew=_SLEW_AT_UNIT_SMOOTHNESS / math.sqrt(smoothness),
+        pace=max(pace, _LEAST_PACE),
+    )

@@ -1,0 +1,1 @@
+"""Reads ROS messages by their field names, so that bags open without ROS."""

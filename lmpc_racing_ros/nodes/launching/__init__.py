@@ -1,0 +1,1 @@
+"""Describes the graph of nodes and starts it, with or without `ros2 launch`."""

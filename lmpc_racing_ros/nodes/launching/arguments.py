@@ -1,0 +1,92 @@
+"""The arguments of the launch files, which are the options of `lmpc-racing race`."""
+
+import argparse
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NoReturn
+
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.nodes.launching.graph import NAMESPACE, Graph
+from lmpc_racing_ros.nodes.launching.preparation import add_graph_options, prepare
+from lmpc_racing_ros.storage.folder import RaceFolder
+
+
+@dataclass(frozen=True)
+class Argument:
+    """A launch argument. One that is left empty leaves its option at the default."""
+
+    description: str
+    default: str = ""
+    setting: str = ""
+    """The setting that it stands for, if it is not an option of the same name."""
+
+
+SHARED = {
+    "track": Argument("A built-in track or a track file. Empty is split_s, or the resumed race's."),
+    "scale": Argument("Multiplies every length in the track."),
+    "lift": Argument("Then raises the track by this many metres."),
+    "axis": Argument("The axis along which an LSY file's gates are flown: x or y."),
+    "laps": Argument("Learning laps after the demonstration.", "10"),
+    "out": Argument("The race folder. Empty is a new one under races/."),
+    "resume": Argument("Fly that many more laps in the race that `out` holds.", "false"),
+    "rviz": Argument("Show the race in rviz2.", "false"),
+    "preset": Argument("`paper` for the paper's controller."),
+    "drone": Argument("A built-in drone or a drone file."),
+    "settings": Argument("A YAML file of settings."),
+    "set": Argument("Settings as NAME=VALUE, with spaces between them."),
+    "init": Argument("Who flies the demonstration: pid or mpcc."),
+    "mu": Argument("MPCC++'s reward for progress."),
+    "demonstration": Argument("A race folder or CSV file with a clean lap to start from."),
+    "namespace": Argument("Of every node, topic and service.", NAMESPACE),
+}
+SIMULATION = {
+    "plant": Argument("The simulated drone: realistic or nominal."),
+    "seed": Argument("Decides the noise and the wind."),
+    "real_time": Argument("Run on the wall clock instead of in lockstep.", "false"),
+}
+HARDWARE = {
+    "link": Argument("crazyswarm2_cpp, crazyswarm2_cflib or cflib.", setting="link.backend"),
+    "uri": Argument("The drone's radio address, for cflib.", setting="link.uri"),
+    "name": Argument("The drone's name in crazyswarm2 and in /poses.", setting="link.name"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message.replace("argument --", "launch argument "))
+
+
+def arguments_of(*, simulated: bool) -> dict[str, Argument]:
+    """Return the arguments of `sim.launch.py`, or else of `race.launch.py`."""
+    return SHARED | (SIMULATION if simulated else HARDWARE)
+
+
+def prepare_launch(values: Mapping[str, str], *, simulated: bool) -> tuple[RaceFolder, Graph]:
+    """Return the race folder and the graph that launch arguments ask for."""
+    arguments = arguments_of(simulated=simulated)
+    given = {name: values.get(name, argument.default) for name, argument in arguments.items()}
+    namespace = given.pop("namespace")
+    if not re.fullmatch(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*", namespace, re.ASCII):
+        raise InputError(f"launch argument namespace: {namespace!r} is not a ROS name")
+    parser = _Parser()
+    add_graph_options(parser)
+    words = [word for name in given for word in _words(name, arguments[name], given[name])]
+    return prepare(parser.parse_args(words), simulated=simulated, namespace=namespace)
+
+
+def _words(name: str, argument: Argument, value: str) -> list[str]:
+    option = "--" + name.replace("_", "-")
+    if argument.default == "false":
+        if value.lower() not in ("true", "false"):
+            raise InputError(f"launch argument {name}: must be true or false, not {value!r}")
+        return [option] if value.lower() == "true" else []
+    if name == "set":
+        try:
+            return [f"--set={assignment}" for assignment in shlex.split(value)]
+        except ValueError as error:
+            raise InputError(f"launch argument set: {error}") from error
+    if not value:
+        return []
+    return [f"--set={argument.setting}={value}" if argument.setting else f"{option}={value}"]

@@ -1,0 +1,123 @@
+"""The nodes of a race, as plain data. The launch files and `lmpc-racing race` both run this."""
+
+import json
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from lmpc_racing_ros.files.resources import config_folder
+from lmpc_racing_ros.settings import Settings
+
+NAMESPACE = "lmpc"
+PLANTS = ("realistic", "nominal")
+"""The simulated drones that have a floor to take off from."""
+PARENT_VARIABLE = "LMPC_RACING_PARENT"
+"""A node that finds a process id in this environment variable ends when that parent does."""
+
+
+@dataclass(frozen=True)
+class NodeDescription:
+    """One process of the graph."""
+
+    name: str
+    program: tuple[str, ...]
+    """The command line, up to its ROS arguments."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    remappings: Mapping[str, str] = field(default_factory=dict)
+    namespace: str = NAMESPACE
+    ends_graph: bool = False
+    """Whether the other nodes are told to land and end when this one has ended."""
+
+    def command(self) -> list[str]:
+        """Return the whole command line."""
+        names = {"__node": self.name, "__ns": f"/{self.namespace.strip('/')}", **self.remappings}
+        words = [*self.program, "--ros-args"]
+        for name, target in names.items():
+            words += ["-r", f"{name}:={target}"]
+        for name, value in self.parameters.items():
+            # JSON is YAML, and keeps a text such as "1" or "off" a text.
+            words += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+        return words
+
+
+Graph = dict[str, NodeDescription]
+"""The nodes by name."""
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """The parameters of the physics node."""
+
+    plant: str = PLANTS[0]
+    seed: int = 0
+    real_time: bool = False
+
+
+def program(module: str) -> tuple[str, ...]:
+    """Return the command that runs `main` of a module in this package."""
+    return (sys.executable, "-m", "lmpc_racing_ros.nodes", module)
+
+
+def race_graph(
+    out: Path,
+    settings: Settings,
+    laps: int,
+    simulator: Simulator | None = None,
+    *,
+    rviz: bool = False,
+    namespace: str = NAMESPACE,
+) -> Graph:
+    """Describe a race in the race folder `out`: on hardware, unless there is a `simulator`."""
+    folder = {"out": str(out.resolve())}
+    track = {"track": str(out.resolve() / "track.yaml")}
+    simulated = simulator is not None
+    nodes = [
+        NodeDescription("track", program("track_publisher"), track),
+        NodeDescription("estimator", program("estimator")),
+        NodeDescription("controller", program("controller"), folder),
+        NodeDescription("watchdog", program("watchdog")),
+        NodeDescription("recorder", program("recorder"), {**folder, "laps": laps}),
+    ]
+    # A real drone needs whichever nodes are left to land it, and its operator to see why.
+    nodes = [replace(node, ends_graph=simulated) for node in nodes]
+    if simulator is not None:
+        nodes += [NodeDescription("physics", program("physics"), vars(simulator), ends_graph=True)]
+    else:
+        nodes += [NodeDescription(name, program(name)) for name in ("mocap", "link")]
+    nodes += [NodeDescription("bag", program("bag"), folder)]
+    if rviz:
+        nodes += [NodeDescription("display", program("display"))]
+
+    clock = {"use_sim_time": simulator is not None and not simulator.real_time}
+    graph = {
+        node.name: replace(node, parameters={**clock, **_changed(settings), **node.parameters})
+        for node in nodes
+    }
+    if simulated:
+        # It owns the simulated clock, and times its waits on the wall clock.
+        graph["physics"] = with_parameters(graph["physics"], use_sim_time=False)
+    else:
+        # The link offers these two, and passes them on once it has done its part.
+        for name, service in (("controller", "start"), ("watchdog", "emergency")):
+            graph[name] = replace(graph[name], remappings={service: f"{name}/{service}"})
+    if rviz:
+        graph["rviz"] = rviz_node(**clock)
+    return {name: replace(node, namespace=namespace) for name, node in graph.items()}
+
+
+def rviz_node(use_sim_time: bool) -> NodeDescription:
+    """Describe RViz with the race's layout."""
+    layout = str(config_folder() / "race.rviz")
+    return NodeDescription("rviz", ("rviz2", "-d", layout), {"use_sim_time": use_sim_time})
+
+
+def with_parameters(node: NodeDescription, **parameters: Any) -> NodeDescription:
+    """Return a node's description with these parameters set."""
+    return replace(node, parameters={**node.parameters, **parameters})
+
+
+def _changed(settings: Settings) -> dict[str, Any]:
+    defaults = Settings().values()
+    return {name: value for name, value in settings.values().items() if value != defaults[name]}

@@ -1,0 +1,139 @@
+"""The node that talks to the drone."""
+
+import math
+from dataclasses import replace
+
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import String
+
+from lmpc_racing_ros.crazyflie.backup import BackupWatchdog
+from lmpc_racing_ros.crazyflie.commander import TICK, Commander, Stage
+from lmpc_racing_ros.crazyflie.direct import CflibLink
+from lmpc_racing_ros.crazyflie.link import Link, NoLink
+from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.messages import decoding
+from lmpc_racing_ros.nodes.hardware.crazyswarm2 import Crazyswarm2Link
+from lmpc_racing_ros.nodes.hardware.incidents import Incidents
+from lmpc_racing_ros.nodes.hardware.starter import Starter
+from lmpc_racing_ros.nodes.hardware.waiting import Waiting
+from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
+from lmpc_racing_ros.settings.hardware import BACKENDS
+
+_REPORT_PERIOD = 0.5
+
+
+class LinkNode(RacingNode):
+    """Sends the watchdog's commands to the drone, and offers `start` and `emergency`."""
+
+    def __init__(self) -> None:
+        super().__init__("link")
+        self._backup = BackupWatchdog(self.course, self.settings)
+        self._commander = Commander(self._open(), self.settings)
+        self._starter, self._waiting = Starter(self, self._commander), Waiting()
+        self._incidents = Incidents(lambda text: self.get_logger().warning(text))
+        self._poses, self._models = self.inbox(topics.POSE), self.inbox(topics.MODEL)
+        self._plans, self._commands = self.inbox(topics.PLAN), self.inbox(topics.COMMAND, wake=True)
+        self._own_commands = self.publisher(topics.COMMAND)
+        self._land_requests = self.publisher(topics.LAND_REQUEST)
+        self._battery = self.publisher(topics.BATTERY)
+        service = topics.WATCHDOG_EMERGENCY
+        self._watchdog = self.create_client(service.type, service.name)
+        self._tick_at = self._report_at = self._backup_at = -math.inf
+        self.trigger(topics.EMERGENCY, self._emergency)
+
+    def tick(self) -> None:
+        """Send the commands that have come, before anything else."""
+        # Read before the inboxes, so that a pause of this process is never blamed on another.
+        now = self.now()
+        self._pass_on(now)
+        for message in self._models:
+            self._backup.watchdog.set_model(decoding.model_from(message))
+        for message in self._poses:
+            pose = decoding.pose_from(message)
+            self._backup.watchdog.observe(pose)
+            # A jump or a flip must reach neither the heading nor the drone's own estimator.
+            if self._backup.watchdog.estimator.attitude_time == pose.time:
+                self._commander.observe(pose)
+        if self._commander.stage is Stage.FLYING and (decision := self._backup.step(now)):
+            self._commander.receive(decision, now)
+            self._own_commands.publish(encoding.command_message(decision, now))
+            self._backup_at = decision.next_time
+        if now >= self._tick_at:
+            self._tick_at = now + TICK
+            self._commander.tick(now)
+            self._starter.tick()
+        if now >= self._report_at:
+            self._report_at = now + _REPORT_PERIOD
+            self._publish_state(now)
+
+    def due(self) -> float:
+        """Return when the link next has work of its own."""
+        return min(self._tick_at, self._backup_at if self._backup.active else math.inf)
+
+    def busy(self) -> bool:
+        """Return whether the drone flies, or its firmware still thinks so."""
+        return self._commander.stage is not Stage.IDLE
+
+    def close(self) -> None:
+        """Let go of the drone."""
+        self._commander.link.close()
+
+    def health(self) -> Health:
+        """Say what a start is waiting for, or why the flight must end."""
+        commander = self._commander
+        telemetry = commander.health.telemetry
+        values: dict[str, object] = {"stage": commander.stage.value}
+        values["battery [V]"] = f"{telemetry.voltage:.2f}" if telemetry else "unknown"
+        if commander.stage in (Stage.IDLE, Stage.COOLING):
+            return self._waiting.health(self._starter.refusals(), values)
+        trouble = self._backup.watchdog.fault if self._backup.active else commander.reason_to_land
+        return Health(ERROR if trouble else OK, trouble or commander.stage.value, values)
+
+    def _open(self) -> Link:
+        settings = self.settings.link
+        if not settings.backend:
+            return NoLink(f"no back end is named: set link.backend to one of {', '.join(BACKENDS)}")
+        try:
+            if settings.backend == "cflib":
+                return CflibLink(settings)
+            return Crazyswarm2Link(self, settings)
+        except RacingError as error:
+            return NoLink(str(error))
+
+    def _pass_on(self, now: float) -> None:
+        for message in self._commands:
+            decision, plan = decoding.decision_from(message), self._plans.newest()
+            # In flight, only nodes that were started a second time say that they are waiting.
+            foreign = self._backup.active or decision.phase is Phase.WAITING
+            if foreign and self._commander.stage is Stage.FLYING:
+                continue
+            self._commander.receive(decision, now)
+            self._backup.follow(replace(decision, plan=plan and decoding.plan_from(plan)), now)
+            self._incidents.follow(decision)
+
+    def _publish_state(self, now: float) -> None:
+        commander = self._commander
+        flying = commander.stage is Stage.FLYING
+        self._incidents.report(self._backup.watchdog.estimator.rejections, flying)
+        if flying and commander.reason_to_land:
+            self._land_requests.publish(String(data=commander.reason_to_land))
+        if commander.health.telemetry is not None and not commander.health.silent(now):
+            unknown = ("temperature", "current", "charge", "capacity", "design_capacity")
+            battery = BatteryState(**dict.fromkeys((*unknown, "percentage"), math.nan))
+            battery.header, battery.present = encoding.header(commander.health.heard), True
+            battery.voltage = float(commander.health.telemetry.voltage)
+            self._battery.publish(battery)
+
+    def _emergency(self) -> str:
+        self._commander.emergency(self.now())
+        self._watchdog.call_async(self._watchdog.srv_type.Request())
+        if problem := self._commander.link.problem():
+            raise RacingError(f"the emergency stop did not reach the drone: {problem}")
+        return "emergency stop sent; to fly again, restart the drone and the nodes"
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(LinkNode)

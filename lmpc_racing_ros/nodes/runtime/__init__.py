@@ -1,0 +1,1 @@
+"""What every node is built on: its loop, its topics and their messages."""

@@ -1,0 +1,142 @@
+"""Turns the package's own types into ROS messages. `race.decoding` goes the other way."""
+
+import array
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose as PoseMessage
+from geometry_msgs.msg import PoseStamped
+from numpy.typing import ArrayLike
+from std_msgs.msg import Header
+
+from lmpc_racing_ros import msg, srv
+from lmpc_racing_ros.control.lap_setup import LapSetup
+from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.flight.decision import Decision
+from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.model.signals import Array, Estimate, Plan, Pose
+from lmpc_racing_ros.nodes.runtime.topics import WORLD_FRAME
+from lmpc_racing_ros.settings.drone import Model
+
+
+def stamp(time: float) -> Time:
+    """Encode a time in seconds."""
+    whole = math.floor(time)
+    carry, nanoseconds = divmod(round(1e9 * (time - whole)), 1_000_000_000)
+    return Time(sec=whole + carry, nanosec=nanoseconds)
+
+
+def header(time: float) -> Header:
+    """Return a header in the world frame."""
+    return Header(stamp=stamp(time), frame_id=WORLD_FRAME)
+
+
+def pose_message(pose: Pose) -> PoseStamped:
+    """Encode a pose."""
+    return PoseStamped(header=header(pose.time), pose=placed(pose.position, pose.quaternion))
+
+
+def state_message(estimate: Estimate) -> msg.State:
+    """Encode an estimate."""
+    return msg.State(
+        header=header(estimate.time),
+        state=estimate.state,
+        disturbance=estimate.disturbance,
+        measured=estimate.measured,
+    )
+
+
+def command_message(decision: Decision, now: float, pose_time: float = 0.0) -> msg.Command:
+    """Encode a decision without its plan. `pose_time` is that of the newest pose behind it."""
+    command, solve = decision.command, decision.solve
+    return msg.Command(
+        stamp=stamp(now),
+        pose_stamp=stamp(pose_time),
+        time=float(command.time),
+        next_time=float(decision.next_time),
+        thrust=float(command.thrust),
+        roll=float(command.roll),
+        pitch=float(command.pitch),
+        yaw=float(command.yaw),
+        phase=decision.phase.value,
+        lap=decision.lap,
+        controller=decision.controller,
+        fault=decision.fault,
+        solve_status=solve.status if solve else "",
+        solve_seconds=float(solve.seconds) if solve else math.nan,
+    )
+
+
+def plan_message(plan: Plan, time: float) -> msg.Plan:
+    """Encode the plan of the command that was computed at `time`."""
+    tables = {field.name: flat(getattr(plan, field.name)) for field in dataclasses.fields(plan)}
+    return msg.Plan(header=header(time), **tables)
+
+
+def values_message(values: Model | Margins) -> msg.Values:
+    """Encode a model or a lap's reserves."""
+    named = dataclasses.asdict(values)
+    return msg.Values(names=list(named), values=flat(list(named.values())))
+
+
+def lap_message(lap: Lap, now: float) -> msg.Lap:
+    """Encode a lap without its samples."""
+    verdict = lap.verdict
+    return msg.Lap(
+        stamp=stamp(now),
+        number=lap.number,
+        controller=lap.controller,
+        time=math.nan if verdict.time is None else float(verdict.time),
+        crossings=[
+            msg.Crossing(**{name: float(value) for name, value in vars(crossing).items()})
+            for crossing in verdict.crossings
+        ],
+        clearance=float(verdict.clearance),
+        nearest=verdict.nearest,
+        failure=verdict.failure,
+        model=values_message(lap.model),
+        caution=values_message(lap.margins),
+        backed_off=lap.backed_off,
+        prediction_error=float(lap.prediction_error),
+        converged=bool(lap.converged),
+    )
+
+
+def setup_request(setup: LapSetup) -> Any:
+    """Encode a lesson as a request of `UpdateSafeSet`."""
+    safe_set = [
+        msg.Trajectory(
+            lap=trajectory.lap,
+            lap_time=float(trajectory.lap_time),
+            step=float(trajectory.step),
+            states=flat(trajectory.states),
+            commands=flat(trajectory.commands),
+            lengths=flat(trajectory.lengths),
+        )
+        for trajectory in setup.safe_set
+    ]
+    return srv.UpdateSafeSet.Request(
+        lap=setup.lap,
+        model=values_message(setup.model),
+        caution=values_message(setup.margins),
+        safe_set=safe_set,
+        backed_off=setup.backed_off,
+        finished=setup.finished,
+    )
+
+
+def placed(position: Array, quaternion: Array) -> PoseMessage:
+    """Encode a position and an xyzw quaternion."""
+    pose = PoseMessage()
+    point, turn = pose.position, pose.orientation
+    point.x, point.y, point.z = map(float, position)
+    turn.x, turn.y, turn.z, turn.w = map(float, quaternion)
+    return pose
+
+
+def flat(table: ArrayLike, kind: str = "d") -> "array.array[float]":
+    """Encode a table as an `array`, which a message takes as it is. It would check a list."""
+    return array.array(kind, np.asarray(table, dtype=kind).tobytes())

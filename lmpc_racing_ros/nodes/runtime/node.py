@@ -1,0 +1,292 @@
+"""What every node shares: settings as parameters, the track, diagnostics, and a safe exit."""
+
+import functools
+import gc
+import math
+import os
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.signals import SignalHandlerOptions
+
+from lmpc_racing_ros.errors import InputError, RacingError
+from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.nodes.launching.graph import PARENT_VARIABLE
+from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.inbox import Inbox
+from lmpc_racing_ros.nodes.runtime.teardown import leave_graph
+from lmpc_racing_ros.nodes.runtime.waking import wait_and_serve
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.schema import Definition
+
+if TYPE_CHECKING:
+    from lmpc_racing_ros.course import Course
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+_CHORE_PERIOD = 0.1
+_WATCHDOG_SILENCE = 10.0
+"""A watchdog that sends no status for this long [s] is dead, and no landing will follow."""
+_LINGER = 1.0
+"""A node outlives the flight by this long [s], so that its last messages are delivered."""
+
+
+@dataclass
+class _Ending:
+    """Whether the process was told to end.
+
+    Not a `threading.Event`: a signal's handler can run while its own thread holds the event's lock,
+    and would wait for that forever.
+    """
+
+    asked: bool = False
+
+    def ask(self, *_: object) -> None:
+        self.asked = True
+
+
+_ending = _Ending()
+
+
+class _EndedWhileWaitingError(BaseException):
+    """The node was told to end before it had the track. No handler of errors may catch this."""
+
+
+@dataclass(frozen=True)
+class Health:
+    """What a node says in its diagnostics. A new message is also logged."""
+
+    level: Any = OK
+    message: str = "ready"
+    values: Mapping[str, object] = field(default_factory=dict)
+
+
+class RacingNode(Node):
+    """A node whose work is in `tick`, which runs after every callback and whenever it is due."""
+
+    PARAMETERS: ClassVar[Mapping[str, Definition]] = {}
+    """The node's own parameters, beside the settings."""
+    PAUSE: ClassVar[float] = 0.0
+    """A node that nothing waits for sleeps this long [s] after each tick, to work in batches."""
+
+    def __init__(self, name: str) -> None:
+        """Declare the parameters, all read-only. Raises `InputError` for a bad value."""
+        super().__init__(name)
+        self.settings = Settings().updated(self._declare(Settings().definitions()))
+        self.options = self._declare(self.PARAMETERS)
+        """The values of `PARAMETERS`."""
+        # rclpy ignores what is not declared, and a misspelt limit would go unnoticed.
+        for given in self._parameter_overrides:
+            if not self.has_parameter(given) and not given.startswith("qos_overrides."):
+                raise InputError(f"unknown parameter {given!r}")
+        self.simulated_time = bool(self.get_parameter("use_sim_time").value)
+        self.flight_phase = Phase.WAITING
+        """From the watchdog's status, up to a tenth of a second old."""
+        self._statuses = self.inbox(topics.STATUS)
+        self._diagnostics = self.publisher(topics.DIAGNOSTICS)
+        self._status_at = self._reported_at = -math.inf
+        self._said = ""
+
+    def tick(self) -> None:
+        """Do whatever there is to do."""
+
+    def due(self) -> float:
+        """Return when `tick` must run at the latest, on the node's clock."""
+        return math.inf
+
+    def health(self) -> Health:
+        """Return the node's diagnostics."""
+        return Health()
+
+    def busy(self) -> bool:
+        """Return whether the node must go on although it was told to end."""
+        heard = time.monotonic() - self._status_at < _WATCHDOG_SILENCE
+        return self.flight_phase.airborne and heard
+
+    def close(self) -> None:
+        """Finish the work, after the last tick."""
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether the node was told to end."""
+        return _ending.asked
+
+    def finish(self) -> None:
+        """End the node as soon as it is not busy."""
+        _ending.ask()
+
+    def now(self) -> float:
+        """Return the time on the node's clock [s]."""
+        return float(self.get_clock().now().nanoseconds / 1e9)
+
+    def publisher(self, topic: topics.Topic) -> Publisher:
+        """Advertise a topic."""
+        return self.create_publisher(topic.type, topic.name, topic.qos)
+
+    def inbox(self, topic: topics.Topic, *, wake: bool = False, raw: bool = False) -> Inbox:
+        """Subscribe to a topic. See `Inbox`."""
+        return Inbox(self, topic, wake=wake, raw=raw)
+
+    def trigger(self, service: topics.Service, act: Callable[[], str]) -> None:
+        """Offer a `Trigger` service. `act` returns the answer, or raises `RacingError`."""
+
+        def serve(_: Any, response: Any) -> Any:
+            try:
+                response.success, response.message = True, act()
+            except RacingError as error:
+                response.success, response.message = False, str(error)
+            return response
+
+        self.create_service(service.type, service.name, serve)
+
+    @functools.cached_property
+    def course(self) -> "Course":
+        """The course through the published track. The first use waits for that."""
+        # It brings SciPy, which would double the start-up of a node that needs no track.
+        from lmpc_racing_ros.course import build_course
+        from lmpc_racing_ros.track import parse_track
+
+        tracks = self.inbox(topics.TRACK)
+        while (message := tracks.newest()) is None:
+            self._watch_parent()
+            if self.interrupted:
+                raise _EndedWhileWaitingError
+            self._report(lambda: Health(WARN, "waiting for the track"))
+            time.sleep(0.05)
+        return build_course(parse_track(message.text), self.settings.drone.radius)
+
+    def run(self) -> None:
+        """Work until the node is told to end and is not busy."""
+        executor = SingleThreadedExecutor()
+        executor.add_node(self)
+        if self.PAUSE and not self.simulated_time:
+            # Learning, storing and drawing must leave the processor to the control loop.
+            os.nice(5)
+        # Garbage is collected in the chores, right after a tick, and so never within one.
+        gc.freeze()
+        gc.disable()
+        chores_at = needed_at = time.monotonic()
+        while time.monotonic() - needed_at < _LINGER or not self.interrupted or self.busy():
+            self._wait(executor)
+            self.tick()
+            if not self.interrupted or self.busy():
+                needed_at = time.monotonic()
+            if time.monotonic() - chores_at > _CHORE_PERIOD:
+                chores_at = time.monotonic()
+                self._chores()
+                if not self.flight_phase.airborne:
+                    # For rclpy's warnings of a peer whose QoS does not fit.
+                    executor.spin_once(timeout_sec=0)
+
+    def _wait(self, executor: SingleThreadedExecutor) -> None:
+        if self.PAUSE:
+            time.sleep(self.PAUSE)
+            wait_and_serve(self, executor, 0)
+            return
+        wait = self.due() - self.now()
+        # Simulated time moves only with a message on /clock, which ends the wait by itself.
+        wait = _CHORE_PERIOD if self.simulated_time and wait > 0 else wait
+        wait_and_serve(self, executor, min(max(wait, 0), _CHORE_PERIOD))
+
+    def _chores(self) -> None:
+        if (status := self._statuses.newest()) is not None:
+            self.flight_phase, self._status_at = Phase(status.phase), time.monotonic()
+        self._watch_parent()
+        self._report(self.health)
+        gc.collect(1 if self.flight_phase.racing else 2)
+
+    def _watch_parent(self) -> None:
+        if os.environ.get(PARENT_VARIABLE, str(os.getppid())) != str(os.getppid()):
+            self.finish()
+
+    def _report(self, ask: Callable[[], Health]) -> None:
+        if time.monotonic() - self._reported_at < 1:
+            return
+        self._reported_at, health = time.monotonic(), ask()
+        if health.message != self._said:
+            self._said = health.message
+            # rclpy ties a severity to each line that logs.
+            if health.level == ERROR:
+                self.get_logger().error(health.message)
+            else:
+                self.get_logger().info(health.message)
+        status = DiagnosticStatus(
+            level=health.level,
+            name=self.get_name(),
+            message=health.message,
+            hardware_id=self.settings.drone.name,
+            values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
+        )
+        header = encoding.header(self.now())
+        self._diagnostics.publish(DiagnosticArray(header=header, status=[status]))
+
+    def _declare(self, definitions: Mapping[str, Definition]) -> dict[str, Any]:
+        # Typed here rather than by rclpy, which would refuse `1` for a float with a traceback.
+        declared = self.declare_parameters(
+            "", [(name, item.default, _describe(item)) for name, item in definitions.items()]
+        )
+        values = {parameter.name: parameter.value for parameter in declared}
+        for name, value in values.items():
+            definitions[name].check(name, value)
+        return values
+
+
+def _describe(definition: Definition) -> ParameterDescriptor:
+    unit = f" [{definition.unit}]" if definition.unit else ""
+    return ParameterDescriptor(
+        description=definition.description + unit,
+        additional_constraints=allowed_values(definition),
+        read_only=True,
+        dynamic_typing=True,
+    )
+
+
+def allowed_values(definition: Definition) -> str:
+    """Describe the choices or the range of a parameter, if it has any."""
+    if definition.choices:
+        return ", ".join(choice or '""' for choice in definition.choices)
+    low, high = definition.minimum, definition.maximum
+    if low is None:
+        return "" if high is None else f"up to {high:g}"
+    return f"from {low:g}" if high is None else f"{low:g} to {high:g}"
+
+
+def run_node(make: Callable[[], RacingNode]) -> None:
+    """Be the process of one node. SIGINT, SIGTERM and SIGHUP end it once the drone has landed."""
+    signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    for number in signals:
+        signal.signal(number, _ending.ask)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, signals)
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node, status = None, 0
+    try:
+        node = make()
+        try:
+            node.run()
+        finally:
+            node.close()
+    except _EndedWhileWaitingError:
+        pass
+    except RacingError as error:
+        print(f"error: {error}", file=sys.stderr)
+        status = 2 if isinstance(error, InputError) else 1
+    except Exception:
+        # Printed now, since leaving the graph may end the process.
+        traceback.print_exc()
+        status = 1
+    # Python restores the default handlers while it exits, and a late signal would kill it.
+    for number in signals:
+        signal.signal(number, signal.SIG_IGN)
+    leave_graph(node, status)
+    sys.exit(status)

@@ -1,0 +1,108 @@
+"""The options that several commands share."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from lmpc_racing_ros.course import Course, build_course
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.learning.demonstration import read_demonstration
+from lmpc_racing_ros.model.dynamics import hover_command
+from lmpc_racing_ros.options.track import add_track_options, track_from
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.sources import built_in, gather_settings
+from lmpc_racing_ros.storage.folder import RaceFolder, new_race_path
+from lmpc_racing_ros.track import Track
+
+
+def count(text: str) -> int:
+    """Read an option that is a whole number, zero or more."""
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a whole number, 0 or more, not {text!r}")
+    return int(text)
+
+
+def add_settings_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that change settings. Later ones here override earlier ones."""
+    group = parser.add_argument_group("settings")
+    presets, drones = ", ".join(built_in("presets")), ", ".join(built_in("drones"))
+    group.add_argument("--preset", default="", help=f"{presets}: the paper's controller")
+    group.add_argument("--drone", default="", metavar="NAME_OR_FILE", help=f"{drones}, or a file")
+    group.add_argument("--settings", default="", metavar="FILE", help="a YAML file of settings")
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="one setting, such as lmpc.horizon=12; may be repeated",
+    )
+
+
+def add_race_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of a race, with or without ROS."""
+    add_track_options(parser)
+    parser.set_defaults(track=None)
+    parser.add_argument(
+        "--laps", type=count, default=10, help="learning laps after the demonstration (default 10)"
+    )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="race folder (default races/TIME)")
+    parser.add_argument(
+        "--resume", action="store_true", help="fly --laps more in the race that --out holds"
+    )
+    parser.add_argument("--seed", type=count, default=0, help="of the simulated noise (default 0)")
+    parser.add_argument("--init", choices=("pid", "mpcc"), help="who flies the demonstration")
+    parser.add_argument("--mu", type=float, help="MPCC++'s reward for progress")
+    parser.add_argument(
+        "--demonstration", metavar="DIR_OR_CSV", help="start from a clean lap that was recorded"
+    )
+    add_settings_options(parser)
+
+
+def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -> Settings:
+    """Return the settings that the options ask for, on top of `base` or the defaults."""
+    settings = gather_settings(
+        arguments.preset, arguments.drone, arguments.settings, arguments.set, base
+    )
+    shortcuts = {"race.init": "init", "mpcc.mu": "mu", "race.demonstration": "demonstration"}
+    given = {name: getattr(arguments, option, None) for name, option in shortcuts.items()}
+    return settings.updated({name: value for name, value in given.items() if value is not None})
+
+
+def race_from(arguments: argparse.Namespace) -> tuple[Course, Settings]:
+    """Return the course and the settings of a race, and print how the course was repaired.
+
+    A resumed race keeps its track and its settings unless the options name others.
+    """
+    if arguments.resume and arguments.out is None:
+        raise InputError("--resume needs --out, the folder of the race")
+    earlier = RaceFolder.open(arguments.out) if arguments.resume else None
+    settings = settings_from(arguments, earlier.settings if earlier else None)
+    drone = settings.drone
+    if hover_command(drone, settings.model)[0] >= drone.thrust_max:
+        raise InputError(
+            f"a drone.mass of {drone.mass:g} kg is too heavy for a drone.thrust_max of "
+            f"{drone.thrust_max:g} N at a model.thrust_gain of {settings.model.thrust_gain:g}"
+        )
+    if earlier and arguments.track is None:
+        track = earlier.track
+    else:
+        track = track_from(
+            argparse.Namespace(**{**vars(arguments), "track": arguments.track or "split_s"})
+        )
+    course = build_course(track, settings.drone.radius)
+    if settings.race.demonstration and not earlier:
+        # Read now, so that a bad file is refused before a folder is made or a node starts.
+        read_demonstration(course, settings)
+    for note in course.notes:
+        print(note, file=sys.stderr)
+    return course, settings
+
+
+def folder_from(
+    arguments: argparse.Namespace, track: Track, settings: Settings, origin: dict[str, Any]
+) -> RaceFolder:
+    """Create the race folder, or open it for `--resume`."""
+    if arguments.resume:
+        return RaceFolder.resume(arguments.out, track, settings)
+    return RaceFolder.create(arguments.out or new_race_path(), track, settings, origin)

@@ -1,0 +1,1 @@
+"""The pose screen, the checks before a start, and the watchdog."""

@@ -1,0 +1,165 @@
+"""The checks before a start. Each refusal begins with the name of its check."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from lmpc_racing_ros.course import Course
+from lmpc_racing_ros.crazyflie.bodies import Landmark
+from lmpc_racing_ros.crazyflie.frames import has_attitude, tilt
+from lmpc_racing_ros.crazyflie.thrust import most_thrust
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.model.signals import GRAVITY, Array, Pose
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.hardware import Poses
+from lmpc_racing_ros.track import Track
+
+WINDOW = 1.0
+"""The poses that arrived within this time are judged [s]."""
+LONGEST_SILENCE = 0.25
+FLOOR_HEIGHTS = (-0.05, 0.15)
+"""Where the centre of a drone that stands on the floor can be [m]."""
+MOST_TILT = 0.2
+MOST_WANDER = 0.03
+LEAST_THRUST_TO_WEIGHT = 1.15
+"""Enough to hold height at 30 degrees of tilt, which braking needs."""
+
+
+class PoseChecks:
+    """Judges the drone's latest poses: their rate, age and attitude, and where they put it."""
+
+    def __init__(self, course: Course, settings: Poses) -> None:
+        """Expect the drone on the course's pad, which is the floor under its start."""
+        self._settings = settings
+        self._start = self._landed = course.pad[:2]
+        self._arrivals: deque[tuple[float, Pose]] = deque()
+
+    def observe(self, pose: Pose, now: float) -> None:
+        """Take a pose that arrived at `now`."""
+        self._arrivals.append((now, pose))
+        while abs(now - self._arrivals[0][0]) > WINDOW:
+            self._arrivals.popleft()
+
+    def note_landing(self, position: Array) -> None:
+        """Also accept a start from where the drone has just landed."""
+        self._landed = position[:2]
+
+    def refusals(self, now: float) -> list[str]:
+        """Return every check that fails."""
+        if not self._arrivals:
+            return [f"pose rate: no poses on {self._settings.topic} (poses.topic, poses.message)"]
+        silence = now - self._arrivals[-1][0]
+        if silence > LONGEST_SILENCE:
+            return [f"pose age: the poses on {self._settings.topic} have stopped"]
+        poses = [pose for _, pose in self._arrivals]
+        checks = self._rate(poses), self._age(), _attitude(poses), self._position(poses)
+        return [refusal for refusal in checks if refusal]
+
+    def _rate(self, poses: list[Pose]) -> str:
+        rate = len({pose.time for pose in poses}) / WINDOW
+        if rate >= self._settings.rate_min:
+            return ""
+        return (
+            f"pose rate: {rate:.0f} Hz with distinct stamps, and a start needs "
+            f"{self._settings.rate_min:g} Hz"
+        )
+
+    def _age(self) -> str:
+        age = float(np.median([arrival - pose.time for arrival, pose in self._arrivals]))
+        # Synchronised clocks differ by milliseconds, and a simulated one ticks after its poses.
+        if -self._settings.age_max / 2 <= age <= self._settings.age_max:
+            return ""
+        return (
+            f"pose age: {age:.3f} s on arrival, and a start needs 0 to {self._settings.age_max:g} "
+            "s; if the source has its own clock, synchronise it or set poses.stamp to arrival"
+        )
+
+    def _position(self, poses: list[Pose]) -> str:
+        positions = np.array([pose.position for pose in poses])
+        if not np.isfinite(positions).all():
+            return "position: some poses have none"
+        position = np.median(positions, axis=0)
+        if not self._expected(position):
+            place = ", ".join(f"{value:.2f}" for value in position)
+            return (
+                f"position: the drone is at ({place}) m, not on the floor within "
+                f"{self._settings.start_distance:g} m of ({self._start[0]:.2f}, "
+                f"{self._start[1]:.2f}){self._hint(position)}"
+            )
+        if np.linalg.norm(positions - position, axis=1).max() > MOST_WANDER:
+            return "position: the drone moves, or its poses jump"
+        return ""
+
+    def _expected(self, position: Array) -> bool:
+        distance = min(math.dist(position[:2], spot) for spot in (self._start, self._landed))
+        low, high = FLOOR_HEIGHTS
+        return distance <= self._settings.start_distance and low <= position[2] <= high
+
+    def _hint(self, position: Array) -> str:
+        """Name the mistake in the settings that would explain this position, if one does."""
+        y_up = Poses(axes="x -z y").world_from_source() @ position
+        unit, axes = "in millimetres (poses.unit: mm)", "with y up (poses.axes: x -z y)"
+        guesses = (y_up, axes), (position / 1000, unit), (y_up / 1000, f"{unit} and {axes}")
+        # Any place in a room is near the origin once it is divided by 1000.
+        for guess, words in guesses if np.abs(position).max() > 5 else guesses[:1]:
+            if self._expected(guess):
+                return f"; it would be if the source were {words}"
+        return ""
+
+
+def _attitude(poses: list[Pose]) -> str:
+    if not all(has_attitude(pose) for pose in poses):
+        return "attitude: poses come without one; track a rigid body, not a single marker"
+    lean = float(np.median([tilt(pose.quaternion) for pose in poses]))
+    if lean > MOST_TILT:
+        return (
+            f"attitude: the drone leans {math.degrees(lean):.0f} degrees; stand it level, or "
+            "check poses.axes and the rigid body's own axes"
+        )
+    rotations = Rotation.from_quat([pose.quaternion for pose in poses])
+    if (rotations * rotations[0].inv()).magnitude().max() > 2 * MOST_TILT:
+        return "attitude: it flips while the drone stands still; make the markers less symmetric"
+    return ""
+
+
+def thrust_refusals(settings: Settings) -> list[str]:
+    """Return why the drone has too little thrust, or less than the controller would ask for."""
+    drone = settings.drone
+    try:
+        most = most_thrust(settings.link)
+    except InputError as error:
+        return [f"thrust margin: {error}"]
+    ratio = min(most, drone.thrust_max) * settings.model.thrust_gain / (drone.mass * GRAVITY)
+    if ratio < LEAST_THRUST_TO_WEIGHT:
+        return [
+            f"thrust margin: full thrust is {ratio:.2f} times the weight of "
+            f"{1000 * drone.mass:.1f} g, and a start needs {LEAST_THRUST_TO_WEIGHT}"
+        ]
+    if drone.thrust_max > 1.005 * most:
+        return [
+            f"thrust margin: drone.thrust_max is {drone.thrust_max:g} N, but the "
+            f"{settings.link.airframe} airframe on firmware {settings.link.firmware} gives "
+            f"{most:.3f} N"
+        ]
+    return []
+
+
+def gate_refusals(track: Track, seen: Mapping[int, Landmark], settings: Poses) -> list[str]:
+    """Return the gates, among those seen and keyed by number, that are not where the file says."""
+    refusals = []
+    for number, landmark in sorted(seen.items()):
+        gate = track.gates[number - 1]
+        shift = math.dist(landmark.position(), gate.position)
+        travel, _, up = np.einsum("ij,ij->j", landmark.rotation(), gate.rotation)
+        # The same frame may be flown through either way.
+        turn = math.acos(min(abs(travel), abs(up), 1.0))
+        if shift > settings.gate_shift or turn > settings.gate_turn:
+            refusals.append(
+                f"gate {number} has moved: {settings.gate(number)} is {100 * shift:.1f} cm and "
+                f"{math.degrees(turn):.0f} degrees from the track; put it back, or save the gates "
+                "with `lmpc-racing gates`"
+            )
+    return refusals

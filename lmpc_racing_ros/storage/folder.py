@@ -1,0 +1,172 @@
+"""The race folder: the track, the settings and every lap, each on disk whole or not at all."""
+
+import csv
+import io
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from lmpc_racing_ros import __version__
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.files.writing import csv_text, write_atomically
+from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.file import read_settings, settings_text
+from lmpc_racing_ros.storage.lap_files import lap_texts, read_lap
+from lmpc_racing_ros.track import load_track, track_text
+from lmpc_racing_ros.track.track import Track
+
+FORMAT = 1
+_COLUMNS = (
+    "lap", "controller", "time_s", "gates_passed", "clean", "clearance_m", "nearest", "failure",
+    "backed_off", "converged", "prediction_error_m", "margin_m",
+)  # fmt: skip
+
+
+def new_race_path() -> Path:
+    """Return an unused folder under `races/`, named by the time."""
+    stem = datetime.now().astimezone().strftime("%Y-%m-%d_%H-%M-%S")
+    path, count = Path("races") / stem, 1
+    while path.exists():
+        count += 1
+        path = path.with_name(f"{stem}_{count}")
+    return path
+
+
+class RaceFolder:
+    """Make one with `create`, `resume` or `open`."""
+
+    def __init__(
+        self, path: Path, track: Track, settings: Settings, origin: dict[str, Any]
+    ) -> None:
+        """Describe a folder that exists."""
+        self.path, self.track, self.settings = path, track, settings
+        self.origin = origin
+        """What flew the race, such as the plant and the seed."""
+        self._rows: dict[Path, list[object]] = {}
+
+    @classmethod
+    def create(
+        cls, path: Path | str, track: Track, settings: Settings, origin: Mapping[str, Any]
+    ) -> "RaceFolder":
+        """Start a race in a new or empty folder."""
+        path = Path(path)
+        try:
+            if (path / "race.json").exists():
+                raise InputError("already holds a race: resume it, or name another folder", path)
+            if path.exists() and any(path.iterdir()):
+                raise InputError("is not empty: name a new folder for the race", path)
+            (path / "laps").mkdir(parents=True)
+            write_atomically(path / "track.yaml", track_text(track))
+            write_atomically(path / "settings.yaml", settings_text(settings))
+            folder = cls(path, track, settings, dict(origin))
+            folder._write_table()
+            header = {"format": FORMAT, "version": __version__, "origin": folder.origin}
+            write_atomically(path / "race.json", json.dumps(header, indent=1) + "\n")
+        except OSError as error:
+            raise InputError(f"cannot hold a race: {error.strerror}", path) from error
+        return folder
+
+    @classmethod
+    def open(cls, path: Path | str) -> "RaceFolder":
+        """Read a race without changing it."""
+        path = Path(path)
+        file = path / "race.json"
+        if not file.is_file():
+            raise InputError("is not a race folder: it has no race.json", path)
+        try:
+            header = json.loads(file.read_text(encoding="utf-8"))
+            version, origin = int(header["format"]), dict(header["origin"])
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise InputError(f"is damaged ({type(error).__name__}: {error})", file) from error
+        if version > FORMAT:
+            raise InputError(
+                f"has format {version}, and this release reads {FORMAT}: upgrade", file
+            )
+        settings = read_settings(path / "settings.yaml", Settings())
+        return cls(path, load_track(path / "track.yaml"), settings, origin)
+
+    @classmethod
+    def resume(cls, path: Path | str, track: Track, settings: Settings) -> "RaceFolder":
+        """Open a race to fly on. Another track or drone is refused."""
+        folder = cls.open(path)
+        if track_text(track) != track_text(folder.track):
+            raise InputError(
+                f"was raced on the track {folder.track.name!r}, and cannot be resumed on the "
+                f"different track {track.name!r}",
+                path,
+            )
+        before, now = folder.settings.drone.values(), settings.drone.values()
+        if changes := [f"{key} was {before[key]}" for key in before if before[key] != now[key]]:
+            raise InputError(
+                f"was raced with the drone {before['name']!r}, and cannot be resumed with the "
+                f"different drone {now['name']!r} ({', '.join(changes)})",
+                path,
+            )
+        if settings != folder.settings:
+            name = f"settings_from_lap_{len(folder._lap_folders())}.yaml"
+            try:
+                write_atomically(folder.path / name, settings_text(settings))
+            except OSError as error:
+                raise InputError(f"cannot be written to: {error.strerror}", path) from error
+        return folder
+
+    def laps(self) -> Iterator[Lap]:
+        """Read the laps in order, one at a time."""
+        return map(read_lap, self._lap_folders())
+
+    def add(self, lap: Lap) -> None:
+        """Store a lap. After an `OSError` the race is intact, and the call can be repeated."""
+        target = self.path / "laps" / f"{lap.number:04d}"
+        if not target.exists():
+            draft = Path(tempfile.mkdtemp(prefix=".", dir=target.parent))
+            try:
+                for name, text in lap_texts(lap).items():
+                    write_atomically(draft / name, text)
+                draft.chmod(target.parent.stat().st_mode)
+                draft.rename(target)
+            finally:
+                shutil.rmtree(draft, ignore_errors=True)
+        self._write_table()
+        flown_with = Settings(drone=self.settings.drone, model=lap.model)
+        write_atomically(self.path / "model.yaml", settings_text(flown_with, ("drone", "model")))
+
+    def _lap_folders(self) -> list[Path]:
+        folders = [path for path in (self.path / "laps").glob("*") if path.name.isdecimal()]
+        return sorted(folders, key=lambda path: int(path.name))
+
+    def _write_table(self) -> None:
+        """Write `laps.csv` from the lap folders, which are the record."""
+        for folder in self._lap_folders():
+            if folder not in self._rows:
+                self._rows[folder] = _row(read_lap(folder, samples=False))
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([_COLUMNS, *self._rows.values()])
+        write_atomically(self.path / "laps.csv", text.getvalue())
+
+
+def read_laps(path: Path | str) -> Iterator[Lap]:
+    """Read the laps of a race folder in order, one at a time."""
+    return RaceFolder.open(path).laps()
+
+
+def _row(lap: Lap) -> list[object]:
+    verdict = lap.verdict
+    return [
+        lap.number,
+        csv_text(lap.controller),
+        "" if verdict.time is None else f"{verdict.time:.4f}",
+        len(verdict.crossings),
+        str(verdict.clean).lower(),
+        f"{verdict.clearance:.4f}",
+        csv_text(verdict.nearest),
+        csv_text(verdict.failure),
+        csv_text(lap.backed_off),
+        str(lap.converged).lower(),
+        f"{lap.prediction_error:.4f}" if verdict.clean else "",
+        f"{lap.margins.margin:.4f}",
+    ]
