@@ -1,6 +1,6 @@
 """What the corridor must keep out of each section, described as discs.
 
-The surface of every frame and pole is covered with small spheres of the drone's radius. A
+The surface of every frame, pole and stand is covered with small spheres of the drone's radius. A
 section cuts such a sphere in a disc. The floor, the bounds and the fold of a turn cut it in
 straight lines, which become rows of points.
 """
@@ -12,8 +12,9 @@ import numpy as np
 
 from lmpc_racing_ros.course.centreline import Centreline
 from lmpc_racing_ros.track.gate import Gate
-from lmpc_racing_ros.track.opening import Circle
-from lmpc_racing_ros.track.solids import Pole, Solids
+from lmpc_racing_ros.track.opening import Circle, Rectangle
+from lmpc_racing_ros.track.solids import Body, Pole, Solids
+from lmpc_racing_ros.track.stand import Stand
 
 FOLD_SHARE = 0.9
 """Sections cross each other at the centre of a turn, so they reach only this share of the way."""
@@ -101,9 +102,13 @@ class Blockage:
         return Discs(sections, rows.reshape(-1, 2), np.zeros(len(sections)))
 
 
-def _surface(body: Gate | Pole) -> tuple[np.ndarray, float]:
+def _surface(body: Body) -> tuple[np.ndarray, float]:
     """Return points that cover a body's surface, and the step between them."""
-    return _frame_surface(body) if isinstance(body, Gate) else _pole_surface(body)
+    if isinstance(body, Gate):
+        return _frame_surface(body)
+    if isinstance(body, Pole):
+        return _pole_surface(body)
+    return _stand_surface(body)
 
 
 def _step(area: float) -> float:
@@ -129,3 +134,11 @@ def _pole_surface(pole: Pole) -> tuple[np.ndarray, float]:
     side = np.column_stack([np.tile(rim, (len(heights), 1)), np.repeat(-heights, len(rim))])
     rings = [Circle(2 * radius).edge_points(step) for radius in _levels(pole.radius, step)]
     return pole.top + np.vstack([side, np.pad(np.concatenate(rings), ((0, 0), (0, 1)))]), step
+
+
+def _stand_surface(stand: Stand) -> tuple[np.ndarray, float]:
+    step = _step(stand.width * (4 * stand.top[2] + stand.width))
+    rim = stand.on_top(stand.section.edge_points(step))
+    sides = [rim - [0, 0, drop] for drop in _levels(stand.top[2], step)]
+    rings = [Rectangle(width, width).edge_points(step) for width in _levels(stand.width, step)]
+    return np.vstack([*sides, stand.on_top(np.concatenate(rings))]), step

@@ -11,6 +11,7 @@ from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.track.stand import Stand
 from lmpc_racing_ros.track.track import Gate, Track
 
 _LINE, _CORRIDOR, _FRAME, _POLE, _START = "#1f5fa8", "#d5e4f5", "#d9620f", "#444444", "#1b8a3f"
@@ -60,6 +61,8 @@ def _draw_gates(above: Axes, scene: Axes3D, track: Track) -> None:
         scene.add_collection3d(Poly3DCollection(frame, color=_FRAME, linewidth=0.5))
         scene.plot(*frame.reshape(-1, 3).T, alpha=0)
         above.add_collection(PolyCollection(list(frame[..., :2]), color=_FRAME, linewidth=2.5))
+        if gate.stand is not None:
+            _draw_stand(above, scene, gate.stand)
         x, y = gate.position[:2]
         tip = gate.position + 1.5 * gate.opening.inner_radius * gate.direction
         above.annotate("", tuple(tip[:2]), (x, y), arrowprops={"arrowstyle": "-|>", "color": "k"})
@@ -69,6 +72,12 @@ def _draw_gates(above: Axes, scene: Axes3D, track: Track) -> None:
     waypoints = np.vstack([gate.waypoints for gate in track.gates])
     if len(waypoints):
         above.plot(*waypoints.T[:2], "x", color=_LINE, label="waypoints")
+
+
+def _draw_stand(above: Axes, scene: Axes3D, stand: Stand) -> None:
+    above.fill(*stand.on_top(stand.section.outline()).T[:2], color=_FRAME)
+    x, y, z = stand.top
+    scene.plot([x, x], [y, y], [0, z], color=_FRAME, linewidth=3)
 
 
 def _frame(gate: Gate) -> np.ndarray:

@@ -110,7 +110,7 @@ def find_landing_spot(
 
 
 def descent_gaps(space: Space, spots: np.ndarray) -> np.ndarray:
-    """Return the least gap [m] to a frame, pole or side of the arena straight below each spot."""
+    """Return the least gap [m] to a body or a side of the arena straight below each spot."""
     count = min(2 + int(max(spots[:, 2].max(), 0) / 0.04), 1000)
     columns = np.linspace(spots * [1, 1, 0], spots, count)
     solids = space.solids

@@ -2,8 +2,11 @@
 
 import argparse
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 from lmpc_racing_ros.track import Track, load_track
+from lmpc_racing_ros.track.formats.lsy_builds import is_earlier_reading
 
 
 def add_track_options(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +41,21 @@ def track_from(arguments: argparse.Namespace) -> Track:
     track = load_track(
         arguments.track, scale=arguments.scale, lift=arguments.lift, axis=arguments.axis
     )
+    if getattr(arguments, "resume", False):
+        track = _as_raced(track, Path(arguments.out))
     for note in track.notes:
         print(note, file=sys.stderr)
     return track
+
+
+def _as_raced(track: Track, folder: Path) -> Track:
+    """Return the track of a race that an earlier release began from the same file, or `track`."""
+    stored = load_track(folder / "track.yaml")
+    if not is_earlier_reading(stored, track):
+        return track
+    warning = (
+        f"warning: {folder}: this race goes on with the track that an earlier release read from "
+        f"{track.file}, which has no stands and may have thinner frames and obstacles. Its laps "
+        "may touch the real ones, so start a new race before you fly among them"
+    )
+    return replace(stored, notes=(warning,))

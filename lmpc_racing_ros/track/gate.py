@@ -5,10 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from lmpc_racing_ros.track.opening import Opening, Rectangle
+from lmpc_racing_ros.track.opening import Opening, Polygon, Rectangle
+from lmpc_racing_ros.track.stand import Stand
 
 DEFAULT_SIZE = 0.4
 DEFAULT_FRAME_WIDTH = 0.05
+
+_LYING_FLAT = 0.2
+"""A gate whose plane slopes by less than this sine, 12 degrees, has no clear lowest side."""
 
 
 def rotation_from_angles(roll: float, pitch: float, yaw: float) -> np.ndarray:
@@ -45,6 +49,7 @@ class Gate:
         waypoints: Points that the centreline visits on its way to this gate [m], shape (k, 3).
         line: Where the gate is written in its file.
         written_angles: Roll, pitch and yaw as the file gives them [deg], to write them back.
+        stand_width: Thickness of the square post that carries the frame [m], or 0 for none.
     """
 
     position: np.ndarray
@@ -54,6 +59,7 @@ class Gate:
     waypoints: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     line: int | None = None
     written_angles: tuple[float, ...] = (0.0, 0.0, 0.0)
+    stand_width: float = 0.0
 
     @property
     def direction(self) -> np.ndarray:
@@ -64,6 +70,22 @@ class Gate:
     def reach(self) -> float:
         """Radius of a sphere about the centre that holds the whole frame [m]."""
         return float(np.linalg.norm(self.outer_outline(), axis=1).max())
+
+    @cached_property
+    def stand(self) -> Stand | None:
+        """The post under the frame, if there is one. It follows the gate when that is moved.
+
+        It meets the frame's outer edge straight downhill from the centre. A gate that lies flat
+        is carried at the edge that is its lower one before it is pitched.
+        """
+        if self.stand_width == 0:
+            return None
+        downhill = -self.rotation[2, 1:]
+        if np.linalg.norm(downhill) < _LYING_FLAT:
+            downhill = np.array([0.0, -1.0])
+        top = self.world(Polygon(self.outer_outline()).edge_towards(downhill))
+        yaw = float(angles_from_rotation(self.rotation)[2])
+        return Stand(top, self.stand_width, yaw) if top[2] > 0 else None
 
     @cached_property
     def _outside(self) -> Opening:

@@ -148,5 +148,11 @@ class Polygon(Opening):
         """Return the corners."""
         return self.corners
 
+    def edge_towards(self, direction: np.ndarray) -> np.ndarray:
+        """Return the point at which a ray from the centre leaves the shape."""
+        normals = self._edges[2]
+        edge_distances = (self.corners * normals).sum(axis=1)
+        return direction / (normals @ direction / edge_distances).max()
+
     def _along(self, points: np.ndarray, axes: np.ndarray) -> np.ndarray:
         return points @ axes.T - (self.corners * axes).sum(axis=1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmpc_racing_ros.track.gate import Gate
+from lmpc_racing_ros.track.stand import Stand
 
 _BATCH = 2048
 """Points are measured in batches, each against only the solids that can be nearest to it."""
@@ -27,13 +28,17 @@ class Pole:
         return outside + np.minimum(np.maximum(beside, above), 0)
 
 
+Body = Gate | Pole | Stand
+"""A solid that is not a plane. A gate stands for its frame alone."""
+
+
 class Solids:
-    """The floor and the bounds, which are planes, then the frames and the poles.
+    """The floor and the bounds, which are planes, then the frames, the poles and the stands.
 
     Attributes:
         plane_normals: Unit normals that point into the free space, shape (p, 3).
         plane_offsets: A point x is `normal . x - offset` from a plane [m].
-        bodies: Each frame, once however often it is flown, and each pole.
+        bodies: Each frame, once however often it is flown, each pole, and each gate's stand.
         names: Of the planes and then the bodies.
     """
 
@@ -46,15 +51,19 @@ class Solids:
             self.plane_normals = np.vstack([self.plane_normals, np.eye(3), -np.eye(3)])
             self.plane_offsets = np.concatenate([[0.0], bounds[0], -bounds[1]])
         frames: dict[tuple[bytes, float], tuple[int, Gate]] = {}
+        stands: dict[tuple[bytes, float], tuple[int, Stand]] = {}
         for number, gate in enumerate(gates, 1):
-            corners = gate.world(gate.outline()).round(6) + 0.0
-            key = np.unique(corners, axis=0).tobytes(), gate.frame_width
-            frames.setdefault(key, (number, gate))
-        self.bodies: list[Gate | Pole] = [gate for _, gate in frames.values()]
+            place = _place(gate)
+            frames.setdefault((place, gate.frame_width), (number, gate))
+            if gate.stand is not None:
+                stands.setdefault((place, gate.stand_width), (number, gate.stand))
+        self.bodies: list[Body] = [gate for _, gate in frames.values()]
         self.bodies += poles
+        self.bodies += [stand for _, stand in stands.values()]
         self.names = ["the floor"] + ["the arena's bounds"] * (len(self.plane_offsets) - 1)
         self.names += [f"gate {number}" for number, _ in frames.values()]
         self.names += [f"pole {number}" for number in range(1, len(poles) + 1)]
+        self.names += [f"the stand of gate {number}" for number, _ in stands.values()]
         self._boxes = np.array([_box(body) for body in self.bodies]).reshape(-1, 2, 3)
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,7 +89,7 @@ class Solids:
         return self._plane_distances(points).min(axis=0)
 
     def body_distance(self, points: np.ndarray, reach: float, closed: bool = False) -> np.ndarray:
-        """Return the distance from points, shape (n, 3), to a frame or pole, capped at `reach`.
+        """Return the distance from points, shape (n, 3), to any body, capped at `reach`.
 
         With `closed`, the gates' openings count as solid too.
         """
@@ -104,7 +113,18 @@ class Solids:
         return self.plane_normals @ points.T - self.plane_offsets[:, None]
 
 
-def _box(body: Gate | Pole) -> np.ndarray:
+def _place(gate: Gate) -> bytes:
+    """Return a key that is the same for every pass through one opening, in either direction."""
+    # Adding zero turns -0.0 into 0.0, whose bytes differ.
+    corners = gate.world(gate.outline()).round(6) + 0.0
+    return np.unique(corners, axis=0).tobytes()
+
+
+def _box(body: Body) -> np.ndarray:
+    """Return the lowest and the highest corner of an upright box that holds a body."""
+    if isinstance(body, Stand):
+        corners = body.on_top(body.section.outline())
+        return np.array([corners.min(axis=0) * [1, 1, 0], corners.max(axis=0)])
     if isinstance(body, Pole):
         spread = np.array([body.radius, body.radius, 0.0])
         return np.array([body.top * [1, 1, 0] - spread, body.top + spread])

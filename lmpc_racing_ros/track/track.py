@@ -26,6 +26,7 @@ class Track:
         notes: What was assumed or looked wrong when the file was read, as sentences.
         file: Where the track was read from.
         start_line: Where the start is written in that file.
+        from_lsy: Whether that file is LSY's TOML, which leaves the sizes of solids to the reader.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Track:
     notes: tuple[str, ...] = ()
     file: Path | str | None = None
     start_line: int | None = None
+    from_lsy: bool = False
 
     @cached_property
     def solids(self) -> Solids:
@@ -51,7 +53,7 @@ class Track:
         return self.solids.nearest(np.atleast_2d(np.asarray(points, dtype=float)))
 
     def solid_name(self, index: int) -> str:
-        """Name a solid for a sentence: "the floor", "gate 3", "pole 1" or "the arena's bounds"."""
+        """Name a solid for a sentence: "the floor", "gate 3", "the stand of gate 3" and so on."""
         return self.solids.names[int(index)]
 
     def refusal(self, cause: str, gate: int | None = None) -> InputError:

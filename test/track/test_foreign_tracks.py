@@ -70,6 +70,7 @@ def yaws(track):
         ("[sim]\nrender = true", None, "x", [0, 30], 0.16),
         ("[sim]\ncamera = -1", "y", "y", [90, 120], 0.16),
         ("", "x", "x", [0, 30], 0.16),
+        ("[sim]\nrender = true", "y", "y", [90, 120], 0.1),
     ],
 )
 def test_the_lsy_axis_is_dated_or_given_and_always_said(load, keys, axis, assumed, expected, frame):
@@ -109,7 +110,88 @@ def test_a_doubtful_lsy_file_is_refused(load, text, cause):
 def test_lsy_gate_order_repeats_and_reverses_gates(load):
     track = load("level.toml", LSY.replace("]\n", "]\ngate_order = [1, 2, -2, 1]\n", 1))
     assert yaws(track) == pytest.approx([0, 30, -150, 0])
-    assert len(track.solids.bodies) == 3
+    stands = ["the stand of gate 1", "the stand of gate 2"]
+    assert track.solids.names == ["the floor", "gate 1", "gate 2", "pole 1", *stands]
+
+
+SIDEWAYS = LSY.replace("0.0, 0.0, 0.0]", "0, 0, -1.57]").replace("0.5235987755983", "-1.57")
+OCTOBER = "[sim]\nrender = true\ncamera_view = [5, 180, -25, 0, 0, 0]"
+
+
+@pytest.mark.parametrize(
+    ("text", "frame", "thick"),
+    [
+        (SIDEWAYS + "[sim]\ngui = true", 0.09, True),
+        (SIDEWAYS + OCTOBER, 0.1, True),
+        (SIDEWAYS.replace("1.5]", "1.55]") + OCTOBER, 0.16, False),
+        (LSY.replace("0.5235987755983", "0") + OCTOBER, 0.16, False),
+    ],
+    ids=["before October 2025", "2 October", "16 October", "20 October"],
+)
+def test_lsy_gates_and_obstacles_have_the_sizes_of_their_time(load, text, frame, thick):
+    track = load("level.toml", text)
+    assert yaws(track) == pytest.approx([0, 0], abs=0.1)
+    assert {(gate.frame_width, gate.stand_width) for gate in track.gates} == {(frame, 0.1)}
+    corner_of_a_square_post = [2.05, 1.05, 1.0]
+    assert (track.clearance(corner_of_a_square_post)[0][0] <= 0) == thick
+
+
+def test_a_layout_alone_does_not_make_a_recent_lsy_file_an_old_one(load):
+    with pytest.raises(InputError, match="ambiguous"):
+        load("level.toml", SIDEWAYS.replace("]\n", "]\nrandomize = false\n", 1) + OCTOBER)
+
+
+def test_lsy_starts_limits_and_sizes_are_read_in_each_form_that_they_have_had(load):
+    text = LSY.split("[[env.track.drones]]")[0] + (
+        "[env.track.drone]\npos = [[0, 0.5, 0], [0, 1, 0]]\n"
+        "[[env.track.safety_limits]]\npos_limit_low = [-1, -2, 0]\npos_limit_high = [5, 2, 3]\n"
+        "[env.track.gate_size]\nwidth = 0.75\nheight = 0.75\ntolerance = 0.1\n"
+    )
+    data = track_data(load("level.toml", text, axis="x"))
+    assert (data["start"], data["gate_size"]) == ([0, 0.5, 0], 0.75)
+    assert data["bounds"] == {"min": [-1, -2, 0], "max": [5, 2, 3]}
+
+
+LSY_YAML = """\
+quadrotor_config:
+  init_state: {init_x: 0.2, init_x_dot: 0, init_y: -1, init_z: 0.03}
+  gates: [[0, 1, 0, 0, 0, 0, 1], [-2, 2, 0, 0, 0, 1.5707963267949, 0]]
+  obstacles: [[1, 2, 0, 0, 0, 0]]
+"""
+
+
+def test_lsy_yaml_gates_get_their_height_and_stand_from_their_type(load):
+    track = load("level.yaml", LSY_YAML)
+    assert [gate.position.tolist() for gate in track.gates] == [[0, 1, 0.525], [-2, 2, 1]]
+    assert [gate.stand_width for gate in track.gates] == [0.15, 0.1]
+    assert np.abs(yaws(track)) == pytest.approx([90, 180])
+    assert track_data(track)["poles"] == [{"top": [1, 2, 1.05], "radius": 0.05}]
+    assert track.start.tolist() == [0.2, -1, 0.03]
+    with pytest.raises(InputError, match=":3: the type of gate 1 must be 0"):
+        load("level.yaml", LSY_YAML.replace("0, 1],", "0, 2],"))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.toml", "[model]\nrate = 1\n[env]\nn = 4", "settings.*'model', 'env'.*no gates.*start:"),
+        ("a.yaml", "format: 1\ndrone: {mass: 0.03}", "settings.*not a track"),
+        ("a.yaml", "gates: [[1, 2, 3], [4, 5, 6]]", "row of 3 values; the direction.*yaw_deg: 0"),
+        ("a.yaml", "a: 1\nrace:\n  gate_list:\n  - {pos: [1, 2, 3], rpy: [0, 0, 1]}", ":3: .*unit"),
+        ("a.yaml", "gates: {N: 1, one: {position: [0, 0, 1], rotation: [1, 0, 0, 0]}}", "atan2"),
+        ("a.json", '[{"x": 1, "y": 2, "z": 3}]', "'x', 'y', 'z'; the direction"),
+        ("a.toml", "[[gates]]\npos = [1, 2, 3]\nquat = [0, 0, 0, 1]", "quaternion"),
+        ("a.csv", "x,y,z,qx,qy,qz,qw\n1,2,3,0,0,0,1", "quaternions.*column yaw_deg"),
+        ("a.csv", "x,y,z\n1,2,3", "directions are missing; add a column yaw_deg"),
+        ("a.csv", "t,x,y,z\n0,1,2,3", "a flight and not a track"),
+        ("a.txt", "1 2 3 0\n4 5 6 1.57\n", "no header.*x,y,z,yaw_deg"),
+        ("a.world", "<sdf><model name='gate'/></sdf>", "XML.*x,y,z,yaw_deg"),
+    ],
+    ids=range(12),
+)
+def test_a_file_in_no_known_format_is_described_with_how_to_convert_it(load, name, text, cause):
+    with pytest.raises(InputError, match=cause):
+        load(name, text)
 
 
 def test_togt_gates_follow_their_orders_less_their_margins(load):

@@ -42,9 +42,21 @@ def gaps(points, data):
     for entry in data.get("poles", []):
         beside = np.linalg.norm(points[:, :2] - entry["top"][:2], axis=1) - entry["radius"]
         distances.append(np.hypot(beside.clip(0), (points[:, 2] - entry["top"][2]).clip(0)))
+    for entry in data["gates"]:
+        if entry.get("stand_width", data.get("stand_width")):
+            distances.append(_to_stand(points, entry, data))
     if "bounds" in data:
         distances += [*(points - data["bounds"]["min"]).T, *(data["bounds"]["max"] - points).T]
     return np.min(distances, axis=0) - RADIUS
+
+
+def _to_stand(points, entry, data):
+    """The distance to the stand of an upright rectangular gate."""
+    sizes = data | entry
+    half = sizes["stand_width"] / 2
+    top = -np.broadcast_to(sizes["gate_size"], 2)[1] / 2 - sizes["frame_width"]
+    local = in_gate_frame(points, entry)
+    return np.linalg.norm(local - local.clip([-half, -half, -np.inf], [half, half, top]), axis=1)
 
 
 def _to_frame(points, entry, data):

@@ -72,9 +72,13 @@ def _solids(axes: Any, view: Array, track: Track) -> None:
         for side in range(len(inner)):
             band = np.array([inner[side - 1], inner[side], outer[side], outer[side - 1]]) @ view
             axes.fill(*band.T[:2], color="#374151", lw=0.5, zorder=band[:, 2].mean())
-        lowest = outer[outer[:, 2] < outer[:, 2].min() + 1e-6].mean(axis=0)
-        stand = np.array([lowest, lowest * [1, 1, 0]]) @ view
-        axes.plot(*stand.T[:2], color="#9ca3af", lw=0.7, ls=":", zorder=-1.5e3)
+        if gate.stand is None:
+            lowest = outer[outer[:, 2] < outer[:, 2].min() + 1e-6].mean(axis=0)
+            plumb = np.array([lowest, lowest * [1, 1, 0]]) @ view
+            axes.plot(*plumb.T[:2], color="#9ca3af", lw=0.7, ls=":", zorder=-1.5e3)
+        else:
+            ends = np.array([gate.stand.top, gate.stand.top * [1, 1, 0]]) @ view
+            axes.plot(*ends.T[:2], color="#6b7280", lw=4, zorder=ends[:, 2].mean())
         place = (outer @ view)[(outer @ view)[:, 1].argmax(), :2]
         label = axes.annotate(words, place, (0, 3), textcoords="offset points", ha="center")
         label.set(zorder=1e3, path_effects=[withStroke(linewidth=3, foreground="white")])

@@ -1,6 +1,7 @@
 """The markers that never change: the track, its centreline and its corridor."""
 
 import itertools
+import math
 
 import numpy as np
 from visualization_msgs.msg import Marker
@@ -26,7 +27,7 @@ def track_markers(course: Course) -> list[Marker]:
     ]
     for gate in track.gates:
         arrow = [gate.position - 0.25 * gate.direction, gate.position + 0.25 * gate.direction]
-        markers += _frame(gate)
+        markers += _frame(gate) + _stand(gate)
         markers += [shape(Marker.ARROW, "directions", _DIRECTION, (0.02, 0.07, 0.1), arrow)]
     for gate, numbers in gate_numbers(track):
         # Beside a corner rather than above the middle, where a stacked gate would hide it.
@@ -58,6 +59,15 @@ def corridor_markers(course: Course) -> list[Marker]:
 
 def _every(course: Course, spacing: float) -> int:
     return max(round(spacing / course.centreline.spacing), 1)
+
+
+def _stand(gate: Gate) -> list[Marker]:
+    if gate.stand is None:
+        return []
+    top, width, yaw = gate.stand.top, gate.stand.width, gate.stand.yaw
+    post = shape(Marker.CUBE, "stands", _GREY, (width, width, top[2]), position=top * [1, 1, 0.5])
+    post.pose.orientation.z, post.pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    return [post]
 
 
 def _frame(gate: Gate) -> list[Marker]:

@@ -1,4 +1,4 @@
-"""Track files: format 1, LSY's TOML, TOGT's YAML, and tables of gates."""
+"""Track files: format 1, LSY's TOML and YAML, TOGT's YAML, and tables of gates."""
 
 import dataclasses
 import os
@@ -12,10 +12,12 @@ from lmpc_racing_ros.files.text import read_text
 from lmpc_racing_ros.files.toml_document import parse_toml
 from lmpc_racing_ros.files.yaml_document import parse_yaml
 from lmpc_racing_ros.track.formats.lsy import translate_lsy
+from lmpc_racing_ros.track.formats.lsy_yaml import SECTION, translate_lsy_yaml
 from lmpc_racing_ros.track.formats.native import Placement, read_native
 from lmpc_racing_ros.track.formats.plausibility import doubts, refuse_impossible
 from lmpc_racing_ros.track.formats.spreadsheet import translate_spreadsheet
 from lmpc_racing_ros.track.formats.togt import translate_togt
+from lmpc_racing_ros.track.formats.unknown import is_native, unknown_document
 from lmpc_racing_ros.track.formats.writing import track_data, track_text
 from lmpc_racing_ros.track.track import Track
 
@@ -47,17 +49,18 @@ def load_track(
     if axis and syntax != "toml":
         raise InputError("--axis is only for LSY's TOML files", path)
     notes: list[str] = []
-    typed_angles = syntax != "toml"
-    if syntax == "toml":
-        document = translate_lsy(parse_toml(text, path), axis or None, notes)
-    elif syntax == "table":
-        document = translate_spreadsheet(text, path, scale, notes)
-    elif _is_togt(document := parse_yaml(text, path)):
-        document, typed_angles = translate_togt(document, scale, notes), False
+    if syntax == "table":
+        document, typed_angles = translate_spreadsheet(text, path, scale, notes), True
+    elif syntax == "toml":
+        document, typed_angles = _from_toml(parse_toml(text, path), axis or None, notes), False
+    else:
+        written = parse_yaml(text, path)
+        document = _from_yaml(written, scale, notes)
+        typed_angles = document is written
     track = read_native(document, path.stem, placement)
     refuse_impossible(track)
     notes += doubts(track, typed_angles=typed_angles)
-    return dataclasses.replace(track, notes=tuple(notes))
+    return dataclasses.replace(track, notes=tuple(notes), from_lsy=syntax == "toml")
 
 
 def parse_track(text: str) -> Track:
@@ -86,6 +89,20 @@ def _syntax_of(text: str) -> str:
     return "yaml" if re.search(r"(?i)\b(gates|orders)[\"']?[ \t]*:", text) else "table"
 
 
-def _is_togt(document: Node) -> bool:
-    keys = document.fields()
-    return "gates" not in keys and ("orders" in keys or "initstate" in keys)
+def _from_toml(document: Node, axis: str | None, notes: list[str]) -> Node:
+    env = document.fields().get("env")
+    if env is None or not isinstance(env.value, dict) or "track" not in env.value:
+        raise unknown_document(document)
+    return translate_lsy(document, axis, notes)
+
+
+def _from_yaml(document: Node, scale: float, notes: list[str]) -> Node:
+    """Return a document as format 1, which it may be already."""
+    keys = document.value if isinstance(document.value, dict) else {}
+    if "gates" not in keys and ("orders" in keys or "initstate" in keys):
+        return translate_togt(document, scale, notes)
+    if SECTION in keys:
+        return translate_lsy_yaml(document, notes)
+    if not is_native(document):
+        raise unknown_document(document)
+    return document

@@ -31,8 +31,9 @@ MAX_NUMBER = 1e6
 ANGLE_KEYS = ("roll_deg", "pitch_deg", "yaw_deg")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\ud800-\udfff\ufeff\ufffe\uffff]")
 _SHAPE_KEYS = ("gate_size", "size", "diameter", "corners")
-_TRACK_KEYS = ("format", "name", "start", "gate_size", "frame_width", "gates", "poles", "bounds")
-_GATE_KEYS = ("position", *ANGLE_KEYS, *_SHAPE_KEYS, "frame_width", "waypoints")
+_WIDTH_KEYS = ("frame_width", "stand_width")
+_TRACK_KEYS = ("format", "name", "start", "gate_size", *_WIDTH_KEYS, "gates", "poles", "bounds")
+_GATE_KEYS = ("position", *ANGLE_KEYS, *_SHAPE_KEYS, *_WIDTH_KEYS, "waypoints")
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,7 @@ def _gate(node: Node, shared: dict[str, Node], placement: Placement) -> Gate:
     angles = [fields[key].number() if key in fields else 0.0 for key in ANGLE_KEYS]
     degrees = bounded(node, angles).round(DECIMALS)
     frame = fields.get("frame_width", shared.get("frame_width"))
+    stand = fields.get("stand_width", shared.get("stand_width"))
     waypoints = fields.get("waypoints", Node([], "waypoints"))
     points = [placement.point(point) for point in limited(waypoints, MAX_WAYPOINTS, "waypoints")]
     return Gate(
@@ -138,6 +140,7 @@ def _gate(node: Node, shared: dict[str, Node], placement: Placement) -> Gate:
         waypoints=np.reshape(points, (-1, 3)),
         line=node.line,
         written_angles=tuple(degrees.tolist()),
+        stand_width=placement.size(stand, may_be_zero=True) if stand else 0.0,
     )
 
 

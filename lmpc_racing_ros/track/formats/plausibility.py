@@ -75,6 +75,7 @@ def _too_large(track: Track) -> Iterator[InputError]:
         sizes = {
             "an opening": (2 * gate.opening.inner_radius, _WIDEST),
             "a frame": (gate.frame_width, _WIDEST / 4),
+            "a stand": (gate.stand_width, _WIDEST / 4),
             "a height": (gate.position[2], _HIGHEST),
             "a coordinate": (np.abs(gate.position).max(), _FURTHEST),
         }

@@ -10,6 +10,7 @@ from lmpc_racing_ros.files.document import Node
 from lmpc_racing_ros.files.table import Table, parse_table
 from lmpc_racing_ros.files.text import normal_name, quoted, suggestion
 from lmpc_racing_ros.track.formats.native import ANGLE_KEYS, MAX_GATES, MAX_POLES
+from lmpc_racing_ros.track.formats.unknown import refuse_unknown_table, refuse_unknown_text
 from lmpc_racing_ros.track.gate import DEFAULT_FRAME_WIDTH, DEFAULT_SIZE, rotation_from_angles
 
 _LENGTHS = {
@@ -17,7 +18,12 @@ _LENGTHS = {
     "y": ("y", "pos_y", "position_y"),
     "z": ("z", "pos_z", "position_z"),
     "gate_size": ("gate_size", "size"),
-    **{key: (key,) for key in ("width", "height", "diameter", "frame_width", "radius")},
+    "width": ("width",),
+    "height": ("height",),
+    "diameter": ("diameter",),
+    "frame_width": ("frame_width",),
+    "stand_width": ("stand_width",),
+    "radius": ("radius",),
 }
 _ANGLES = {"yaw_deg": ("yaw", "heading"), "pitch_deg": ("pitch",), "roll_deg": ("roll",)}
 _METRES = {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001}
@@ -39,7 +45,10 @@ _COLUMNS = {
 
 def translate_spreadsheet(text: str, file: Path, scale: float, notes: list[str]) -> Node:
     """Return a table of gates as format 1, and add what was assumed to `notes`."""
+    refuse_unknown_text(text, file)
     table = parse_table(text, file, ["|".join(_COLUMNS[key]) for key in ("x", "y", "z")])
+    if "|".join(_COLUMNS["yaw_deg"]) not in table:
+        refuse_unknown_table(table)
     if len(table) > 10 * (MAX_GATES + MAX_POLES):
         raise InputError(f"has far more rows than the limit of {MAX_GATES} gates", file)
     table.refuse_unknown([*map("|".join, _COLUMNS.values()), _KIND, *_LABELS, *_REMARKS])
@@ -111,7 +120,7 @@ def _entry(row: Node, kind: str, waypoints: list[Node]) -> Node:
         return position
     data: dict[str, Any] = {"position": position, "waypoints": waypoints.copy()}
     waypoints.clear()
-    keys = (*ANGLE_KEYS, "gate_size", "diameter", "frame_width")
+    keys = (*ANGLE_KEYS, "gate_size", "diameter", "frame_width", "stand_width")
     data |= {key: fields[key] for key in keys if key in fields}
     if "radius" in fields:
         raise row.error("radius is for poles; give a round gate a diameter")

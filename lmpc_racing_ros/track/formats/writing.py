@@ -25,6 +25,8 @@ def track_data(track: Track) -> dict[str, Any]:
         "gate_size": next((size for size in sizes if isinstance(size, float)), DEFAULT_SIZE),
         "frame_width": _plain(track.gates[0].frame_width),
     }
+    if track.gates[0].stand_width:
+        shared["stand_width"] = _plain(track.gates[0].stand_width)
     data = {"format": FORMAT, "name": track.name, "start": _plain(track.start), **shared}
     data["gates"] = [_gate(gate, shared) for gate in track.gates]
     if track.poles:
@@ -64,10 +66,12 @@ def _gate(gate: Gate, shared: dict[str, Any]) -> dict[str, Any]:
     roll, pitch, yaw = _plain(
         gate.written_angles if unchanged else np.degrees(angles_from_rotation(gate.rotation))
     )
-    usual = shared | {"pitch_deg": 0.0, "roll_deg": 0.0, "waypoints": []}
+    usual = {"pitch_deg": 0.0, "roll_deg": 0.0, "stand_width": 0.0, "waypoints": []} | shared
     data = {"position": _plain(gate.position), "yaw_deg": yaw, "pitch_deg": pitch, "roll_deg": roll}
     data |= _shape(gate.opening)
-    data |= {"frame_width": _plain(gate.frame_width), "waypoints": _plain(gate.waypoints)}
+    data["frame_width"] = _plain(gate.frame_width)
+    data["stand_width"] = _plain(gate.stand_width)
+    data["waypoints"] = _plain(gate.waypoints)
     return {key: value for key, value in data.items() if value != usual.get(key)}
 
 
