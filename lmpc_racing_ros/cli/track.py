@@ -21,6 +21,7 @@ lmpc-racing track check race_uzh_19g.yaml --scale 0.25 --lift 0.5 --yaml > my_tr
 """
 
 _PICTURES = (".png", ".svg", ".pdf")
+"""The suffixes of the formats that `--draw` writes."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "track",
         metavar="NAME_OR_FILE",
-        help="split_s, figure_eight, or a file: format 1, LSY TOML, TOGT YAML or CSV",
+        help="split_s, figure_eight, or a file: format 1, LSY TOML or YAML, TOGT YAML or CSV",
     )
     add_reading_options(parser)
     output = parser.add_mutually_exclusive_group()
@@ -101,4 +102,4 @@ def _report(course: Course) -> str:
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"

@@ -20,9 +20,14 @@ FOLD_SHARE = 0.9
 """Sections cross each other at the centre of a turn, so they reach only this share of the way."""
 
 _BATCH = 64
+"""This many sections are cut at a time, by only the bodies near them, which bounds the memory."""
 _SURFACE_STEP = 0.015
+"""Between the spheres on a surface [m]. It is small beside a drone's radius, so the spheres need
+only be a little larger than the drone to close the dents between them."""
 _MOST_POINTS = 40_000
+"""About the most spheres on one body. A larger body gets a longer step, to bound the memory."""
 _LINE_STEP = 0.01
+"""Between the points of a row [m]. The corridor loses half of this beside the floor or a bound."""
 
 
 class Discs(NamedTuple):
@@ -57,12 +62,19 @@ class Blockage:
 
     def _discs(self, part: slice) -> Discs:
         near = self._solids.near(self._line.points[part], self._reach + self._radius)
-        self._surfaces = {
-            body: self._surfaces.get(body) or _surface(self._solids.bodies[body]) for body in near
-        }
+        # Only the surfaces of the near bodies are kept, so a long track needs no more memory.
+        known, self._surfaces = self._surfaces, {}
+        for body in near:
+            self._surfaces[body] = (
+                known[body] if body in known else _surface(self._solids.bodies[body])
+            )
         found = [self._sphere_discs(part, *surface) for surface in self._surfaces.values()]
         found.append(self._line_discs(part))
-        return Discs(*(np.concatenate(column) for column in zip(*found, strict=True)))
+        return Discs(
+            sections=np.concatenate([discs.sections for discs in found]),
+            centres=np.concatenate([discs.centres for discs in found]),
+            radii=np.concatenate([discs.radii for discs in found]),
+        )
 
     def _sphere_discs(self, part: slice, centres: np.ndarray, step: float) -> Discs:
         # Larger spheres close the dents between neighbouring ones.
@@ -97,7 +109,8 @@ class Blockage:
         normals = slopes[sections, lines] / steepness[sections, lines, None]
         feet = normals * (limits / steepness)[sections, lines, None]
         steps = np.arange(-self._reach, self._reach + _LINE_STEP, _LINE_STEP)
-        rows = feet[:, None] + steps[:, None] * (normals[:, None, ::-1] * [1, -1])
+        along_edges = np.column_stack([normals[:, 1], -normals[:, 0]])
+        rows = feet[:, None] + steps[:, None] * along_edges[:, None]
         sections = np.repeat(sections, len(steps))
         return Discs(sections, rows.reshape(-1, 2), np.zeros(len(sections)))
 
@@ -133,7 +146,9 @@ def _pole_surface(pole: Pole) -> tuple[np.ndarray, float]:
     rim /= np.cos(np.pi / len(rim))
     side = np.column_stack([np.tile(rim, (len(heights), 1)), np.repeat(-heights, len(rim))])
     rings = [Circle(2 * radius).edge_points(step) for radius in _levels(pole.radius, step)]
-    return pole.top + np.vstack([side, np.pad(np.concatenate(rings), ((0, 0), (0, 1)))]), step
+    disc = np.concatenate(rings)
+    lid = np.column_stack([disc, np.zeros(len(disc))])
+    return pole.top + np.vstack([side, lid]), step
 
 
 def _stand_surface(stand: Stand) -> tuple[np.ndarray, float]:

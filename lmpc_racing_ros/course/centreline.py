@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from lmpc_racing_ros.course.curve import Curve
 
 SPACING = 0.02
+"""Between samples [m]. In a turn of 0.1 m radius, a chord this long is within 0.5 mm of the arc."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,8 @@ class Centreline:
         last = len(self.points) - 1
         place = np.minimum(np.maximum(np.asarray(s) / self.spacing, 0.0), last)
         index = np.minimum(place.astype(np.intp), last - 1)
-        share = (place - index).reshape(np.shape(place) + (1,) * (table.ndim - 1))
+        # One share serves a whole row of the table, however many axes the row has.
+        row_axes = (1,) * (table.ndim - 1)
+        share = (place - index).reshape(np.shape(place) + row_axes)
         before = table[index]
         return before + share * (table[index + 1] - before)

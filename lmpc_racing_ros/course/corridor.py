@@ -11,15 +11,25 @@ from lmpc_racing_ros.track.track import Track
 from lmpc_racing_ros.track.vectors import across, unit
 
 MAX_WIDTH = 0.7
+"""The furthest that a face is from the centreline [m]. It limits how far a lap can cut a corner,
+and how far around each section solids are looked for."""
 MAX_SLOPE = 1.25
-"""How fast a face may open or close, in metres of width per metre of arc length."""
+"""How fast a face may open or close, in metres of width per metre of arc length. The corridor thus
+narrows towards a gate like a funnel, and not in a step."""
 
 _ANGLES = np.arange(8) * np.pi / 4
+"""Of the faces' normals, from a section's first axis towards its second [rad]."""
 _FACES = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+"""The faces' unit normals in a section's axes, shape (8, 2)."""
 _REACH = MAX_WIDTH / np.cos(np.pi / 8)
+"""From the centreline to a corner of the widest section [m]. Nothing further away can cut it."""
 _ALMOST_CUT = 0.85
+"""A face that would hide a disc at this share of its width is left to do so. Otherwise the diagonal
+faces would move in too, and cut the corners off a square gate."""
 _SIGMOID_MIDDLE = 0.45
+"""The arc length from a gate at which the round corridor is half open [m]."""
 _SIGMOID_SCALE = 0.07
+"""The length scale of that opening [m]. It is 1 % open 0.13 m from a gate, and 99 % at 0.77 m."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,16 +95,21 @@ def _excess_between(
 
     The two may hide one solid behind different faces, and then their blend hides it behind none.
     """
-    points, tangents, curvatures, axes, blend = (
-        (table[1:] + table[:-1]) / 2
-        for table in (line.points, line.tangents, line.curvatures, axes, widths)
+    midway = Centreline(
+        _midway(line.points), unit(_midway(line.tangents)), _midway(line.curvatures), line.spacing
     )
-    midway = Centreline(points, unit(tangents), curvatures, line.spacing)
+    blend = _midway(widths)
     free = blend.copy()
-    for part, discs in Blockage(track.solids, midway, unit(axes), drone_radius, _REACH).batches():
+    blockage = Blockage(track.solids, midway, unit(_midway(axes)), drone_radius, _REACH)
+    for part, discs in blockage.batches():
         _trim(free[part], discs.sections, _rooms(discs))
     excess = np.pad(blend - free, ((1, 1), (0, 0)))
     return np.maximum(excess[1:], excess[:-1])
+
+
+def _midway(table: np.ndarray) -> np.ndarray:
+    """Return the mean of each row and the next."""
+    return (table[1:] + table[:-1]) / 2
 
 
 def _section_axes(track: Track, centreline: Centreline, gate_lengths: np.ndarray) -> np.ndarray:
@@ -104,17 +119,19 @@ def _section_axes(track: Track, centreline: Centreline, gate_lengths: np.ndarray
     carried = across(tangents[0])[0]
     for index, tangent in enumerate(tangents):
         carried = carried - (carried @ tangent) * tangent
-        first[index] = carried = carried / np.sqrt(carried @ carried)
+        carried = carried / np.sqrt(carried @ carried)
+        first[index] = carried
     second = np.cross(tangents, first)
     twists = []
     for gate, length in zip(track.gates, gate_lengths, strict=True):
         index = round(length / centreline.spacing)
         left = gate.rotation[:, 1]
-        twists.append(np.arctan2(left @ second[index], left @ first[index]))
-        twists[-1] += gate.opening.edge_angle
+        to_left = np.arctan2(left @ second[index], left @ first[index])
+        twists.append(to_left + gate.opening.edge_angle)
     # The octagon repeats every quarter turn, so no more than an eighth is needed between gates.
     unwrapped = np.unwrap([0.0, *twists], period=np.pi / 2)
     place = np.interp(centreline.lengths, [0.0, *gate_lengths], np.arange(len(unwrapped)))
+    # The twist starts and ends gently, so the sections near a gate line up with it too.
     eased = place - np.sin(2 * np.pi * place) / (2 * np.pi)
     twist = np.interp(eased, np.arange(len(unwrapped)), unwrapped)[:, None]
     cos, sin = np.cos(twist), np.sin(twist)

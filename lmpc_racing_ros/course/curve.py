@@ -7,7 +7,10 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 _FINE_STEP = 0.005
+"""About the length of the chords that are summed to an arc length [m]. It is a quarter of the
+centreline's spacing, so that the samples are even."""
 _TINY = 1e-9
+"""A length or a speed below this [m] counts as zero, and is not divided by."""
 
 
 def clamped_knots(count: int) -> np.ndarray:
@@ -39,6 +42,7 @@ class Curve:
         """Return a curve that rounds off a polyline, with control points about `step` apart."""
         lengths = np.concatenate([[0.0], np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()])
         knots = clamped_knots(max(8, 3 + int(lengths[-1] / step)))
+        # A control point acts most at the mean of its three inner knots, its Greville abscissa.
         places = lengths[-1] * (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
         return cls(np.column_stack([np.interp(places, lengths, axis) for axis in path.T]))
 

@@ -14,7 +14,16 @@ from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.track.stand import Stand
 from lmpc_racing_ros.track.track import Gate, Track
 
-_LINE, _CORRIDOR, _FRAME, _POLE, _START = "#1f5fa8", "#d5e4f5", "#d9620f", "#444444", "#1b8a3f"
+_LINE = "#1f5fa8"
+"""Blue, for the centreline and its waypoints."""
+_CORRIDOR = "#d5e4f5"
+"""A pale shade of the same blue, so that everything else shows on top of it."""
+_FRAME = "#d9620f"
+"""Orange, for gates and their stands, which stands out against the blue."""
+_POLE = "#444444"
+"""Grey, since a pole is only to be avoided."""
+_START = "#1b8a3f"
+"""Green, for the start."""
 
 
 def draw_track(track: Track, course: Course | None, file_format: str) -> bytes:

@@ -8,12 +8,16 @@ from lmpc_racing_ros.course.space import LEAST_GAP, Space
 from lmpc_racing_ros.track.track import Track
 
 MAX_LENGTH = 5000.0
-"""Of the straight lines from the start through all waypoints and gates [m]."""
+"""The most that the straight lines from the start through all waypoints and gates may add up to
+[m]. The course has a sample every 2 cm, so this bounds its time and memory."""
 MAX_REACH = 50.0
-"""Of a frame from its gate's centre [m]."""
+"""The furthest that a frame may reach from its gate's centre [m]. A larger one is probably in
+millimetres, and its surface could be sampled only coarsely."""
 
 _ON_THE_FLOOR = 0.1
+"""A start with a smaller gap to the floor [m] is where the drone stands, and not a hover."""
 _HOVER_HEIGHTS = (0.5, 1.0)
+"""The lowest and highest hover above such a start [m]: clear of the floor, but a short climb."""
 
 
 def hover_point(track: Track, space: Space, notes: list[str]) -> np.ndarray:
@@ -28,7 +32,8 @@ def hover_point(track: Track, space: Space, notes: list[str]) -> np.ndarray:
         _, name = space.obstacle(points[-1])
         raise track.refusal(f"the drone cannot take off from the start: {name} is in the way")
     gaps = np.minimum(np.minimum(climbs, space.gaps(points)), 0.2)
-    point = points[np.argmax(gaps >= gaps.max() - 0.01)]
+    roomiest = points[gaps >= gaps.max() - 0.01]
+    point = roomiest[0]
     notes.append(f"The start is on the floor, so laps start from a hover {point[2]:.2f} m up.")
     return point
 

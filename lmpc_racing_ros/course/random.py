@@ -11,10 +11,18 @@ from lmpc_racing_ros.track.opening import Rectangle
 from lmpc_racing_ros.track.track import Gate, Pole, Track
 
 _LOW = np.array([-2.5, -2.0, 0.6])
+"""The lowest corner of the box that holds the start and the gates' centres [m]. The largest frame
+stays above the floor."""
 _HIGH = np.array([2.5, 2.0, 1.5])
+"""Its highest corner [m], for a lab of 5 by 4 m."""
 _GATE_SPACING = 1.1
+"""The least level distance between any two of those points [m]. The largest frames are 0.82 m wide,
+so none overlap."""
 _POLE_SPACING = 0.45
+"""The least level distance from a pole to those points [m], which keeps it out of the openings."""
 _YAW_SPREAD = 0.6
+"""The standard deviation of a gate's yaw about the way through it [rad], so that some gates are met
+at a slant."""
 
 
 def random_track(seed: int, poles: int | None = None) -> Track:

@@ -14,10 +14,15 @@ from lmpc_racing_ros.track.vectors import across, unit
 FINE = Standard(gap=0.07, turn_radius=0.09)
 """A Hermite piece that meets this stays. The Split-S's half loop has a radius of 0.10 m."""
 FLYABLE = Standard(gap=LEAST_GAP, turn_radius=0.05)
+"""The least that a piece must meet, or the track is refused."""
 _GOOD = Standard(gap=0.11, turn_radius=0.14)
+"""A repair that meets this ends the search for a better one."""
 
 _LEAD = 0.3
+"""A rough path leaves and meets a gate along its axis for this far [m], to get clear of the frame
+before it turns."""
 _LOOP = 0.35
+"""How far a detour swings ahead and aside [m]. It is the turn radius that smoothing aims for."""
 
 
 class Leg(NamedTuple):
@@ -36,11 +41,14 @@ class Leg(NamedTuple):
 
 def repair(space: Space, leg: Leg) -> Curve | None:
     """Return the best clear and gentle curve for a leg, or None if no flyable one is found."""
-    best, best_rank = None, (3, 0.0)
+    standards = (_GOOD, FINE, FLYABLE)
+    # A curve ranks by the number of standards that it fails, and then by its cost. No cost is
+    # below zero, so one that fails them all never wins.
+    best, best_rank = None, (len(standards), 0.0)
     for paths in _rough_paths(space, leg):
         for path in paths:
             curve, cost = _smoothed(space, leg, path)
-            failed = sum(bool(space.fault(curve, each)) for each in (_GOOD, FINE, FLYABLE))
+            failed = len([each for each in standards if space.fault(curve, each)])
             if (failed, cost) < best_rank:
                 best, best_rank = curve, (failed, cost)
         if best_rank[0] == 0:
@@ -60,9 +68,11 @@ def _rough_paths(space: Space, leg: Leg) -> Iterator[list[np.ndarray]]:
     into = _lead(space, leg.goal, -leg.arriving)
     searched = (np.vstack([leg.origin, path, leg.goal]) for path in search(space, out, into))
     first = next(searched, None)
-    yield [leg.hermite().evenly(0.05)[0], *([] if first is None else [first])]
+    plain, _, _ = leg.hermite().evenly(0.05)
+    yield [plain] if first is None else [plain, first]
     yield [np.vstack([leg.origin, out, *loop, into, leg.goal]) for loop in _loops(leg, out, into)]
-    yield from ([path] for path in searched)
+    for path in searched:
+        yield [path]
 
 
 def _lead(space: Space, point: np.ndarray, direction: np.ndarray) -> np.ndarray:
@@ -70,7 +80,9 @@ def _lead(space: Space, point: np.ndarray, direction: np.ndarray) -> np.ndarray:
     points = point + np.linspace(0, _LEAD, 16)[:, None] * direction
     gaps = space.gaps(points)
     blocked = np.flatnonzero(gaps < min(_GOOD.gap, 0.8 * gaps[0]))
-    return points[max(blocked[0] - 1, 1) if blocked.size else -1]
+    if blocked.size == 0:
+        return points[-1]
+    return points[max(blocked[0] - 1, 1)]
 
 
 def _loops(leg: Leg, out: np.ndarray, into: np.ndarray) -> Iterator[list[np.ndarray]]:

@@ -11,15 +11,24 @@ from lmpc_racing_ros.course.space import LEAST_GAP, Space, Standard, needed_gap
 from lmpc_racing_ros.track.vectors import across, unit
 
 _ROOMY = Standard(gap=0.2, turn_radius=0.1)
+"""A straight line or a single arch that meets this is taken without a search."""
 _FAIR = Standard(gap=0.1, turn_radius=0.05)
+"""A searched route that misses this is smoothed again, and a reused one is dropped."""
 _TIGHT = Standard(gap=LEAST_GAP, turn_radius=0.02)
+"""The least that any route must meet. Its turns may be tight, since it is not raced."""
 _AIM = Aim(gap=0.18, comfortable_gap=0.3, step=0.18, iterations=15)
+"""Wider gaps than a race needs, and few control points and steps, since a drone may be waiting."""
 
 _REUSE_DISTANCE = 0.3
+"""A known route is bent to an origin at most this far from its own [m]."""
 _BULGES = (0.3, 0.6, 1.0, 1.5)
+"""How far the inner control points of an arch are moved aside [m], from a swerve to a detour."""
 _LANDING_GAP = 0.2
+"""A descent with this gap [m] is as good as any, like a roomy route."""
 _LANDING_RINGS = (0.0, 0.2, 0.4, 0.65, 1.0, 1.5)
+"""The distances [m] at which to look for a place to land, the nearest first."""
 _HEADINGS = np.array([[np.cos(a), np.sin(a), 0.0] for a in np.arange(12) * np.pi / 6])
+"""The level unit vectors along which to look, 30 degrees apart."""
 
 
 def find_route(
@@ -65,8 +74,10 @@ def _best_arch(space: Space, line: Curve) -> Curve | None:
     sides = [np.cos(angle) * up + np.sin(angle) * left for angle in np.arange(8) * np.pi / 4]
     t = np.linspace(0, 1, 12 + int(line.length / 0.08))[:, None]
     basis = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
+    # An arch moves both inner control points aside, or only one of them.
     shapes = np.array([[0, 1, 1, 0], [0, 1, 0, 0], [0, 0, 1, 0]])
-    offsets = np.einsum("b,sk,dx->bsdkx", _BULGES, shapes, sides).reshape(-1, 4, 3)
+    arches = itertools.product(_BULGES, shapes, sides)
+    offsets = np.array([np.outer(bulge * shape, side) for bulge, shape, side in arches])
     paths = basis @ (line.controls + offsets)
     steps = np.linalg.norm(np.diff(paths, axis=1, prepend=paths[:, :1]), axis=2)
     # Neighbours in memory are then neighbours in space, and are measured against few solids.
@@ -95,7 +106,7 @@ def find_landing_spot(
     """
     best, best_merit, best_gap = position, -np.inf, -np.inf
     for ring in _LANDING_RINGS:
-        spots = position + ring * (_HEADINGS if ring else np.zeros((1, 3)))
+        spots = position + ring * _HEADINGS if ring else np.array([position])
         gaps = descent_gaps(space, spots)
         merits = np.minimum(gaps, _LANDING_GAP)
         if ring:
@@ -103,7 +114,8 @@ def find_landing_spot(
             needed = needed_gap(_FAIR.gap, way[0, 0], np.linspace(0, ring, len(way)))
             merits = merits - 3 * np.maximum(needed[:, None] - way, 0).max(axis=0)
         if merits.max() > best_merit + 0.01:
-            best, best_merit, best_gap = spots[merits.argmax()], merits.max(), gaps[merits.argmax()]
+            index = merits.argmax()
+            best, best_merit, best_gap = spots[index], merits[index], gaps[index]
         if best_merit >= (_LANDING_GAP - 0.01 if ring else enough):
             break
     return best, float(best_gap)

@@ -9,12 +9,19 @@ from lmpc_racing_ros.course.space import Space, Standard, needed_gap
 from lmpc_racing_ros.track.vectors import across
 
 LENGTH = 2.0
+"""Of a run-out that has all the room it wants [m]. It takes 4 m/s^2 to stop on it from 4 m/s."""
 SHORTEST = 0.3
+"""Of any run-out [m]. With less, the drone would have to stop almost inside the last gate."""
 
 _ROOMY = Standard(gap=0.15, turn_radius=0.25)
+"""The standard that is tried first. The drone is at its fastest here, so it asks for more room and
+gentler turns than the rest of the centreline."""
 _STOP_GAP = 0.25
+"""The gap [m] wanted where the drone stops, since it may overshoot and then has to turn."""
 _LENGTHS = np.linspace(0, LENGTH, 51)
+"""The arc lengths at which each path is checked and may end [m], 4 cm apart."""
 _TRIED = 4
+"""This many of the best paths are tried for each standard, since smoothing one takes time."""
 
 
 def run_out(space: Space, origin: np.ndarray, direction: np.ndarray) -> Curve | None:
@@ -30,8 +37,10 @@ def run_out(space: Space, origin: np.ndarray, direction: np.ndarray) -> Curve | 
             if not np.isfinite(merits[index].max()):
                 break
             path = paths[index, : merits[index].argmax() + 1]
-            bent = turns[index, len(path) - 1] > 0
-            curve = smooth(space, path, Aim(), direction)[0] if bent else Curve.line(*path[[0, -1]])
+            if turns[index, len(path) - 1] > 0:
+                curve, _ = smooth(space, path, Aim(), direction)
+            else:
+                curve = Curve.line(path[0], path[-1])
             if not space.fault(curve, standard):
                 return curve
     return None
@@ -42,12 +51,9 @@ def _fan(origin: np.ndarray, direction: np.ndarray) -> tuple[np.ndarray, np.ndar
 
     The first has shape (paths, samples, 3). The second sums the squared curvature so far.
     """
-    grid = np.meshgrid(
-        [0.0, 0.15, 0.4],
-        [0.15, 0.3, 0.5, 1.0],
-        np.radians([0, 25, 50, 90, 135]),
-        np.arange(8) * np.pi / 4,
-    )
+    leads, radii = [0.0, 0.15, 0.4], [0.15, 0.3, 0.5, 1.0]
+    angles, bearings = np.radians([0, 25, 50, 90, 135]), np.arange(8) * np.pi / 4
+    grid = np.meshgrid(leads, radii, angles, bearings)
     lead, radius, angle, side = (values.reshape(-1, 1) for values in grid)
     turned = np.clip((_LENGTHS - lead) / radius, 0, angle)
     after = np.maximum(_LENGTHS - lead - radius * angle, 0)

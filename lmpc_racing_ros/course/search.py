@@ -12,8 +12,12 @@ from lmpc_racing_ros.course.space import LEAST_GAP, Space
 from lmpc_racing_ros.track.vectors import across
 
 _STEPS = [step for step in itertools.product((-1, 0, 1), repeat=3) if step > (0, 0, 0)]
+"""From a node to 13 of its 26 neighbours, in cells. Edges go both ways, which gives the rest."""
 _COMFORTABLE_GAP = 0.2
+"""An edge with a smaller gap [m] costs more than its length, so a way keeps off solids if it
+can."""
 _END_LINKS = 40
+"""An end is linked to this many nearest nodes, so that some are in sight even beside a solid."""
 
 
 class _Effort(NamedTuple):
@@ -31,13 +35,15 @@ _EFFORTS = (
     _Effort(1.0, 60_000, 0.05, False),
     _Effort(3.5, 120_000, 0.08, False),
 )
+"""From the quickest search to the widest. Only the last two may pass through a gate's opening."""
 
 
 def search(space: Space, origin: np.ndarray, goal: np.ndarray) -> Iterator[np.ndarray]:
     """Yield clear polylines from ever more thorough searches. The first ones avoid all gates."""
     for effort in _EFFORTS:
         nodes, cell = _lattice(space, origin, goal, effort)
-        if (path := _shortest(space, nodes, cell, origin, goal, effort.closed_gates)) is not None:
+        path = _shortest(space, nodes, cell, origin, goal, effort.closed_gates)
+        if path is not None:
             yield path
 
 
@@ -83,6 +89,7 @@ def _lattice_edges(
     planes = space.solids.plane_distance(points)
     numbers = np.arange(len(points)).reshape(shape)
     for step in _STEPS:
+        # These are the nodes whose neighbour in this direction is still inside the lattice.
         inner = tuple(slice(max(-k, 0), n - max(k, 0)) for k, n in zip(step, shape, strict=True))
         tails = numbers[inner].ravel()
         heads = tails + (step[0] * shape[1] + step[1]) * shape[2] + step[2]

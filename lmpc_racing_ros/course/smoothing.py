@@ -17,10 +17,24 @@ from lmpc_racing_ros.course.curve import Curve, clamped_knots
 from lmpc_racing_ros.course.space import Space, needed_gap
 
 _SAMPLES_PER_SPAN = 4
+"""The cost is sampled this often between two knots. At the default step that is every 3 cm, which
+is well within a drone's radius, so no solid slips between two samples."""
 _LONGEST_MOVE = 0.1
 """No control point moves further in one step [m], so that the curve cannot hop over a frame."""
 _NUDGE = 1e-6
+"""The step of the finite differences, in the unit of what is nudged: metres for a position."""
 _BAND = 12
+"""The width of the normal equations' band: four control points of three coordinates each."""
+_UNEVEN_WEIGHT = 0.7
+"""On the spline's relative change of speed [m], which keeps its control points evenly spread."""
+_TOO_TIGHT = 2.0
+"""A turn costs extra once its curvature is this many times that of the aim's turn radius."""
+_TIGHT_WEIGHT = 2.0
+"""On that excess, with no unit, so that one kink costs more than a longer, even turn."""
+_GAP_WEIGHT = 150.0
+"""On a shortfall of the needed gap [1/m]. A metre that is 1 cm short adds 2.25 m to the cost."""
+_COMFORT_WEIGHT = 12.0
+"""On a shortfall of the comfortable gap [1/m]. A metre that is 5 cm short adds 0.36 m."""
 
 
 @dataclass(frozen=True)
@@ -97,9 +111,13 @@ class _Energy:
 
     def normal_equations(self, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the lower band of J'J and the vector J'r."""
-        nudges = _NUDGE * np.eye(10)[:, 1:].reshape(10, 1, 3, 3)
+        # The first copy of the states is not nudged. Each of the other nine is nudged in one
+        # coordinate of the position, the velocity or the acceleration.
+        nudges = _NUDGE * np.vstack([np.zeros(9), np.eye(9)]).reshape(10, 1, 3, 3)
         states = self._basis @ controls[self._spans] + nudges
-        gaps = self.space.gaps(states[:4, :, 0])[[0, 1, 2, 3, 0, 0, 0, 0, 0, 0]]
+        # Only a nudge of the position changes a gap, so the last six copies take the first's.
+        gaps = self.space.gaps(states[:4, :, 0])
+        gaps = np.vstack([gaps, np.tile(gaps[0], (6, 1))])
         residuals = self._residuals(states, gaps)
         slopes = ((residuals[1:] - residuals[0]) / _NUDGE).reshape(3, 3, *residuals[0].shape)
         jacobian = self._basis.transpose(0, 2, 1)[:, None] @ slopes.transpose(2, 3, 0, 1)
@@ -122,10 +140,10 @@ class _Energy:
         parts = [
             velocity,
             np.sqrt(2) * bending * squared_speed**0.25,
-            0.7 * speeding,
-            2.0 * np.maximum(tightness - 2.0, 0),
-            150.0 * np.maximum(self._needed - gaps, 0)[..., None],
-            12.0 * np.maximum(self.aim.comfortable_gap - gaps, 0)[..., None],
+            _UNEVEN_WEIGHT * speeding,
+            _TIGHT_WEIGHT * np.maximum(tightness - _TOO_TIGHT, 0),
+            _GAP_WEIGHT * np.maximum(self._needed - gaps, 0)[..., None],
+            _COMFORT_WEIGHT * np.maximum(self.aim.comfortable_gap - gaps, 0)[..., None],
         ]
         return self._weight * np.concatenate(parts, axis=-1)
 
@@ -141,11 +159,15 @@ def _minimise(energy: _Energy, controls: np.ndarray, free: slice) -> tuple[np.nd
             move = solveh_banded(damped, -gradient[variables], lower=True).reshape(-1, 3)
             trial = controls.copy()
             trial[free] += move / max(1.0, np.abs(move).max() / _LONGEST_MOVE)
-            if (lower := energy.cost(trial)) < cost:
+            trial_cost = energy.cost(trial)
+            if trial_cost < cost:
                 break
-            if (damping := 6 * damping) > 1e9:
+            damping *= 6
+            if damping > 1e9:
                 return controls, cost
-        controls, gain, cost, damping = trial, cost - lower, lower, max(damping / 4, 0.01)
+        gain = cost - trial_cost
+        controls, cost = trial, trial_cost
+        damping = max(damping / 4, 0.01)
         if gain < 1e-3:
             break
     return controls, cost

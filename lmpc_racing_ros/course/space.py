@@ -12,10 +12,15 @@ LEAST_GAP = 0.04
 """With less between the drone and a solid [m], even the slow demonstration may touch it."""
 
 _REACH = 0.5
+"""Gaps are measured up to this [m]. No rule asks for more, and further solids can be skipped."""
 _CHECK_STEP = 0.01
+"""Between the points at which a curve is checked [m]. A gap is then missed by 5 mm at most."""
 _END_SHARE = 0.85
+"""Near a fixed end, a path must keep only this share of the end's gap, so it has room to bend."""
 _END_LENGTH = 0.15
+"""That holds for this far from the end [m], about the way out of a gate for the drone's body."""
 _END_SLOPE = 0.2
+"""After that, the gap asked for grows by this much per metre of path [m/m]."""
 
 
 class Standard(NamedTuple):

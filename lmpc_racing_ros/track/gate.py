@@ -9,7 +9,9 @@ from lmpc_racing_ros.track.opening import Opening, Polygon, Rectangle
 from lmpc_racing_ros.track.stand import Stand
 
 DEFAULT_SIZE = 0.4
+"""The edge of a square opening [m] where none is given, as in the built-in tracks and LSY's."""
 DEFAULT_FRAME_WIDTH = 0.05
+"""The width of a frame [m] where none is given, as in the built-in tracks."""
 
 _LYING_FLAT = 0.2
 """A gate whose plane slopes by less than this sine, 12 degrees, has no clear lowest side."""
@@ -17,7 +19,8 @@ _LYING_FLAT = 0.2
 
 def rotation_from_angles(roll: float, pitch: float, yaw: float) -> np.ndarray:
     """Return Rz(yaw) Ry(pitch) Rx(roll). A positive pitch points the direction of travel down."""
-    (cr, cp, cy), (sr, sp, sy) = np.cos([roll, pitch, yaw]), np.sin([roll, pitch, yaw])
+    cr, cp, cy = np.cos([roll, pitch, yaw])
+    sr, sp, sy = np.sin([roll, pitch, yaw])
     return np.array(
         [
             [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],

@@ -9,7 +9,7 @@ from lmpc_racing_ros.track.gate import Gate
 from lmpc_racing_ros.track.stand import Stand
 
 _BATCH = 2048
-"""Points are measured in batches, each against only the solids that can be nearest to it."""
+"""This many points are measured at a time, against only the solids that can be nearest to them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +74,9 @@ class Solids:
             batch = slice(first, first + _BATCH)
             for body in self.near(points[batch], np.fmax.reduce(distances[batch])):
                 distance = self.bodies[body].distance(points[batch])
-                indices[batch][distance < distances[batch]] = len(planes) + body
-                np.minimum(distances[batch], distance, out=distances[batch])
+                nearer = distance < distances[batch]
+                indices[batch] = np.where(nearer, len(planes) + body, indices[batch])
+                distances[batch] = np.minimum(distances[batch], distance)
         return distances, indices
 
     def distance(self, points: np.ndarray, reach: float) -> np.ndarray:
@@ -98,16 +99,19 @@ class Solids:
             batch = slice(first, first + _BATCH)
             for index in self.near(points[batch], reach):
                 body = self.bodies[index]
-                measure = (
-                    body.plate_distance if closed and isinstance(body, Gate) else body.distance
-                )
-                np.minimum(distances[batch], measure(points[batch]), out=distances[batch])
+                if closed and isinstance(body, Gate):
+                    distance = body.plate_distance(points[batch])
+                else:
+                    distance = body.distance(points[batch])
+                distances[batch] = np.minimum(distances[batch], distance)
         return distances
 
     def near(self, points: np.ndarray, reach: float) -> np.ndarray:
         """Return the indices of the bodies that may be within `reach` of any of the points."""
+        # Unlike min and max, these skip a point that is NaN.
         low, high = np.fmin.reduce(points) - reach, np.fmax.reduce(points) + reach
-        return np.flatnonzero(((self._boxes[:, 0] <= high) & (self._boxes[:, 1] >= low)).all(1))
+        overlaps = (self._boxes[:, 0] <= high) & (self._boxes[:, 1] >= low)
+        return np.flatnonzero(overlaps.all(axis=1))
 
     def _plane_distances(self, points: np.ndarray) -> np.ndarray:
         return self.plane_normals @ points.T - self.plane_offsets[:, None]

@@ -3,7 +3,7 @@
 import numpy as np
 
 _TINY = 1e-9
-"""A vector shorter than this has no direction."""
+"""A vector shorter than this, in its own unit, has no direction."""
 
 
 def unit(vector: np.ndarray) -> np.ndarray:

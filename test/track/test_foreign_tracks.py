@@ -249,6 +249,7 @@ def test_a_bare_spreadsheet_takes_its_units_from_the_header_and_says_what_it_ass
         ("0.5,", "n/a,", ":5: .*must be a finite number or empty"),
         ("1.2", "", ":5: z is missing"),
         ("1.2", "-1.2", ":5: gate 2 is under the floor"),
+        ("start,", ",", ":2: yaw_deg is missing.*column named type"),
         ("waypoint", "start", ":4: a second start"),
         ("pole", "waypoint", ":6: a waypoint must come before"),
         ("pole", "poel", ":6: .*did you mean 'pole'"),

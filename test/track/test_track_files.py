@@ -62,6 +62,12 @@ def test_a_file_as_people_save_it_equals_the_clean_one(load, name):
     assert track_data(load(VARIANTS[name])) == track_data(load(CLEAN))
 
 
+def test_json_may_have_comment_lines(tmp_path):
+    data = layout(gate(0, 0, 1), name="a // b")
+    (tmp_path / "track.json").write_text("// Measured: Monday\n" + json.dumps(data, indent=1))
+    assert track_data(load_track(tmp_path / "track.json")) == data
+
+
 def test_a_legacy_code_page_is_read_with_a_warning(load):
     with pytest.warns(UserWarning, match="track.yaml:2: not UTF-8"):
         assert load(CLEAN.encode("cp1252")).name == "Halle Süd"

@@ -24,6 +24,9 @@ from lmpc_racing_ros.track.track import Track
 __all__ = ["load_track", "parse_track", "track_data", "track_text"]
 
 _SYNTAXES = {".yaml": "yaml", ".yml": "yaml", ".json": "yaml", ".toml": "toml", ".csv": "table"}
+"""How a file with each suffix is parsed. JSON is a subset of YAML."""
+_JSON_COMMENT = re.compile(r"(?m)^[ \t]*//.*")
+"""JSON has no comments, but editors allow lines like these, and so people write them."""
 
 
 def load_track(
@@ -45,6 +48,8 @@ def load_track(
         raise InputError(f"axis must be x or y, not {axis!r}")
     path = _locate(name_or_path)
     text = read_text(path, MAX_BYTES)
+    if path.suffix.lower() == ".json":
+        text = _JSON_COMMENT.sub("", text)
     syntax = _SYNTAXES.get(path.suffix.lower()) or _syntax_of(text)
     if axis and syntax != "toml":
         raise InputError("--axis is only for LSY's TOML files", path)

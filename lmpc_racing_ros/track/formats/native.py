@@ -18,22 +18,38 @@ from lmpc_racing_ros.track.opening import Circle, Opening, Polygon, Rectangle
 from lmpc_racing_ros.track.track import Pole, Track
 
 FORMAT = 1
+"""The newest version of the format. An optional key does not raise it, since a release that does
+not know a key refuses it by name."""
 DECIMALS = 9
-"""Numbers are rounded alike when read and written, so that a saved track is the same track."""
+"""Numbers are rounded to this many places both when read and when written, so that a saved track is
+the same track."""
 
 MAX_GATES = 1000
+"""Far more passes than a race has. The limit bounds the time that a wrong file can take."""
 MAX_POLES = 1000
+"""The same limit for poles."""
 MAX_WAYPOINTS = 100
+"""For one gate. Each adds a piece of centreline that may need a search to repair it."""
 MAX_CORNERS = 64
+"""For one polygon. Measuring a distance to it takes time for every edge."""
 MAX_NAME = 200
+"""In characters. A name has to fit into titles and messages."""
 MAX_NUMBER = 1e6
+"""The largest size of any number in a file. It admits a track in millimetres, and keeps sums and
+squares far from overflow."""
 
 ANGLE_KEYS = ("roll_deg", "pitch_deg", "yaw_deg")
+"""A gate's angles, in the order that `rotation_from_angles` takes them."""
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\ud800-\udfff\ufeff\ufffe\uffff]")
+"""Control characters, marks that reorder text, and code points that are not text."""
 _SHAPE_KEYS = ("gate_size", "size", "diameter", "corners")
+"""A gate may give one of these for its opening."""
 _WIDTH_KEYS = ("frame_width", "stand_width")
+"""A track may give these for all its gates, and a gate for itself."""
 _TRACK_KEYS = ("format", "name", "start", "gate_size", *_WIDTH_KEYS, "gates", "poles", "bounds")
+"""What a track may hold. Any other key is refused, since it is probably misspelt."""
 _GATE_KEYS = ("position", *ANGLE_KEYS, *_SHAPE_KEYS, *_WIDTH_KEYS, "waypoints")
+"""What a gate may hold."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +141,8 @@ def _one_line(name: str) -> str:
 def _gate(node: Node, shared: dict[str, Node], placement: Placement) -> Gate:
     fields = node.fields(_GATE_KEYS)
     position = placement.point(node.field("position"))
-    node.field("yaw_deg")
+    if "yaw_deg" not in fields:
+        raise node.error(f"yaw_deg is missing from {node.name}")
     angles = [fields[key].number() if key in fields else 0.0 for key in ANGLE_KEYS]
     degrees = bounded(node, angles).round(DECIMALS)
     frame = fields.get("frame_width", shared.get("frame_width"))
@@ -158,8 +175,9 @@ def _opening(gate: Node, shared: dict[str, Node], placement: Placement) -> Openi
         raise gate.error(f"{gate.name} has no size; give the track or the gate a gate_size")
     if isinstance(size.value, str):
         return Rectangle(placement.size(size), placement.size(size))
-    size.numbers(2)
-    return Rectangle(*(placement.size(side) for side in size.entries()))
+    size.numbers(2)  # This refuses any other count.
+    width, height = size.entries()
+    return Rectangle(placement.size(width), placement.size(height))
 
 
 def _polygon(node: Node, placement: Placement) -> Polygon:
@@ -169,7 +187,9 @@ def _polygon(node: Node, placement: Placement) -> Polygon:
         corners = corners[:-1]
     if len(corners) < 3:
         raise node.error(f"a polygon needs at least 3 corners, not {len(corners)}")
-    edges = (np.roll(corners, -1, axis=0) - corners) @ [1, 1j]
+    # As complex numbers, the angle of one edge divided by the one before is the turn between them.
+    steps = np.roll(corners, -1, axis=0) - corners
+    edges = steps[:, 0] + 1j * steps[:, 1]
     if np.abs(edges).min() < 1e-6:
         raise node.error("two neighbouring corners are the same point")
     turns = np.angle(edges / np.roll(edges, 1))

@@ -9,12 +9,18 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.track.track import Track
 
 RADIANS = "no angle exceeds 6.3, which looks like radians; they are read as degrees"
+"""The warning for angles of which `look_like_radians` is true."""
 
 _SAME_PLACE = 0.01
+"""Points closer than this [m] give no direction from one to the other."""
 _FLOOR_TOLERANCE = 0.02
+"""A point that was measured on the floor may be this far under it [m]."""
 _HIGHEST = 30.0
+"""A greater height [m] is more than a hall has, and is probably in other units."""
 _WIDEST = 10.0
+"""A wider opening [m] is probably in other units. So is a frame of a quarter of this."""
 _FURTHEST = 400.0
+"""A larger coordinate [m] is beyond a sports field, and is probably in other units."""
 
 
 def refuse_impossible(track: Track) -> None:
@@ -64,7 +70,9 @@ def doubts(track: Track, *, typed_angles: bool) -> list[str]:
 
 def look_like_radians(degrees: np.ndarray) -> bool:
     """Tell whether angles are all within a turn in radians, and not round in degrees."""
-    return bool((np.abs(degrees) <= 6.3).all() and (degrees % 0.5).any())
+    within_a_turn = (np.abs(degrees) <= 6.3).all()
+    in_half_degrees = (degrees % 0.5 == 0).all()
+    return bool(within_a_turn and not in_half_degrees)
 
 
 def _too_large(track: Track) -> Iterator[InputError]:

@@ -25,15 +25,32 @@ _LENGTHS = {
     "stand_width": ("stand_width",),
     "radius": ("radius",),
 }
+"""For each length, the names that its column may have."""
 _ANGLES = {"yaw_deg": ("yaw", "heading"), "pitch_deg": ("pitch",), "roll_deg": ("roll",)}
+"""For each angle, the names that its column may have."""
 _METRES = {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001}
-_DEGREES = {"": 1.0, "deg": 1.0, "degrees": 1.0, "°": 1.0, "rad": 180 / np.pi}
-_DEGREES["radians"] = _DEGREES["rad"]
+"""Metres in each unit that a header may name. With no unit, a length is in metres."""
+_DEGREES = {
+    "": 1.0,
+    "deg": 1.0,
+    "degrees": 1.0,
+    "°": 1.0,
+    "rad": 180 / np.pi,
+    "radians": 180 / np.pi,
+}
+"""Degrees in each unit that a header may name. With no unit, an angle is in degrees."""
 _KIND = "type|kind"
+"""The two names of the column that says what a row is."""
 _LABELS = ("name", "label", "gate", "id", "number", "no", "no.", "nr", "index", "order", "#")
+"""Columns that name or number the rows. They may hold numbers, which are not read."""
 _REMARKS = ("note", "notes")
+"""Columns of free text, which are not read."""
 _KINDS = ("gate", "start", "pole", "waypoint")
+"""What a row can be."""
 _START_DISTANCE = 1.0
+"""With no start row, the start is this far in front of gate 1 [m], which gives a short run-up."""
+_MOST_ROWS = 10 * (MAX_GATES + MAX_POLES)
+"""A longer table is refused before its cells are read. The factor leaves room for waypoints."""
 
 _COLUMNS = {
     key: {f"{name}_{unit}".rstrip("_"): unit for name in names for unit in units}
@@ -49,7 +66,7 @@ def translate_spreadsheet(text: str, file: Path, scale: float, notes: list[str])
     table = parse_table(text, file, ["|".join(_COLUMNS[key]) for key in ("x", "y", "z")])
     if "|".join(_COLUMNS["yaw_deg"]) not in table:
         refuse_unknown_table(table)
-    if len(table) > 10 * (MAX_GATES + MAX_POLES):
+    if len(table) > _MOST_ROWS:
         raise InputError(f"has far more rows than the limit of {MAX_GATES} gates", file)
     table.refuse_unknown([*map("|".join, _COLUMNS.values()), _KIND, *_LABELS, *_REMARKS])
     columns = {key: _column(table, key) for key in _COLUMNS}
@@ -106,7 +123,8 @@ def _kinds(table: Table) -> list[str]:
     for label in (label for label in _LABELS if label in table):
         for index, cell in enumerate(table.texts(label)):
             word = normal_name(cell).rstrip("_0123456789")
-            kinds[index] = word if word in _KINDS[1:] else kinds[index]
+            if word in _KINDS and word != "gate":
+                kinds[index] = word
     return kinds
 
 
@@ -128,7 +146,11 @@ def _entry(row: Node, kind: str, waypoints: list[Node]) -> Node:
         if "gate_size" in fields:
             raise row.error("this gate has both a size and a width or height; keep one")
         data["gate_size"] = [row.field("width"), row.field("height")]
-    row.field("yaw_deg")
+    if "yaw_deg" not in fields:
+        raise row.error(
+            "yaw_deg is missing from this gate's row; if it is the start, a pole or a waypoint, "
+            "say so in a column named type"
+        )
     return row.holding(data)
 
 

@@ -18,8 +18,11 @@ from lmpc_racing_ros.track.gate import rotation_from_angles
 from lmpc_racing_ros.track.vectors import across, unit
 
 _FROM_TOGT_AXES = np.array([[0.0, 0.0, 1.0], [0.0, 1.0, 0.0], [-1.0, 0.0, 0.0]])
+"""Its columns are our direction of travel, left and up, in a TOGT gate's axes."""
 _COMMON_KEYS = ("type", "name", "position", "rpy", "length", "midpoints", "stationary")
+"""What a gate of any shape may hold."""
 _SIZE_KEYS = ("width", "height", "radius", "side", "margin", "marginw", "marginh")
+"""The sizes [m] that a gate may hold. Its shape decides which of them are read."""
 
 
 def translate_togt(document: Node, scale: float, notes: list[str]) -> Node:
@@ -30,14 +33,16 @@ def translate_togt(document: Node, scale: float, notes: list[str]) -> Node:
     places = [start, *(entry.field("position") for entry in entries)]
     points = np.array([bounded(place, place.numbers(3)) for place in places])
     chords = unit(np.diff(points, axis=0))
-    onward = chords + np.vstack([chords[1:], np.zeros(3)])[: len(chords)]
+    onward = chords.copy()
+    onward[:-1] += chords[1:]
     gates = []
     hoops: dict[tuple[float, ...], np.ndarray] = {}
     for entry, chord, way in zip(entries, chords, onward, strict=True):
         entry.fields((*_COMMON_KEYS, *_SIZE_KEYS))
         if _kind(entry) == "singleball":
             # A ball that is visited again is the same hoop, not a second one across the first.
-            direction = way if np.linalg.norm(way) > 0.1 else chord
+            doubles_back = np.linalg.norm(way) <= 0.1
+            direction = chord if doubles_back else way
             axis = hoops.setdefault(tuple(entry.field("position").numbers(3)), direction)
             data = _ball(entry, axis if axis @ direction >= 0 else -axis, scale)
         else:
@@ -73,7 +78,8 @@ def _named(document: Node, name: Node) -> Node:
 
 def _kind(entry: Node) -> str:
     kind = normal_name(entry.field("type").text())
-    if kind not in (kinds := [*_SHAPES, "singleball"]):
+    kinds = [*_SHAPES, "singleball"]
+    if kind not in kinds:
         raise entry.field("type").error(f"unknown type {quoted(kind)}; {suggestion(kind, kinds)}")
     return kind
 
@@ -89,7 +95,8 @@ def _size(entry: Node, key: str) -> float:
 
 def _inner(entry: Node, key: str, margin: str, share: float = 1.0) -> float:
     """Return a size less its margin."""
-    node, size = entry.field(key), _size(entry, key) - share * _size(entry, margin)
+    node = entry.field(key)
+    size = _size(entry, key) - share * _size(entry, margin)
     if size <= 0:
         raise node.error(f"the {key} of {entry.name} leaves no opening inside its margin")
     return size
@@ -133,3 +140,4 @@ _SHAPES: dict[str, Callable[[Node], dict[str, Any]]] = {
     "pentagonprisma": lambda entry: _regular(entry, "radius", 5, np.pi / 2),
     "hexagonprisma": lambda entry: _regular(entry, "side", 6, 0.0),
 }
+"""For each of TOGT's prisms, what gives its opening and frame in format 1."""
