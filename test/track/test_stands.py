@@ -75,3 +75,14 @@ def test_a_spreadsheet_gives_stands_and_they_scale(tmp_path):
     (tmp_path / "gates.csv").write_text("x,y,z,yaw,stand_width [cm]\n0,0,1,0,10\n2,0,1,0,\n")
     data = track_data(load_track(tmp_path / "gates.csv", scale=2))
     assert (data["stand_width"], data["gates"][1]["stand_width"]) == (0.2, 0)
+
+
+def test_rviz_shows_a_stand_where_it_is_solid():
+    pytest.importorskip("visualization_msgs")
+    from lmpc_racing_ros.nodes.markers.course import track_markers
+
+    course = course_of(layout(gate(0, 0, 1, 30, stand_width=0.1), gate(2, 1, 1, 30)))
+    (post,) = (marker for marker in track_markers(course) if marker.ns == "stands")
+    assert (post.scale.x, post.scale.y, post.scale.z) == pytest.approx((0.1, 0.1, 0.75))
+    assert post.pose.position.z == pytest.approx(0.375)
+    assert post.pose.orientation.z == pytest.approx(np.sin(np.radians(15)))
