@@ -10,9 +10,15 @@ from lmpc_racing_ros.model.signals import GRAVITY, Array
 from lmpc_racing_ros.settings.drone import Model
 
 STEP = 0.01
+"""Of the grid [s]: the usual rate of motion capture, and shorter than any lag that matters."""
 SETTLING = 0.4
 """The start of a record [s] depends on commands from before it, so it is not compared."""
-_LONGEST_GAP = 0.05
+LONGEST_GAP = 0.05
+"""A straight line across a longer gap in the poses [s] would hide the attitude loop."""
+_GAP_WIDTH = 0.1
+"""Width [s] of the Gaussian whose whole reach around a gap, four widths, is not compared."""
+_SHORTEST_LAG = 1e-4
+"""Stands in for a rate lag of zero [s], which would be a division by zero."""
 
 
 class FitData:
@@ -35,8 +41,8 @@ class FitData:
         before = [np.median(commands[:, 0]), *poses[0, 3:5]]
         held = np.vstack([before, commands[:, :3]]) * np.diff(self._knots)[:, None]
         self._integrals = np.vstack([np.zeros(3), np.cumsum(held, axis=0)])
-        in_gap = np.diff(times)[np.searchsorted(times[:-1], self.times, "right") - 1] > _LONGEST_GAP
-        near_gap = gaussian_filter1d(in_gap.astype(float), 0.1 / STEP) > 0
+        in_gap = np.diff(times)[np.searchsorted(times[:-1], self.times, "right") - 1] > LONGEST_GAP
+        near_gap = gaussian_filter1d(in_gap.astype(float), _GAP_WIDTH / STEP) > 0
         inside = (self.times > times[0] + SETTLING) & (self.times < times[-1] - SETTLING)
         self.valid = inside & ~near_gap
         """Which samples may be compared with a model."""
@@ -66,7 +72,7 @@ class FitData:
         self, axis: int, alpha: float, beta: float, trim: float, rate_lag: float, delay: float
     ) -> Array:
         """Solve rate_lag angle'' + angle' = alpha angle + beta (command + trim), step by step."""
-        lag = max(rate_lag, 1e-4)
+        lag = max(rate_lag, _SHORTEST_LAG)
         # The small imaginary part keeps the poles apart when the loop is critically damped.
         root = cmath.sqrt(1 + 4 * lag * alpha + 1e-9j)
         slow, fast = (root - 1) / (2 * lag), (-root - 1) / (2 * lag)

@@ -24,14 +24,23 @@ _SPREADS = {
     "drag_horizontal": 0.4, "drag_vertical": 0.15, "bias_x": 0.3, "bias_y": 0.3, "bias_z": 0.15,
     "delay": 0.04,
 }  # fmt: skip
-"""How far each constant is expected to lie from its prior. It decides what the data leave open."""
+"""How far each constant may lie from its prior, in its unit. It settles what data leave open."""
 _TILT_NAMES = [name for name in _NAMES if name.startswith(("roll", "pitch", "rate", "delay"))]
 _ACCELERATION_NAMES = [name for name in _NAMES if name not in _TILT_NAMES or name == "delay"]
 _TILT_SCALE, _ACCELERATION_SCALE = 0.05, 0.4
 """The errors [rad, m/s^2] that weigh as much in one sample as a constant that is a spread off."""
 _SMOOTHING = 0.05
-_BLOCK, _HELD_OUT_EVERY = 0.7, 4
+"""Width of the Gaussian [s] over fitted accelerations: under the thrust's lag, so that it shows."""
+_LASTING = 0.03
+"""Width of the Gaussian [s] over reported errors, which averages away the noise of single poses."""
+_BLOCK = 0.7
+"""Length of a block [s]: over twice `HORIZON`, so that most of it is far from the fitted data."""
+_HELD_OUT_EVERY = 4
+"""One block in this many is held out, which spreads the test over the whole flight."""
 _MOST_EVALUATIONS = 20
+"""Bounds the time between laps. The next lap's fit goes on from where this one ends."""
+_INSIDE = 0.2
+"""How many spreads from a bound a fit starts. On the bound, the solver's first steps are tiny."""
 
 Mask = NDArray[np.bool_]
 Misfit = Callable[[Model], Array]
@@ -86,7 +95,7 @@ def fit(records: Sequence[FitData], mass: float, previous: Model) -> Fit:
         surprise = (values - [prior[name] for name in _NAMES]) / spreads
         return np.concatenate([surprise, *(misfit(model) for misfit in misfits)])
 
-    inside = start.clip(lower + 0.2 * spreads, upper - 0.2 * spreads)
+    inside = start.clip(lower + _INSIDE * spreads, upper - _INSIDE * spreads)
     solution = least_squares(
         residuals,
         inside,
@@ -123,7 +132,7 @@ def errors(
 
 
 def _lasting(signal: Array) -> Array:
-    return np.asarray(gaussian_filter1d(signal, 0.03 / STEP, axis=0))
+    return np.asarray(gaussian_filter1d(signal, _LASTING / STEP, axis=0))
 
 
 def _misfits(record: FitData, mass: float, chosen: Mask) -> list[Misfit]:

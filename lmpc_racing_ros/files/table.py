@@ -24,7 +24,9 @@ from lmpc_racing_ros.files.text import (
 from lmpc_racing_ros.files.writing import plain_text
 
 MAX_BYTES = 100 * MEGABYTE
+"""A table is held in memory as text. This is about half an hour of 50 columns at 100 Hz."""
 MAX_TITLE_LINES = 50
+"""How many lines are searched for the header. Loggers put a few lines of their own above it."""
 
 _DELIMITERS = ",;\t| "
 _UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
@@ -64,6 +66,10 @@ class Table:
     def __contains__(self, name: str) -> bool:
         """Tell whether there is such a column."""
         return _find(name, self.names) is not None
+
+    def name(self, name: str) -> str:
+        """Return the name under which a column was found."""
+        return self.names[self._index(name)]
 
     def unit(self, name: str) -> str:
         """Return a column's unit, or "" if the header gives none."""

@@ -83,6 +83,11 @@ def race_from(arguments: argparse.Namespace) -> tuple[Course, Settings]:
         raise InputError(
             f"a drone.mass of {drone.mass:g} kg is too heavy for a drone.thrust_max of "
             f"{drone.thrust_max:g} N at a model.thrust_gain of {settings.model.thrust_gain:g}"
+            + (
+                ". A low gain usually comes from a log with another firmware's thrust curve: run "
+                "identify on it again, or add --set model.thrust_gain=1"
+            )
+            * (settings.model.thrust_gain < 1)
         )
     if earlier and arguments.track is None:
         track = earlier.track

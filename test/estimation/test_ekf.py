@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from core_support import SETTINGS, pose_of, wobbling_flight
 
-from lmpc_racing_ros.analysis.flight_log import read_flight_log
+from lmpc_racing_ros.analysis.logs.flight_log import read_flight_log
 from lmpc_racing_ros.estimation.ekf import Estimator
 from lmpc_racing_ros.estimation.identification import fit
 from lmpc_racing_ros.files.table import read_table

@@ -81,10 +81,10 @@ def test_columns_can_be_renamed_and_a_missing_one_is_named(tmp_path, capsys):
     assert result["model"]["thrust_gain"] == pytest.approx(Physics().thrust_gain, abs=0.02)
 
 
-def test_a_command_that_the_drone_ignores_is_refused(tmp_path, capsys):
+def test_angles_that_do_not_explain_the_path_are_refused(tmp_path, capsys):
     log = write_log(tmp_path / "log.csv", header=HEADER.replace("roll,pitch,", "pitch,roll,"))
     assert main(["identify", log, "--out", str(tmp_path / "drone.yaml")]) == 2
-    assert "does not follow its command" in capsys.readouterr().err
+    assert "of the acceleration unexplained" in capsys.readouterr().err
 
 
 def test_an_existing_drone_file_is_kept(tmp_path, capsys):
