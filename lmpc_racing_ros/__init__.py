@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lmpc_racing_ros.errors import InputError, RacingError
+    from lmpc_racing_ros.racer import Racer
     from lmpc_racing_ros.settings import Settings
     from lmpc_racing_ros.settings.sources import gather_settings
     from lmpc_racing_ros.sim.simulation import simulate
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
+    "Racer",
     "RacingError",
     "Settings",
     "gather_settings",
@@ -27,6 +29,7 @@ __all__ = [
 
 _MODULES = {
     "InputError": "errors",
+    "Racer": "racer",
     "RacingError": "errors",
     "Settings": "settings",
     "gather_settings": "settings.sources",

@@ -4,11 +4,14 @@ import functools
 
 import numpy as np
 
-from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.control.controller import Situation
+from lmpc_racing_ros.course import SharedCourse, build_course
 from lmpc_racing_ros.estimation.fit_data import FitData
+from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.learning.learner import Learner
 from lmpc_racing_ros.model.attitude import quaternion_from_euler
-from lmpc_racing_ros.model.signals import Pose
+from lmpc_racing_ros.model.dynamics import hover_state
+from lmpc_racing_ros.model.signals import Command, Pose
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.physics import SimulatedDrone
 from lmpc_racing_ros.sim.simulation import simulate
@@ -34,6 +37,10 @@ def course():
     return build_course(TRACK, SETTINGS.drone.radius)
 
 
+def shared_course():
+    return SharedCourse(course())
+
+
 @functools.cache
 def learned_laps():
     """A demonstration and twelve learning laps on the realistic plant."""
@@ -50,6 +57,15 @@ def setup_after(laps, settings=SETTINGS):
 @functools.cache
 def racing_setup():
     return setup_after(learned_laps())
+
+
+def hovering(position, time=0.0):
+    """What a controller is given for a drone at rest."""
+    return Situation(time, hover_state(SETTINGS.drone, position), np.zeros(3), np.zeros(3))
+
+
+def sent(time, command, phase=Phase.LAP):
+    return Decision(Command(time, *command, 0.0), time, phase, 1, "pid")
 
 
 def pose_of(time, state):

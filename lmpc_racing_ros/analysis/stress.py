@@ -51,10 +51,8 @@ def trial(seed: int, laps: int, settings: Settings, *, whole_flight: bool = Fals
     """Race the drone and the track that `seed` draws."""
     course = build_course(random_track(seed), settings.drone.radius)
     plant = SimulatedDrone(settings.drone, random_physics(seed), seed)
-    recorder = Iterations(course, settings, None, laps)
-    simulation = (WholeFlight if whole_flight else Simulation)(
-        course, settings, plant, recorder, seed
-    )
+    race = Iterations(course, settings, None, laps)
+    simulation = (WholeFlight if whole_flight else Simulation)(course, settings, plant, race, seed)
     times, clearances, failures = [], [], []
     best, unannounced = math.inf, 0
     for lap in simulation.laps():

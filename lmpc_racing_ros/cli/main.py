@@ -17,7 +17,7 @@ COMMANDS = {
     "track": "check, convert or draw a track",
     "report": "write a race as one HTML page",
     "replay": "rebuild the laps in a bag, or run it again with other settings",
-    "identify": "fit a drone's model to a race folder or a CSV log",
+    "identify": "fit a drone's model to a race folder or a flight log",
     "bound": "compute a track's minimum lap time",
     "bench": "time the control step",
     "stress": "race random drones on random tracks and count contacts",

@@ -5,7 +5,7 @@ import sys
 
 from lmpc_racing_ros.analysis.report.minimum import MinimumSearch
 from lmpc_racing_ros.cli.terminal import LapTable
-from lmpc_racing_ros.learning.iterations import RACE_COMPLETE, Iterations
+from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.options.race import add_race_options, folder_from, race_from
 from lmpc_racing_ros.sim.plants import BUILT_IN, make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
@@ -39,15 +39,13 @@ def run(arguments: argparse.Namespace) -> int:
         LapTable(len(course.track.gates), arguments.laps) as table,
     ):
         table.status("loading the solver, which is compiled on first use")
-        recorder = Iterations(course, settings, folder, arguments.laps)
-        simulation = Simulation(course, settings, plant, recorder, arguments.seed)
+        race = Iterations(course, settings, folder, arguments.laps)
+        simulation = Simulation(course, settings, plant, race, arguments.seed)
         table.status("flying")
         for lap in simulation.laps():
             table.bound = minimum.result()[0]
             table.add(lap)
     print(f"race folder: {folder.path}")
-    ended = recorder.setup.finished
-    problem = recorder.storage_error or ("" if ended == RACE_COMPLETE else ended)
-    if problem:
-        print(f"error: {problem}", file=sys.stderr)
-    return int(bool(problem))
+    if race.fault:
+        print(f"error: {race.fault}", file=sys.stderr)
+    return int(race.fault is not None)

@@ -11,7 +11,7 @@ import numpy as np
 from lmpc_racing_ros.control import hinge_squares
 from lmpc_racing_ros.control.walls import SHARES, Walls
 from lmpc_racing_ros.course.centreline import Centreline
-from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.course.course import SharedCourse
 from lmpc_racing_ros.course.projection import Projector
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.numeric import NumericFunction
@@ -33,7 +33,7 @@ _SMOOTHNESS = np.array([1.5, 4.0, 4.0])
 _NO_POINTS = np.empty((0, 3))
 
 
-def _rollout() -> casadi.Function:
+def _prediction() -> casadi.Function:
     """Return (state, commands, constants) -> (later states, each stage's Jacobian transposed)."""
     sizes = (STATE_SIZE, dynamics.COMMAND_SIZE, dynamics.CONSTANT_COUNT)
     state, command, constants = inputs = [casadi.SX.sym("input", size) for size in sizes]
@@ -45,12 +45,12 @@ def _rollout() -> casadi.Function:
 class Brake:
     """Built before the flight, so that `begin` is quick."""
 
-    def __init__(self, course: Course, drone: Drone) -> None:
+    def __init__(self, course: SharedCourse, drone: Drone) -> None:
         """Tabulate the corridor."""
-        self._centreline, self._drone = course.centreline, drone
+        self._course, self._drone = course, drone
         self._walls = Walls(course, _HORIZON, _STEP)
-        self._projector = Projector(course.centreline)
-        self._rollout = NumericFunction(_rollout())
+        self._projector = Projector()
+        self._prediction = NumericFunction(_prediction())
         self._limits = dynamics.command_limits(drone)
         self._steps = np.eye(_SIZE) - np.eye(_SIZE, k=-dynamics.COMMAND_SIZE)
 
@@ -58,7 +58,8 @@ class Brake:
         """Take over at `time` from a plan that the drone is flying."""
         self._constants = dynamics.constants(self._drone, model)
         self._plan, self._began, self._last_command = plan, time, last_command
-        self._lengths = _arc_lengths(plan.states[:, POSITION], self._centreline, self._projector)
+        line = self._course.current.centreline
+        self._lengths = _arc_lengths(plan.states[:, POSITION], line, self._projector)
         # Commands get no sharper than the plan's, which this drone is known to take.
         changes = np.abs(np.diff(plan.commands[:, 1:], axis=0)) / np.diff(plan.times)[1:, None]
         slew = max(float(changes.max()), _LEAST_SLEW)
@@ -89,10 +90,12 @@ class Brake:
         """Return the states that `commands` lead to, and their derivatives by all commands."""
         constants = self._constants.copy()
         constants[dynamics.ACCELERATION] += disturbance
-        for target, values in zip(self._rollout.inputs, (state, commands, constants), strict=True):
+        for target, values in zip(
+            self._prediction.inputs, (state, commands, constants), strict=True
+        ):
             target[:] = values
-        self._rollout.evaluate()
-        later, jacobians = self._rollout.outputs
+        self._prediction.evaluate()
+        later, jacobians = self._prediction.outputs
         sensitivities = np.zeros((_HORIZON + 1, STATE_SIZE, _SIZE))
         for stage, jacobian in enumerate(jacobians.reshape(_HORIZON, STATE_SIZE, -1)):
             sensitivities[stage + 1] = jacobian[:, :STATE_SIZE] @ sensitivities[stage]
@@ -149,7 +152,7 @@ def _arc_lengths(positions: Array, centreline: Centreline, projector: Projector)
     near = np.linalg.norm(centreline.points[::4] - positions[0], axis=1)
     starts = centreline.lengths[::4][near < near.min() + 0.5]
     misfit = np.linalg.norm(centreline.point(starts[:, None] + covered) - positions, axis=2)
-    lengths = [projector.project(positions[0], starts[[np.argmin(misfit.sum(axis=1))]])]
+    lengths = [projector.project(centreline, positions[0], starts[[np.argmin(misfit.sum(axis=1))]])]
     for position, step in zip(positions[1:], steps, strict=True):
-        lengths.append(projector.project(position, lengths[-1] + step))
+        lengths.append(projector.project(centreline, position, lengths[-1] + step))
     return np.concatenate(lengths)

@@ -1,12 +1,28 @@
-"""What the pilot needs of a controller that races."""
+"""What a controller is given, and what it answers."""
 
 from dataclasses import dataclass
 from typing import Protocol
 
-from lmpc_racing_ros.control.margins import Margins
-from lmpc_racing_ros.control.safe_states import SafeStates
+from lmpc_racing_ros.control.lap_setup import LapSetup
+from lmpc_racing_ros.faults import Fault
 from lmpc_racing_ros.model.signals import Array, Plan, Solve
-from lmpc_racing_ros.settings.drone import Model
+
+
+@dataclass(frozen=True)
+class Situation:
+    """The drone as it will be when the next command reaches it."""
+
+    time: float
+    state: Array
+    """Shape (12,), in the order of `STATE_NAMES`."""
+    disturbance: Array
+    """Acceleration that the model does not explain [m/s^2]."""
+    last_command: Array
+    """The (thrust, roll, pitch) that was sent last."""
+    blind: bool = False
+    """Whether this is dead reckoning."""
+    arc_length: float = 0.0
+    """How far along the centreline the state is [m], within a lap."""
 
 
 @dataclass(frozen=True)
@@ -17,19 +33,20 @@ class Output:
     """(thrust, roll, pitch)."""
     solve: Solve | None = None
     plan: Plan | None = None
+    fault: Fault | None = None
+    """Set if trying again would be of no use."""
 
 
 class Controller(Protocol):
     """Flies from a hover at the start through the gates, to rest at the end of the run-out."""
 
-    name: str
     period: float
+    """Time between two steps [s]."""
+    uses_disturbance: bool
+    """Whether the estimated disturbance enters its predictions."""
 
-    def reset(self, model: Model, margins: Margins, safe_set: tuple[SafeStates, ...]) -> None:
+    def reset(self, setup: LapSetup) -> None:
         """Get ready for a lap."""
 
-    def step(self, time: float, state: Array, disturbance: Array, length: float) -> Output:
-        """Choose the command that starts to act at `time`, when the drone will be in `state`.
-
-        `length` is that state's arc length [m].
-        """
+    def step(self, now: Situation) -> Output:
+        """Choose the command that starts to act at `now.time`."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Margins:
-    """The reserves of one lap. The coach sets them from measured prediction error.
+    """What one lap holds back. The learner sets them from measured prediction error.
 
     The defaults hold nothing back, which is how the paper flies.
     """

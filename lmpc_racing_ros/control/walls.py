@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 from lmpc_racing_ros.control.lmpc.problem import WALL_COUNT, WALL_SIZE
-from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.course.projection import Projector
 from lmpc_racing_ros.model.numeric import NumericFunction
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
@@ -23,12 +23,12 @@ _MOTION = slice(POSITION.start, VELOCITY.stop)
 class Walls:
     """Picks, for each stage and each pair of opposite faces, the plane that it comes closest to."""
 
-    def __init__(self, course: Course, horizon: int, step: float) -> None:
+    def __init__(self, course: SharedCourse, horizon: int, step: float) -> None:
         """Tabulate the corridor, for plans of `horizon` stages that last `step` [s] each."""
-        self._table = self._tabulate(course)
+        self._course = course
         self._sampling = NumericFunction(_sampling(horizon))
         self._sampling.inputs[2][:] = step
-        self._projector = Projector(course.centreline, horizon * len(SHARES))
+        self._projector = Projector(horizon * len(SHARES))
         self._choice = NumericFunction(self._stage_choice().map(horizon))
         self._choice.read(1, self._sampling.outputs[0])
         self._walls = self._choice.outputs[0].reshape(horizon, WALL_COUNT, WALL_SIZE)
@@ -46,23 +46,13 @@ class Walls:
         motions, guesses, _ = self._sampling.inputs
         motions[:], guesses[:] = states[:, _MOTION], lengths
         self._sampling.evaluate()
-        found = self._projector.project(*self._sampling.outputs)
-        self._table.take(self._projector.samples, 0, self._choice.inputs[0], "clip")
+        found = self._projector.project(self._course.current.centreline, *self._sampling.outputs)
+        self._table().take(self._projector.samples, 0, self._choice.inputs[0], "clip")
         self._choice.evaluate()
         return self._walls, found[len(SHARES) - 1 :: len(SHARES)]
 
-    def _tabulate(self, course: Course) -> Array:
-        """Return, for each section, the (n, b) that touches each face and its greatest margin."""
-        centreline, corridor = course.centreline, course.corridor
-        normals, widths = corridor.normals, corridor.widths
-        # On the inside of a turn, a step along the wall covers more of the centreline.
-        stretch = 1 - widths * np.einsum("ijk,ik->ij", normals, centreline.curvatures)
-        slopes = np.gradient(widths, centreline.spacing, axis=0) / np.maximum(stretch, 0.5)
-        tilted = normals - slopes.clip(-2, 2)[:, :, None] * centreline.tangents[:, None, :]
-        tilted /= np.linalg.norm(tilted, axis=2, keepdims=True)
-        feet = centreline.points[:, None, :] + widths[:, :, None] * normals
-        room = _MOST_MARGIN * widths * (tilted * normals).sum(axis=2)
-        return np.dstack([tilted, (tilted * feet).sum(axis=2), room]).reshape(len(widths), -1)
+    def _table(self) -> Array:
+        return self._course.current.table(_planes)
 
     def _faces(self, row: casadi.SX, point: casadi.SX) -> list[casadi.SX]:
         """Return n, b and the greatest margin of each face beside a point."""
@@ -71,7 +61,7 @@ class Walls:
 
     def _stage_choice(self) -> casadi.Function:
         """Return (rows of the table, points, (margin, share) pairs) -> one stage's walls."""
-        sizes = (self._table.shape[1], 3, 2)
+        sizes = (self._table().shape[1], 3, 2)
         inputs = [casadi.SX.sym("input", size, len(SHARES)) for size in sizes]
         candidates = []
         for share, row, point, margin in zip(SHARES, *map(casadi.horzsplit, inputs), strict=True):
@@ -89,15 +79,15 @@ class Walls:
 class RoundWalls(Walls):
     """The paper's tube (its equation 10), by eight tangent planes, one where the plan is."""
 
-    def __init__(self, course: Course, horizon: int, step: float, radii: Array) -> None:
-        """Use `radii`, one for each sample of the centreline."""
+    def __init__(
+        self, course: SharedCourse, horizon: int, step: float, radii: tuple[float, float, float]
+    ) -> None:
+        """Use the radius at a gate and between gates, and widen both by the third [m]."""
         self._radii = radii
         super().__init__(course, horizon, step)
 
-    def _tabulate(self, course: Course) -> Array:
-        line = course.centreline
-        across = course.corridor.normals[:, 0]
-        return np.column_stack([line.points, line.tangents, across, self._radii])
+    def _table(self) -> Array:
+        return self._course.current.table(_tube, *self._radii)
 
     def _faces(self, row: casadi.SX, point: casadi.SX) -> list[casadi.SX]:
         centre, tangent, across, radius = casadi.vertsplit(row, [0, 3, 6, 9, 10])
@@ -111,6 +101,27 @@ class RoundWalls(Walls):
             casadi.vertcat(normal, casadi.dot(normal, centre) + radius, _MOST_MARGIN * radius)
             for normal in normals
         ]
+
+
+def _planes(course: Course) -> Array:
+    """Return, for each section, the (n, b) that touches each face and its greatest margin."""
+    centreline, corridor = course.centreline, course.corridor
+    normals, widths = corridor.normals, corridor.widths
+    # On the inside of a turn, a step along the wall covers more of the centreline.
+    stretch = 1 - widths * np.einsum("ijk,ik->ij", normals, centreline.curvatures)
+    slopes = np.gradient(widths, centreline.spacing, axis=0) / np.maximum(stretch, 0.5)
+    tilted = normals - slopes.clip(-2, 2)[:, :, None] * centreline.tangents[:, None, :]
+    tilted /= np.linalg.norm(tilted, axis=2, keepdims=True)
+    feet = centreline.points[:, None, :] + widths[:, :, None] * normals
+    room = _MOST_MARGIN * widths * (tilted * normals).sum(axis=2)
+    return np.dstack([tilted, (tilted * feet).sum(axis=2), room]).reshape(len(widths), -1)
+
+
+def _tube(course: Course, gate_radius: float, widest_radius: float, extra: float) -> Array:
+    """Return, for each section, its centre, its tangent, a direction across it and its radius."""
+    line, radii = course.centreline, course.corridor.round_radius(gate_radius, widest_radius)
+    across = course.corridor.normals[:, 0]
+    return np.column_stack([line.points, line.tangents, across, radii + extra])
 
 
 def _nearer(one: casadi.SX, other: casadi.SX) -> casadi.SX:

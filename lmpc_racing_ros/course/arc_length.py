@@ -1,5 +1,6 @@
 """The paper's arc-length estimate: bins, a k-d tree and a local refinement."""
 
+import functools
 import math
 
 import numpy as np
@@ -8,9 +9,21 @@ from scipy.spatial import cKDTree
 from lmpc_racing_ros.course.centreline import Centreline
 
 _BIN_SAMPLES = 3
+"""A bin is 6 cm long, less than the radius of the tightest turn."""
 _WINDOW_BINS = 6
+"""A search looks this many bins each way, too few to reach another branch of the track."""
 _NEWTON_STEPS = 4
+"""It has mostly settled on a sample after two."""
 _FOLLOWED_SAMPLES, _CERTAIN_SLOPE = 12, 0.5
+"""An answer needs no search if it is within so many samples of the last, which is more than a
+control step covers, and less than halfway to the centre of a turn."""
+
+
+@functools.lru_cache(maxsize=2048)
+def _tree(centreline: Centreline, index: int) -> cKDTree:
+    """Return the k-d tree of the bins around one."""
+    bins = centreline.points[::_BIN_SAMPLES]
+    return cKDTree(bins[max(0, index - _WINDOW_BINS) : index + _WINDOW_BINS + 1])
 
 
 class ArcLengthTracker:
@@ -24,13 +37,8 @@ class ArcLengthTracker:
 
     def __init__(self, centreline: Centreline, start: float = 0.0) -> None:
         """Start at the arc length `start` [m]."""
-        self._spacing, self._last = centreline.spacing, len(centreline.points) - 1
-        self._table = np.hstack([centreline.points, centreline.tangents, centreline.curvatures])
-        bins = centreline.points[::_BIN_SAMPLES]
-        self._trees = [
-            cKDTree(bins[max(0, index - _WINDOW_BINS) : index + _WINDOW_BINS + 1])
-            for index in range(len(bins))
-        ]
+        self._centreline, self._spacing = centreline, centreline.spacing
+        self._last = len(centreline.points) - 1
         self.reset(start)
 
     def reset(self, s: float = 0.0) -> None:
@@ -59,10 +67,12 @@ class ArcLengthTracker:
         return self._s
 
     def _nearest_bin(self, position: np.ndarray) -> int:
-        index = min(round(self._s / self._spacing / _BIN_SAMPLES), len(self._trees) - 1)
+        last_bin = self._last // _BIN_SAMPLES
+        index = min(round(self._s / self._spacing / _BIN_SAMPLES), last_bin)
         # A nearest bin at the window's edge means that the drone has moved on, after a pose gap.
-        for _ in self._trees:
-            found = max(0, index - _WINDOW_BINS) + int(self._trees[index].query(position)[1])
+        for _ in range(last_bin + 1):
+            nearest = _tree(self._centreline, index).query(position)[1]
+            found = max(0, index - _WINDOW_BINS) + int(nearest)
             if abs(found - index) < _WINDOW_BINS:
                 break
             index = found
@@ -76,7 +86,7 @@ class ArcLengthTracker:
         low, high = max(index - reach, 0), min(index + reach, self._last)
         certain = False
         for _ in range(_NEWTON_STEPS):
-            px, py, pz, tx, ty, tz, kx, ky, kz = self._table[index].tolist()
+            _, px, py, pz, tx, ty, tz, kx, ky, kz = self._centreline.table[index].tolist()
             dx, dy, dz = x - px, y - py, z - pz
             slope = max(1 - dx * kx - dy * ky - dz * kz, 0.1)
             place = index + (dx * tx + dy * ty + dz * tz) / slope / self._spacing

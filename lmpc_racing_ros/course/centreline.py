@@ -52,6 +52,11 @@ class Centreline:
         """The arc length of each sample [m], shape (n,)."""
         return self.spacing * np.arange(len(self.points))
 
+    @cached_property
+    def table(self) -> np.ndarray:
+        """Rows of (s, p, T, dT/ds), shape (n, 10), for those who look up all of them at once."""
+        return np.column_stack([self.lengths, self.points, self.tangents, self.curvatures])
+
     def point(self, s: ArrayLike) -> np.ndarray:
         """Return p(s), with s clamped to the path."""
         return self.interpolate(self.points, s)

@@ -9,8 +9,11 @@ from lmpc_racing_ros.model.numeric import NumericFunction
 from lmpc_racing_ros.model.signals import Array
 
 _NEWTON_STEPS = 3
+"""Enough for a guess that is a plan's stage off."""
 _LONGEST_STEP, _LEAST_SLOPE = 0.25, 0.25
+"""Bound a step [m], and its divisor near the centre of a turn, where that goes to zero."""
 _ROW_SIZE = 10
+"""Of `Centreline.table`."""
 
 
 class Projector:
@@ -19,26 +22,22 @@ class Projector:
     Its steps are bounded, so an answer stays on its guess's stretch of a path that crosses itself.
     """
 
-    def __init__(self, centreline: Centreline, count: int = 1) -> None:
+    def __init__(self, count: int = 1) -> None:
         """Prepare for `count` points at a time."""
-        self._spacing = centreline.spacing
-        self._table = np.column_stack(
-            [centreline.lengths, centreline.points, centreline.tangents, centreline.curvatures]
-        )
         self._newton = NumericFunction(_newton_step().map(count))
         rows, self._points, path = self._newton.inputs
         self._rows = rows.reshape(count, _ROW_SIZE)
-        path.reshape(count, 2)[:] = centreline.spacing, centreline.length
+        self._path = path.reshape(count, 2)
         self.samples = np.zeros(count, dtype=np.intp)
         """The sample of the centreline that is nearest to each of the last answers."""
 
-    def project(self, points: ArrayLike, guesses: Array) -> Array:
+    def project(self, line: Centreline, points: ArrayLike, guesses: Array) -> Array:
         """Return the arc length [m] at which each point, shape (count, 3), lies across the path."""
-        self._points[:] = points
+        self._points[:], self._path[:] = points, (line.spacing, line.length)
         lengths, places = self._newton.outputs
-        samples = np.rint(guesses / self._spacing).astype(np.intp)
+        samples = np.rint(guesses / line.spacing).astype(np.intp)
         for _ in range(_NEWTON_STEPS):
-            self._table.take(samples, 0, self._rows, "clip")
+            line.table.take(samples, 0, self._rows, "clip")
             self._newton.evaluate()
             samples = places.astype(np.intp)
         self.samples = samples

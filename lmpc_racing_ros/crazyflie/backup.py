@@ -2,8 +2,10 @@
 
 import math
 
-from lmpc_racing_ros.course import Course
-from lmpc_racing_ros.flight.decision import WATCHDOG, Decision
+from lmpc_racing_ros.course import SharedCourse
+from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.flight.decision import Decision, Source
+from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.safety.watchdog import Watchdog
 from lmpc_racing_ros.settings import Settings
 
@@ -14,9 +16,9 @@ _SLOW_PATIENCE = 0.45
 class BackupWatchdog:
     """Follows the flight, and says nothing while the first watchdog's commands keep coming."""
 
-    def __init__(self, course: Course, settings: Settings) -> None:
-        """Start with the drone on the floor. `watchdog` needs every pose and every model."""
-        self.watchdog = Watchdog(course, settings)
+    def __init__(self, course: SharedCourse, settings: Settings, screen: PoseScreen) -> None:
+        """Start on the floor. `screen` needs every pose, and `watchdog` every model."""
+        self.watchdog = Watchdog(course, settings, screen)
         self._patience, self._deadline = settings.safety.command_timeout, math.inf
 
     @property
@@ -27,11 +29,12 @@ class BackupWatchdog:
     def follow(self, decision: Decision, now: float) -> None:
         """Take a decision of the first watchdog, with its plan."""
         self.watchdog.receive(decision, now)
-        prompt = decision.plan is not None or decision.controller == WATCHDOG
+        prompt = decision.plan is not None or decision.source is Source.WATCHDOG
         self._deadline = decision.next_time + (self._patience if prompt else _SLOW_PATIENCE)
 
     def step(self, now: float) -> Decision | None:
         """Return its own decision, if it is flying and one is due."""
         if now > self._deadline:
-            self.watchdog.take_over("the watchdog stalled or died, so the link lands the drone")
+            message = "the watchdog stalled or died, so the link lands the drone"
+            self.watchdog.take_over(Fault(Kind.WATCHDOG_SILENT, message))
         return self.watchdog.step(now) if self.active else None

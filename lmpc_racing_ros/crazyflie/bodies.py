@@ -1,13 +1,9 @@
 """Picks the drone and the gates out of what motion capture reports."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
 
-import numpy as np
-from scipy.spatial.transform import Rotation
-
-from lmpc_racing_ros.crazyflie.frames import is_whole
+from lmpc_racing_ros.model.attitude import is_whole
 from lmpc_racing_ros.model.signals import Array, Pose
 
 MEMORY = 1.0
@@ -58,33 +54,3 @@ class Body:
         if now - self._doubled < MEMORY:
             problems.append(f"body named twice: motion capture has two bodies {self.name!r}")
         return problems
-
-
-class Landmark:
-    """A body that should stand still, such as a gate, averaged over its latest poses."""
-
-    def __init__(self, count: int) -> None:
-        """Average over at most `count` poses."""
-        self.poses: deque[Pose] = deque(maxlen=count)
-
-    def observe(self, pose: Pose) -> None:
-        """Take a pose, unless part of it is missing."""
-        if is_whole(pose):
-            self.poses.append(pose)
-
-    def position(self) -> Array:
-        """Return the median position, shape (3,)."""
-        return np.asarray(np.median([pose.position for pose in self.poses], axis=0))
-
-    def rotation(self) -> Array:
-        """Return the mean rotation, leaving out marker flips, as a matrix of shape (3, 3)."""
-        quaternions = np.array([pose.quaternion for pose in self.poses])
-        agreement = np.abs(quaternions @ quaternions.T)
-        typical = agreement[agreement.sum(axis=1).argmax()]
-        kept = quaternions[typical >= 0.99 * typical.max()]
-        return np.asarray(Rotation.from_quat(kept).mean().as_matrix())
-
-    def spread(self) -> float:
-        """Return the distance from the median within which nine poses in ten lie [m]."""
-        offsets = np.array([pose.position for pose in self.poses]) - self.position()
-        return float(np.quantile(np.linalg.norm(offsets, axis=1), 0.9))

@@ -3,12 +3,13 @@
 import math
 from enum import Enum
 
-from lmpc_racing_ros.crazyflie.frames import is_whole
 from lmpc_racing_ros.crazyflie.heading import HeadingHold
 from lmpc_racing_ros.crazyflie.health import Health
 from lmpc_racing_ros.crazyflie.link import MOTORS_OFF, Link, Setpoint, Supervisor
 from lmpc_racing_ros.crazyflie.thrust import flying_counts, full_thrust
+from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.decision import Decision, Phase
+from lmpc_racing_ros.model.attitude import is_whole
 from lmpc_racing_ros.model.signals import Command, Pose
 from lmpc_racing_ros.settings import Settings
 
@@ -44,7 +45,7 @@ class Commander:
         """Start idle."""
         self.link, self.health = link, Health(settings.link)
         self.stage = Stage.IDLE
-        self.reason_to_land = ""
+        self.reason_to_land: Fault | None = None
         """Why this flight must end. It stays until the next one."""
         self._settings, self._heading = settings, HeadingHold()
         self._since = self._repeated = -math.inf
@@ -62,7 +63,7 @@ class Commander:
 
     def arm(self, now: float) -> None:
         """Begin to arm. The stage becomes `ARMED` once the drone confirms, else `COOLING`."""
-        self.reason_to_land = ""
+        self.reason_to_land = None
         self._enter(Stage.ARMING, now)
 
     def stand_down(self, now: float) -> None:
@@ -131,11 +132,12 @@ class Commander:
         """An armed brushless drone idles its propellers. A brushed one would only arm again."""
         return self._reports(Supervisor.ARMED) and not self._reports(Supervisor.ARMS_ITSELF)
 
-    def _trouble(self, now: float) -> str:
+    def _trouble(self, now: float) -> Fault | None:
         if problem := self.link.problem():
-            return f"dead link: {problem}"
+            return Fault(Kind.DEAD_LINK, f"dead link: {problem}")
         if self._heading.lost:
-            return "heading lost: is flightmode.stabModeYaw 0 (rate), and the rigid body right?"
+            question = "is flightmode.stabModeYaw 0 (rate), and the rigid body right?"
+            return Fault(Kind.HEADING_LOST, f"heading lost: {question}")
         return self.health.reason_to_land(now)
 
     def _setpoint(self, command: Command, now: float) -> Setpoint:

@@ -26,23 +26,7 @@ class SourceFrame:
         return Pose(time, self._scale * self._signs * np.array(position)[self._order], turned)
 
 
-def has_attitude(pose: Pose) -> bool:
-    """Return whether the quaternion is a rotation. A single marker gives NaNs or zeros."""
-    return abs(math.hypot(*pose.quaternion) - 1.0) < 0.1
-
-
-def is_whole(pose: Pose) -> bool:
-    """Return whether the pose has a position that a room could hold, and an attitude."""
-    return has_attitude(pose) and math.hypot(*pose.position) < 1e6
-
-
 def heading(quaternion: Array) -> float:
     """Return the yaw of R = Rz(yaw) Ry(pitch) Rx(roll) [rad]."""
     x, y, z, w = quaternion
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-
-
-def tilt(quaternion: Array) -> float:
-    """Return the angle between the body's z and the world's [rad]."""
-    x, y, z, w = quaternion
-    return 2 * math.atan2(math.hypot(x, y), math.hypot(z, w))

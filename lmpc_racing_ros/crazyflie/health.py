@@ -3,6 +3,7 @@
 import math
 
 from lmpc_racing_ros.crazyflie.link import Telemetry
+from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.settings.hardware import Link
 
 VOLTAGE_LAG = 1.0
@@ -44,10 +45,13 @@ class Health:
             )
         return refusals
 
-    def reason_to_land(self, now: float) -> str:
-        """Return why the flight must end, or an empty string."""
+    def reason_to_land(self, now: float) -> Fault | None:
+        """Return why the flight must end, if it must."""
         if self.telemetry is None or self.silent(now):
-            return f"dead link: no status from the drone for {self._settings.timeout:g} s"
+            cause = f"no status from the drone for {self._settings.timeout:g} s"
+            return Fault(Kind.DEAD_LINK, f"dead link: {cause}")
         if self._voltage < self._settings.battery_land:
-            return f"low battery: under {self._settings.battery_land:.2f} V"
-        return self.telemetry.grounded
+            return Fault(
+                Kind.LOW_BATTERY, f"low battery: under {self._settings.battery_land:.2f} V"
+            )
+        return Fault(Kind.GROUNDED, self.telemetry.grounded) if self.telemetry.grounded else None

@@ -6,6 +6,8 @@ up in hover and the fitted thrust gain after the first lap.
 """
 
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.safety.preflight import weight_refusals
+from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.hardware import Link
 
 FULL_SCALE = 65535
@@ -45,3 +47,19 @@ def most_thrust(link: Link) -> float:
 def flying_counts(thrust: float, full: float) -> int:
     """Return the counts for `thrust` [N], within the range that keeps every motor turning."""
     return round(min(max(thrust / full * FULL_SCALE, LEAST_COUNTS), MOST_COUNTS))
+
+
+def thrust_refusals(settings: Settings) -> list[str]:
+    """Return why the drone has too little thrust, or less than the controller would ask for."""
+    drone, link = settings.drone, settings.link
+    try:
+        most = most_thrust(link)
+    except InputError as error:
+        return [f"thrust margin: {error}"]
+    # A limit that was rounded up is no shortfall.
+    if drone.thrust_max > 1.005 * most:
+        return [
+            f"thrust margin: drone.thrust_max is {drone.thrust_max:g} N, but the "
+            f"{link.airframe} airframe on firmware {link.firmware} gives {most:.3f} N"
+        ]
+    return weight_refusals(drone, settings.model)

@@ -27,25 +27,25 @@ class Belief:
     def __init__(self, variance_rates: Array, pose_variances: Array) -> None:
         """Take the diagonal of Q [units^2 / s], and r for each of `MEASURED`."""
         self._prediction = NumericFunction(_prediction())
-        self._both, self._command, self._duration, self.constants, rates = self._prediction.inputs
+        self.both, self._command, self._duration, self.constants, rates = self._prediction.inputs
         self._correction = NumericFunction(_correction())
-        self._correction.read(0, self._both)
-        _, self._measured, self._attitude_weight, variances = self._correction.inputs
-        rates[:], variances[:] = variance_rates, pose_variances
-        self.mean, self.covariance = self._both[0], self._both[1:]
+        self._correction.read(0, self.both)
+        _, self._measured, self._attitude_weight, self.pose_variances = self._correction.inputs
+        rates[:], self.pose_variances[:] = variance_rates, pose_variances
+        self.mean, self.covariance = self.both[0], self.both[1:]
         self.variances = self.covariance.reshape(-1)[:: SIZE + 1]
 
     def predict(self, command: Array, duration: float) -> None:
         """Hold (thrust, roll, pitch) for `duration` [s], under the model in `constants`."""
         self._command[:], self._duration[0] = command, duration
         self._prediction.evaluate()
-        self._both[:] = self._prediction.outputs[0]
+        self.both[:] = self._prediction.outputs[0]
 
     def correct(self, measured: Array, with_attitude: bool) -> None:
         """Take in a finite (x, y, z, roll, pitch, yaw), or only its position."""
         self._measured[:], self._attitude_weight[0] = measured, with_attitude
         self._correction.evaluate()
-        self._both[:] = self._correction.outputs[0]
+        self.both[:] = self._correction.outputs[0]
 
 
 def _prediction() -> casadi.Function:

@@ -3,10 +3,19 @@
 from dataclasses import dataclass
 from enum import Enum
 
+from lmpc_racing_ros.faults import Fault
 from lmpc_racing_ros.model.signals import Command, Plan, Solve
 
-WATCHDOG = "watchdog"
-"""The `controller` of every decision that the watchdog makes itself."""
+
+class Source(Enum):
+    """Which part made a decision. Except for `PILOT`, the value is its `controller`."""
+
+    PILOT = ""
+    """A lap's controller, or the PID law between laps."""
+    PLAN = "plan"
+    """The rest of the last good plan, while the solver fails."""
+    BRAKE = "brake"
+    WATCHDOG = "watchdog"
 
 
 class Phase(str, Enum):
@@ -19,7 +28,7 @@ class Phase(str, Enum):
     TRANSIT = "transit"
     """On a clear route to the start."""
     HOVER = "hover"
-    """At the start, settling and waiting for the next lesson."""
+    """At the start, settling and waiting for the next lap's setup."""
     LAP = "lap"
     BRAKE = "brake"
     """Past the last gate, or giving up a lap, until the drone stands still."""
@@ -53,8 +62,9 @@ class Decision:
     lap: int
     """The lap being flown, or the next one. A lap's time 0 is its first `Phase.LAP` command."""
     controller: str
-    """`pid`, `mpcc`, `lmpc`, `plan` (the rest of the last good one), `brake`, `watchdog`, `off`."""
-    fault: str = ""
+    """A label for people: a controller's name, `plan`, `brake`, `watchdog` or `off`."""
+    fault: Fault | None = None
     """Why the lap or the flight is being given up. Repeated for as long as that lasts."""
     solve: Solve | None = None
     plan: Plan | None = None
+    source: Source = Source.PILOT

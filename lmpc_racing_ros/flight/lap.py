@@ -1,13 +1,22 @@
 """A lap as it was flown and judged."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from enum import Enum
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.faults import Fault, Incident, Kind
+from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings.drone import Model
+
+_SPOILING_TIME = 0.08
+"""Poses that were false for less [s] are undone without a trace."""
+_HONEST_FAULTS = (Kind.POSE_GAP, Kind.POSE_INVALID, Kind.ATTITUDE_MISSING)
+"""These lose poses and falsify none. A lab with a blind spot could otherwise never learn."""
 
 
 @dataclass(frozen=True)
@@ -49,34 +58,50 @@ class Crossing:
 class Verdict:
     """The judge's view of a lap."""
 
-    time: float | None
+    time: float | None = None
     """When the last gate was crossed, or None if it was not."""
-    crossings: tuple[Crossing, ...]
+    crossings: tuple[Crossing, ...] = ()
     """One for each gate passed in order."""
-    clearance: float
+    clearance: float = math.inf
     """Smallest gap between the drone's sphere and anything solid [m]. Negative is contact."""
-    nearest: str
+    nearest: str = ""
     """What that was, such as `gate 3` or `the floor`."""
-    failure: str
-    """Why the lap is not clean. Empty if it is."""
+    faults: tuple[Fault, ...] = ()
+    """Why the lap is not clean."""
+
+    @property
+    def failure(self) -> str:
+        """The same in words. Empty if the lap is clean."""
+        return "; ".join(fault.message for fault in self.faults)
 
     @property
     def clean(self) -> bool:
         """Whether the lap counts and may be learned from."""
-        return not self.failure
+        return not self.faults
+
+
+class Role(Enum):
+    """What a lap is to the race."""
+
+    DEMONSTRATION = "demonstration"
+    """Flown by this drone without a safe set, in this race or an earlier one."""
+    LEARNING = "learning"
+    IMPORTED = "imported"
+    """Known only as a path. It says nothing about this drone, so no model is fitted to it."""
 
 
 @dataclass(frozen=True)
 class Lap:
-    """Everything that is stored about one lap. Lap 0 is the demonstration."""
+    """One flown lap, with all that is stored about it. Lap 0 is the demonstration."""
 
     number: int
     controller: str
     flight: Samples
     verdict: Verdict
-    model: Model
+    """Until the lap is judged, it holds only the fault that the lap was given up for."""
+    model: Model = field(default_factory=Model)
     """The model that the lap was flown with."""
-    margins: Margins
+    margins: Margins = field(default_factory=Margins)
     """The margins that it was flown with."""
     backed_off: str = ""
     """Why it was flown more carefully than the lap before. Empty if it was not."""
@@ -84,3 +109,17 @@ class Lap:
     """How far the model's short predictions missed on this lap [m]."""
     converged: bool = False
     """Whether lap times had stopped falling by the end of this lap."""
+    role: Role = Role.DEMONSTRATION
+    incidents: tuple[Incident, ...] = ()
+    """What the screen noticed during the lap, timed from its start."""
+    body: Body = field(default_factory=Body)
+    """The rigid body's offsets, which its poses were corrected by."""
+
+    @property
+    def spoilt(self) -> Fault | None:
+        """A knock or a stretch of false poses, for which nothing is learned from this lap."""
+        for incident in self.incidents:
+            kind, lasting = incident.fault.kind, incident.duration > _SPOILING_TIME
+            if kind is Kind.KNOCK or (lasting and kind not in _HONEST_FAULTS):
+                return incident.fault
+        return None

@@ -1,45 +1,50 @@
 """The slow parts of a flight, which the pilot and the watchdog share. None needs acados."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from lmpc_racing_ros.control.brake import PERIOD as BRAKE_PERIOD
 from lmpc_racing_ros.control.brake import Brake
+from lmpc_racing_ros.control.controller import Situation
 from lmpc_racing_ros.control.tracking import reference
 from lmpc_racing_ros.control.tracking.pid import pid_tracker
 from lmpc_racing_ros.control.tracking.reference import Reference
 from lmpc_racing_ros.course.course import Course
-from lmpc_racing_ros.model.signals import HEIGHT, POSITION, TILT, VELOCITY, Array, Plan
+from lmpc_racing_ros.model.dynamics import hover_command
+from lmpc_racing_ros.model.signals import GRAVITY, HEIGHT, POSITION, TILT, VELOCITY, Array, Plan
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 
-_OFF_PLAN = 0.4
+_OFF_PLAN, _PLAN_AGE = 0.4, 0.1
+"""A plan is no guide once the drone is this far from it [m], or this long past its end [s]."""
 _SLOW, _LEVEL, _LONGEST_BRAKING = 0.3, 0.2, 3.0
+"""The brake hands over below this speed [m/s] and tilt [rad], or after this [s]."""
+_EARLY = 0.005
+"""The brake plans again up to this much before it is due [s], rather than a whole step late."""
 _SETTLING = 0.3
+"""A motion is over this long after its reference [s], since the drone lags behind it."""
+_STILL_TIME, _BOB_HEIGHT, _BOB_RATE = 1.5, 0.04, math.pi
+"""After hovering this long [s], a drone that must go on waiting bobs by this much [m, rad/s]."""
+_BLIND_SPEED = 0.6
+"""A blind descent is at least this fast [m/s], twice what dead reckoning gets wrong."""
 _SURELY_DOWN, _BELOW_FLOOR = 0.8, 1.5
 """A blind descent goes on this far under the floor [m] before the thrust fades. It aims lower."""
 _FADE = 2.0
-
-
-@dataclass(frozen=True)
-class Situation:
-    """The drone as it will be when the next command reaches it."""
-
-    time: float
-    state: Array
-    disturbance: Array
-    last_command: Array
-    """The (thrust, roll, pitch) that was sent last."""
-    blind: bool = False
-    """Whether this is dead reckoning."""
+"""The thrust then fades over this time [s], which is gentle if the drone is not down after all."""
+_HELD_UP, _MOVED, _NEAR_FLOOR, _STUCK = 0.03, 0.02, 0.07, 0.4
+"""The drone rests if it is this far above its reference and moves less than this [m]: soon within
+this height of the floor, and elsewhere once the reference is this far below it."""
+_FLOOR_TIME, _STUCK_TIME = 0.2, 1.0
+"""How long it must rest in either case [s]."""
+_DIP_THRUST, _PULSE_MEMORY = 0.35, 0.28
+"""A climb is stopped at this share of the hover thrust. A thrust has acted about this long [s]."""
+_SINK_THRUST, _SINK_RATE, _SINK_TIME = 0.8, 0.25, 1.3
+"""The drone then sinks from this share, falling by this each second, for this long [s]."""
 
 
 class Follow:
     """Tracks a reference from its first call on."""
-
-    name = "pid"
 
     def __init__(self, motion: Reference, settings: Settings, model: Model) -> None:
         """Prepare to fly `motion`."""
@@ -64,13 +69,40 @@ class Follow:
         if self._began is None:
             self._began = now.time
         self.elapsed = now.time - self._began
-        return self._tracker.command(now.state, now.disturbance, self._motion.at(self.elapsed))
+        return self._tracker.command(now.state, now.disturbance, self._wanted())
+
+    def _wanted(self) -> Array:
+        return self._motion.at(self.elapsed)
+
+
+class Hover(Follow):
+    """Waits at one point. In a long wait it bobs, since only motion shows that poses are alive."""
+
+    def __init__(self, position: Array, settings: Settings, model: Model) -> None:
+        """Hover at `position`."""
+        super().__init__(reference.hold(position), settings, model)
+        self.restless = False
+        """Whether the wait is not about to end."""
+        self._calm_since = 0.0
+
+    @property
+    def calm_time(self) -> float:
+        """For how long the drone has tried to hold still [s]."""
+        return self.elapsed - self._calm_since
+
+    def _wanted(self) -> Array:
+        wanted = super()._wanted().copy()
+        if self.restless and self.elapsed > _STILL_TIME:
+            self._calm_since, phase = self.elapsed, _BOB_RATE * (self.elapsed - _STILL_TIME)
+            orders = np.arange(4)
+            wanted[:, HEIGHT] += (
+                _BOB_HEIGHT * _BOB_RATE**orders * np.sin(phase + orders * np.pi / 2)
+            )
+        return wanted
 
 
 class Braking(Follow):
     """Stops inside the corridor, or straight ahead if the drone is slow or on no plan."""
-
-    name = "brake"
 
     def __init__(
         self, now: Situation, plan: Plan | None, brake: Brake, settings: Settings, model: Model
@@ -90,7 +122,7 @@ class Braking(Follow):
 
     def command(self, now: Situation) -> Array:
         """Return (thrust, roll, pitch)."""
-        if self.plan is not None and now.time > self._due - 0.005:
+        if self.plan is not None and now.time > self._due - _EARLY:
             self._due = now.time + BRAKE_PERIOD
             level = np.abs(now.state[TILT]).max() < _LEVEL
             self._slow = bool(level and np.linalg.norm(now.state[VELOCITY]) < _SLOW)
@@ -103,7 +135,10 @@ class Braking(Follow):
 
 def _follows(now: Situation, plan: Plan) -> bool:
     planned = [np.interp(now.time, plan.times, axis) for axis in plan.states[:, POSITION].T]
-    return now.time < plan.times[-1] + 0.1 and math.dist(planned, now.state[POSITION]) < _OFF_PLAN
+    return (
+        now.time < plan.times[-1] + _PLAN_AGE
+        and math.dist(planned, now.state[POSITION]) < _OFF_PLAN
+    )
 
 
 class Landing(Follow):
@@ -115,8 +150,9 @@ class Landing(Follow):
         """Plan the landing. `floor` is the height that the drone's pose has when it stands."""
         position = now.state[POSITION]
         spot = course.landing_spot(position)
-        bottom = np.array([spot[0], spot[1], floor - _BELOW_FLOOR])
-        motion = reference.straight(spot, bottom, settings.safety.landing_speed)
+        bottom = np.array([spot[0], spot[1], min(floor, spot[HEIGHT]) - _BELOW_FLOOR])
+        speed = max(settings.safety.landing_speed, _BLIND_SPEED if now.blind else 0.0)
+        motion = reference.straight(spot, bottom, speed)
         if math.dist(spot, position) > 0.01:
             motion = reference.straight(position, spot, settings.pid.speed).then(motion)
         super().__init__(motion, settings, model)
@@ -140,9 +176,40 @@ class Landing(Follow):
             self._down = left < 0
             return np.array([max(left * thrust, self._settings.drone.thrust_min), 0.0, 0.0])
         self._fading, held_up = None, height - wanted
-        if now.blind or held_up < 0.03 or abs(height - self._last_move[1]) > 0.02:
+        if now.blind or held_up < _HELD_UP or abs(height - self._last_move[1]) > _MOVED:
             self._last_move = (now.time, height)
-        # Anywhere but at the floor's height, the drone must clearly rest on something.
-        patience = 0.2 if height < self._floor + 0.04 else 1.0 if held_up > 0.4 else math.inf
-        self._down = now.time - self._last_move[0] > patience
+        rested = now.time - self._last_move[0]
+        on_floor = height < self._floor + _NEAR_FLOOR and rested > _FLOOR_TIME
+        self._down = on_floor or (held_up > _STUCK and rested > _STUCK_TIME)
         return command
+
+
+class PutDown:
+    """Ends a take-off without poses, level and by thrust alone.
+
+    Dead reckoning is no use here, since the thrust's true strength is not known yet. But a drone
+    that is lighter than thought climbs higher and sinks more slowly, so one profile suits all.
+    """
+
+    plan = None
+
+    def __init__(self, now: Situation, settings: Settings, model: Model) -> None:
+        """Stop whatever climb the last command may have caused, then sink."""
+        self._hover = hover_command(settings.drone, model)
+        excess = max(now.last_command[0] / self._hover[0] - 1, 0.0) * GRAVITY
+        climb = max(now.state[VELOCITY][HEIGHT], excess * _PULSE_MEMORY)
+        self._sinks_at = now.time + climb / ((1 - _DIP_THRUST) * GRAVITY)
+        self.done = False
+
+    def set_model(self, model: Model) -> None:
+        """Keep the thrust that the take-off went by."""
+
+    def command(self, now: Situation) -> Array:
+        """Return (thrust, roll, pitch)."""
+        sinking = now.time - self._sinks_at
+        self.done = sinking > _SINK_TIME
+        share = _DIP_THRUST if sinking < 0 else _SINK_THRUST - _SINK_RATE * sinking
+        return self._hover * [share, 1, 1]
+
+
+Manoeuvre = Follow | PutDown

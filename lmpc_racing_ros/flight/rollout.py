@@ -1,79 +1,110 @@
-"""One attempt at a lap: the controller while it answers, then its last plan, then giving up."""
+"""The rollout of one lap: the controller while it answers, then its last plan, then giving up."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from lmpc_racing_ros.control.controller import Controller, Output
+from lmpc_racing_ros.control.controller import Controller, Output, Situation
+from lmpc_racing_ros.course import Course, SharedCourse
 from lmpc_racing_ros.course.arc_length import ArcLengthTracker
-from lmpc_racing_ros.course.course import Course
-from lmpc_racing_ros.flight.manoeuvres import Situation
+from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.flight.decision import Source
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array, Plan
 
 _PLAN_TIME = 0.15
 """How long a plan is flown without a new one [s]. Its rest is needed to brake along."""
 _PAST_FINISH = 0.05
+"""This far beyond the last gate [m], noise cannot put the drone before it again."""
 _STOPPED_DISTANCE, _STOPPED_SPEED = 0.15, 0.4
+"""This near the run-out's end [m] and this slow [m/s], the PID law can take over."""
 _ASTRAY = 1.5
+"""Twice the corridor's greatest width [m]."""
 _STALL_DISTANCE, _STALL_TIME = 0.1, 3.0
+"""A drone that gains less [m] in this time [s] is slower than any demonstration."""
+_KNOCK_TIME = 0.5
+"""For this long after a knock [s], each plan is checked against the next gate."""
+_PLAN_SAMPLES = 200
+"""That check looks at so many points of the plan, about 2 cm apart at racing speed."""
 
 
 class Rollout:
     """Flies one lap and its run-out."""
 
     def __init__(
-        self, controller: Controller, course: Course, tracker: ArcLengthTracker, hover: Array
+        self, name: str, controller: Controller, course: SharedCourse, hover: Array
     ) -> None:
         """Start with a controller that has been reset. `hover` is the command that holds still."""
-        self._hover = hover
+        self.name, self.controller, self._course, self._hover = name, controller, course, hover
         self._answered: float | None = None
-        self.controller, self._course, self._tracker = controller, course, tracker
-        tracker.reset(0.0)
+        self._length = 0.0
+        self._milestone: tuple[float, float] | None = None
+        self.knocked_at = -math.inf
         self.plan: Plan | None = None
         """The last good plan."""
         self.finished = False
         """Whether the last gate is behind."""
         self.stopped = False
         """Whether the drone has come to the end of the run-out."""
-        self.fault = ""
+        self.fault: Fault | None = None
         """Set when the lap has to be given up."""
-        self._milestone: tuple[float, float] | None = None
 
-    def step(self, now: Situation) -> tuple[Output, str]:
-        """Return the output and who made it. It has no command once `fault` is set."""
-        length = self._tracker.locate(now.state[POSITION])
-        self._watch_progress(now, length)
+    def step(self, now: Situation) -> tuple[Output, Source]:
+        """Return the output and where it came from. It has no command once `fault` is set."""
+        course = self._course.current
+        self._length = ArcLengthTracker(course.centreline, self._length).locate(now.state[POSITION])
+        self._watch_progress(now, course)
         if self.fault:
-            return Output(None), ""
-        output = self.controller.step(now.time, now.state, now.disturbance, length)
+            return Output(None), Source.PILOT
+        output = self.controller.step(replace(now, arc_length=self._length))
         if self._answered is None:
             self._answered = now.time
         if output.command is not None and math.isfinite(sum(output.command.tolist())):
             self.plan, self._answered = output.plan, now.time
-            return output, self.controller.name
-        if now.time < self._answered + _PLAN_TIME:
+            if self.plan is not None and now.time < self.knocked_at + _KNOCK_TIME:
+                self.fault = _unreachable(self.plan, course, self._length)
+            return output, Source.PILOT
+        if output.fault is None and now.time < self._answered + _PLAN_TIME:
             if self.plan is None:
-                return Output(self._hover, output.solve), self.controller.name
-            return Output(self.plan.command_at(now.time), output.solve), "plan"
+                return Output(self._hover, output.solve), Source.PILOT
+            return Output(self.plan.command_at(now.time), output.solve), Source.PLAN
         status = output.solve.status if output.solve and not output.solve.usable else "not_finite"
-        self.fault = f"the solver failed ({status})"
-        return Output(None, output.solve), ""
+        self.fault = output.fault or Fault(Kind.SOLVER_FAILED, f"the solver failed ({status})")
+        return Output(None, output.solve), Source.PILOT
 
-    def _watch_progress(self, now: Situation, length: float) -> None:
-        centreline, position = self._course.centreline, now.state[POSITION].tolist()
-        self.finished |= length > self._course.gate_lengths[-1] + _PAST_FINISH
+    def _watch_progress(self, now: Situation, course: Course) -> None:
+        line, position, length = course.centreline, now.state[POSITION].tolist(), self._length
+        self.finished |= length > course.gate_lengths[-1] + _PAST_FINISH
         if self._milestone is None or length > self._milestone[0] + _STALL_DISTANCE:
             self._milestone = (length, now.time)
         stalled = now.time - self._milestone[1] > _STALL_TIME
         if self.finished:
-            close = math.dist(position, centreline.points[-1]) < _STOPPED_DISTANCE
-            self.stopped = bool(np.linalg.norm(now.state[VELOCITY]) < _STOPPED_SPEED) and (
-                close or stalled
-            )
+            close = math.dist(position, line.points[-1]) < _STOPPED_DISTANCE
+            slow = math.hypot(*now.state[VELOCITY]) < _STOPPED_SPEED
+            self.stopped = slow and (close or stalled)
         if stalled and not self.stopped:
-            self.fault = "the drone stopped making progress"
-        nearest = centreline.points[
-            min(int(length / centreline.spacing), len(centreline.points) - 1)
-        ]
+            self.fault = Fault(Kind.NO_PROGRESS, "the drone stopped making progress")
+        nearest = line.points[min(int(length / line.spacing), len(line.points) - 1)]
         if math.dist(position, nearest.tolist()) > _ASTRAY:
-            self.fault = "the drone left the track"
+            self.fault = Fault(Kind.OFF_TRACK, "the drone left the track")
+
+
+def _unreachable(plan: Plan, course: Course, length: float) -> Fault | None:
+    """Return a fault if even the controller's best plan hits the next gate or passes beside it."""
+    index = int(course.gate_lengths.searchsorted(length))
+    if index == len(course.gate_lengths):
+        return None
+    gate, times = (
+        course.track.gates[index],
+        np.linspace(plan.times[0], plan.times[-1], _PLAN_SAMPLES),
+    )
+    path = np.column_stack([np.interp(times, plan.times, x) for x in plan.states[:, POSITION].T])
+    local = gate.local(path)
+    crossings = np.flatnonzero((local[:-1, 0] < 0) & (local[1:, 0] >= 0))
+    # A way that winds may cross the gate's plane elsewhere before it comes to the gate.
+    covered = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
+    passed = covered > course.gate_lengths[index] - length and crossings.size > 0
+    missed = passed and not gate.contains(local[crossings, 1:]).any()
+    if missed or gate.distance(path).min() < course.drone_radius:
+        return Fault(Kind.GATE_UNREACHABLE, f"a knock put gate {index + 1} out of reach")
+    return None

@@ -1,79 +1,150 @@
-"""The take-off: a low hop that checks that the drone tilts the way it is told."""
+"""The take-off: a bounded pulse of thrust, then a low hop in which the drone rocks."""
+
+import math
+import statistics
+from collections import deque
 
 import numpy as np
 
+from lmpc_racing_ros.control.controller import Situation
 from lmpc_racing_ros.control.tracking import reference
-from lmpc_racing_ros.flight.manoeuvres import Follow, Situation
+from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.flight.manoeuvres import Follow, PutDown
 from lmpc_racing_ros.model import dynamics
-from lmpc_racing_ros.model.signals import HEIGHT, Array
+from lmpc_racing_ros.model.signals import HEIGHT, Array, Estimate
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 
 HOP_HEIGHT = 0.2
+"""Above most of the ground effect, and low enough to be put down from [m]."""
+ROCKING_TIME = 2.6
+"""From lift-off until the rigid body has been measured [s]."""
 
-_FIRST_THRUST, _THRUST_RAMP = 0.6, 0.6
-"""As shares of the hover thrust, and per second."""
-_LIFTED, _LIFT_TIMEOUT = 0.012, 2.5
+_CLIMB_SPEED = 0.5
+"""[m/s]"""
+_SPIN_UP_TIME, _SPIN_UP_THRUSTS = 0.4, (0.5, 0.8)
+"""The motors spin up for this long [s], between these shares of the hover thrust."""
+_PULSE_THRUST, _PULSE_TIME = 1.35, 0.3
+"""This share of the hover thrust for this long [s] stirs a drone that is 15 % heavier than
+thought. One that is 15 % lighter stays under 0.6 m, even if the poses never show it."""
+_PULSE_STRETCH = 2.5
+"""A drone that took long to stir is heavy, so its pulse may last this many times as long."""
+_ECHO_TIME = 0.12
+"""How long after the pulse its effect may still show in the poses [s]."""
+_LEAST_RISE, _RISE_SAMPLES, _RISE_DEVIATIONS = 0.0015, 3, 5.0
+"""The drone has stirred once the mean of so many heights is up by this [m], beyond noise."""
+_LIFTED = 0.012
+"""From this height [m] the drone flies by feedback."""
 _PROBE_BEGIN, _PROBE_TIME, _PROBE_TILT = 0.15, 1.0, 0.1
+"""From this long after lift-off and for this long [s], the tilt swings by this much [rad]."""
 _PROBE_FREQUENCIES = 2 * np.pi * np.array([1.0, 2.0])
+"""Of roll and pitch [rad/s]. Whole swings of different rates cancel in each other's sums."""
 _PROBE_LAGS = np.radians([58.0, 90.0])
 """Midway between the phase lags of a quick drone and of a slow one that is 90 ms late."""
 _LEAST_RESPONSES = (0.22, 0.09)
 """Half of what the slowest drone gives, and more than leaks in from the other axis."""
+_ROCKING_FREQUENCIES, _ROCKING_TILT = 2 * np.pi * np.array([2.0, 2.667]), 0.12
+"""After the probe [rad/s, rad]. Quick swings move an off-centre origin, and not the drone."""
+_ANSWER_TIME = 0.15
+"""The hop goes on this long after the rocking [s], so that the watchdog can object to the body."""
 
 
 class TakeOff(Follow):
-    """Lifts off, and rocks in roll and pitch for a second.
+    """Lifts off, checks that the drone tilts the way it is told, and rocks for the calibration.
 
-    Tilt is not fed back meanwhile, because with a wrong sign feedback would throw the drone.
+    Tilt is not fed back until that check has passed, because a wrong sign would throw the drone.
     """
 
     def __init__(self, position: Array, settings: Settings, model: Model) -> None:
         """Prepare to lift off from `position`."""
         self.top: Array = position + np.array([0.0, 0.0, HOP_HEIGHT])
-        super().__init__(reference.straight(position, self.top, 0.5), settings, model)
-        self._floor = position[HEIGHT]
+        super().__init__(reference.straight(position, self.top, _CLIMB_SPEED), settings, model)
+        self._floor, self._model = position[HEIGHT], model
         self._hover = dynamics.hover_command(settings.drone, model)
         self._spun_up: float | None = None
-        self._response = np.zeros(2)
-        self._samples = 0
-        self.fault = ""
-        """Set when the hop has failed."""
+        self._pulse_time = -_SPIN_UP_TIME
+        self._heights_at_rest: list[float] = []
+        self._heights: deque[float] = deque(maxlen=_RISE_SAMPLES)
+        self._stirred_at: float | None = None
+        self._seen = -math.inf
+        self._response, self._samples = np.zeros(2), 0
+        self._probed = False
+        self.put_down: PutDown | None = None
+        """What ends a pulse that shows no rise."""
+        self.fault: Fault | None = None
+        """Set when the take-off has failed."""
 
     @property
     def done(self) -> bool:
-        """Whether the check is over, either way."""
-        return bool(self.fault) or self.elapsed > _PROBE_BEGIN + _PROBE_TIME
+        """Whether the take-off is over, either way."""
+        return self.fault is not None or self.elapsed > ROCKING_TIME + _ANSWER_TIME
+
+    @property
+    def lifted(self) -> bool:
+        """Whether the poses have shown the drone in the air."""
+        return self._began is not None
+
+    def observe(self, estimate: Estimate) -> None:
+        """Take the newest pose. A predicted one would only echo the commands."""
+        if estimate.time <= self._seen:
+            return
+        self._seen = estimate.time
+        if self._began is None:
+            self._watch_height(float(estimate.measured[HEIGHT]))
+        elif 0 < (probing := self.elapsed - _PROBE_BEGIN) < _PROBE_TIME:
+            phases = _PROBE_FREQUENCIES * probing - _PROBE_LAGS
+            self._response += estimate.measured[3:5] * np.cos(phases)
+            self._samples += 1
 
     def command(self, now: Situation) -> Array:
         """Return (thrust, roll, pitch)."""
-        if self._spun_up is None:
-            self._spun_up = now.time
-        if self._began is None and now.state[HEIGHT] < self._floor + _LIFTED:
-            waited = now.time - self._spun_up
-            if waited > _LIFT_TIMEOUT:
-                self.fault = "the drone did not lift off at full thrust"
-            return self._hover * [_FIRST_THRUST + _THRUST_RAMP * waited, 1, 1]
+        if self._began is None and max(self._heights, default=-math.inf) < self._floor + _LIFTED:
+            return self._pulse(now)
+        self.put_down = None
         command = super().command(now)
-        command[1:] = self._hover[1:]
-        if (probing := self.elapsed - _PROBE_BEGIN) > 0:
-            command[1:] += _PROBE_TILT * np.cos(_PROBE_FREQUENCIES * probing)
-        if self.done:
-            self._conclude()
+        probing = self.elapsed - _PROBE_BEGIN
+        if probing > _PROBE_TIME and not self._probed:
+            self._probed, self.fault = True, self._tilt_fault()
+        if not self._probed or self.fault:
+            swing = _PROBE_TILT * np.cos(_PROBE_FREQUENCIES * probing)
+            command[1:] = self._hover[1:] + (swing if probing > 0 else 0.0)
+        elif self.elapsed < ROCKING_TIME:
+            command[1:] += _ROCKING_TILT * np.sin(_ROCKING_FREQUENCIES * (probing - _PROBE_TIME))
         return command
 
-    def observe(self, tilt: Array) -> None:
-        """Take the measured roll and pitch. A predicted tilt would only echo the commands."""
-        if (probing := self.elapsed - _PROBE_BEGIN) > 0:
-            self._response += tilt * np.cos(_PROBE_FREQUENCIES * probing - _PROBE_LAGS)
-            self._samples += 1
+    def _watch_height(self, height: float) -> None:
+        self._heights.append(height)
+        rest = self._heights_at_rest
+        if self._pulse_time < 0 or len(rest) < _RISE_SAMPLES:
+            rest.append(height)
+        elif self._stirred_at is None:
+            noise = _RISE_DEVIATIONS * float(np.std(rest)) / math.sqrt(_RISE_SAMPLES)
+            if statistics.fmean(self._heights) > statistics.fmean(rest) + max(_LEAST_RISE, noise):
+                self._stirred_at = self._pulse_time
 
-    def _conclude(self) -> None:
+    def _pulse(self, now: Situation) -> Array:
+        if self._spun_up is None:
+            self._spun_up = now.time + _SPIN_UP_TIME
+        time = self._pulse_time = now.time - self._spun_up
+        end = max(_PULSE_TIME, _PULSE_STRETCH * (self._stirred_at or 0.0))
+        if time < end:
+            self.put_down = None
+            ramp = np.interp(time, [-_SPIN_UP_TIME, 0.0], _SPIN_UP_THRUSTS)
+            return self._hover * [ramp if time < 0 else _PULSE_THRUST, 1, 1]
+        if time > end + _ECHO_TIME:
+            message = "the drone did not lift off, or the poses are not its own"
+            self.fault = Fault(Kind.NO_LIFT, f"{message}. {Kind.NO_LIFT.value}")
+        self.put_down = self.put_down or PutDown(now, self._settings, self._model)
+        return self.put_down.command(now)
+
+    def _tilt_fault(self) -> Fault | None:
         responses = 2 * self._response / (max(self._samples, 1) * _PROBE_TILT)
-        for name, response, least in zip(
-            ("roll", "pitch"), responses, _LEAST_RESPONSES, strict=True
-        ):
-            if response < -least and not self.fault:
-                self.fault = f"{name} has the wrong sign: check the link's back end and pose axes"
-            elif response < least and not self.fault:
-                self.fault = f"{name} does not follow its command: check the rigid body's axes"
+        names = ("roll", "pitch")
+        for name, response, least in zip(names, responses, _LEAST_RESPONSES, strict=True):
+            if response < -least:
+                advice = "check the link's back end and pose axes"
+                return Fault(Kind.WRONG_TILT, f"{name} has the wrong sign: {advice}")
+            if response < least:
+                advice = "check the rigid body's axes"
+                return Fault(Kind.WRONG_TILT, f"{name} does not follow its command: {advice}")
+        return None

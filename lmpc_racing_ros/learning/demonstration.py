@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.table import Table, read_table
-from lmpc_racing_ros.flight.lap import Lap
-from lmpc_racing_ros.learning.imported import IMPORTED, flight_along, with_run_out
+from lmpc_racing_ros.flight.lap import Lap, Role
+from lmpc_racing_ros.learning.imported import flight_along, with_run_out
 from lmpc_racing_ros.learning.judge import judge_path
 from lmpc_racing_ros.model.signals import POSITION, Array
 from lmpc_racing_ros.settings import Settings
@@ -47,13 +46,15 @@ def read_demonstration(course: Course, settings: Settings, plant: str | None = N
     one_lap = (path / "lap.json").is_file()
     race = RaceFolder.open(path.resolve().parents[1] if one_lap else path)
     laps = [lap for lap in ([read_lap(path)] if one_lap else race.laps()) if lap.verdict.clean]
+    laps = [lap for lap in laps if not lap.spoilt]
     laps.sort(key=lambda lap: lap.verdict.time or 0.0)
     if not laps:
         raise InputError("holds no clean lap", path)
     same_drone = race.settings.drone == settings.drone and race.origin.get("plant", "") == plant
     same_track = track_data(race.track) == track_data(course.track)
-    if same_drone and same_track and laps[0].controller != IMPORTED:
-        return replace(laps[0], number=0, controller=RECORDED, backed_off="", converged=False)
+    if same_drone and same_track and laps[0].role is not Role.IMPORTED:
+        lap = replace(laps[0], number=0, controller=RECORDED, role=Role.DEMONSTRATION)
+        return replace(lap, backed_off="", converged=False)
     refusals = []
     for lap in laps:
         positions = lap.flight.states[:, POSITION]
@@ -102,7 +103,7 @@ def _imported(times: Array, path: Array, course: Course, settings: Settings, fil
     if (speed := course.gate_lengths[-1] / times[-1]) > _FASTEST or times[-1] < 0.1:
         raise InputError(f"the lap averages {speed:.0f} m/s: check the unit of the time", file)
     flight = flight_along(*with_run_out(times, path, course), settings)
-    return Lap(0, IMPORTED, flight, verdict, settings.model, Margins())
+    return Lap(0, Role.IMPORTED.value, flight, verdict, settings.model, role=Role.IMPORTED)
 
 
 def _cut(times: Array, path: Array, course: Course, file: Path) -> tuple[Array, Array]:

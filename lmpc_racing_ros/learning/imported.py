@@ -16,9 +16,6 @@ from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import GRAVITY, POSITION, VELOCITY, Array
 from lmpc_racing_ros.settings import Settings
 
-IMPORTED = "imported"
-"""The `controller` of such a lap. It says nothing about this drone, so no model is fitted to it."""
-
 _STEP = 0.01
 _WINDOW, _DEGREE = 31, 3
 _BRAKING, _SLOWEST_RUN_OUT = 0.8, 0.3
@@ -56,7 +53,7 @@ def with_run_out(times: Array, path: Array, course: Course) -> tuple[Array, Arra
     line = course.centreline
     clock, even = _evenly(times, path)
     velocity = _smooth(even, 1)[-1]
-    begin = float(Projector(line).project(even[-1], course.gate_lengths[-1:])[0])
+    begin = float(Projector().project(line, even[-1], course.gate_lengths[-1:])[0])
     tangent, distance = line.tangent(begin), max(line.length - begin, line.spacing)
     speed = max(float(velocity @ tangent), _SLOWEST_RUN_OUT)
     braking = max(_BRAKING, speed**2 / (2 * distance))

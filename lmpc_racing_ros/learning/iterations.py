@@ -1,19 +1,18 @@
-"""Judges each lap, stores it, and has the next lesson ready."""
+"""The laps of one race: each is judged, stored and learned from, which sets up the next."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
 
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.course.course import Course
-from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.flight.lap import Lap, Role
 from lmpc_racing_ros.learning.demonstration import read_demonstration
 from lmpc_racing_ros.learning.judge import judge
-from lmpc_racing_ros.learning.lap_log import FlownLap
 from lmpc_racing_ros.learning.learner import Learner
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import RaceFolder
-
-RACE_COMPLETE = "the race is complete"
 
 
 class Iterations:
@@ -23,11 +22,12 @@ class Iterations:
         self, course: Course, settings: Settings, folder: RaceFolder | None, laps: int
     ) -> None:
         """Plan for `laps` learning laps, after those that `folder` already holds."""
-        self._course, self._settings, self._folder = course, settings, folder
+        self._course, self._settings, self.folder = course, settings, folder
         self._learner = Learner(course, settings)
         self._unsaved: deque[Lap] = deque()
         self.storage_error = ""
         """Why laps are waiting to be stored. Storing is tried again after every lap."""
+        self._gave_up: Fault | None = None
         self._last_number = laps
         self.demonstration: Lap | None = None
         """Lap 0, if it was read from `race.demonstration` just now."""
@@ -45,18 +45,21 @@ class Iterations:
         self.setup = self._next_setup()
         """For the next lap."""
 
-    def record(self, flown: FlownLap) -> Lap:
+    @property
+    def fault(self) -> Fault | None:
+        """Why the race is not stored whole, or has ended before its last lap."""
+        return Fault(Kind.NOT_STORED, self.storage_error) if self.storage_error else self._gave_up
+
+    def complete(self, flown: Lap) -> Lap:
         """Judge and store a lap, then learn from it, which takes up to two seconds."""
         setup, learner = self.setup, self._learner
-        verdict = judge(self._course.track, self._settings.drone.radius, flown.flight, flown.fault)
-        lap = Lap(
-            flown.number,
-            flown.controller,
-            flown.flight,
-            verdict,
-            setup.model,
-            setup.margins,
-            setup.backed_off,
+        lap = replace(
+            flown,
+            verdict=judge(self._course.track, self._settings.drone.radius, flown),
+            model=setup.model,
+            margins=setup.margins,
+            backed_off=setup.backed_off,
+            role=Role.LEARNING if setup.safe_set else Role.DEMONSTRATION,
         )
         try:
             learner.note(lap)
@@ -68,12 +71,18 @@ class Iterations:
         self.setup = self._next_setup()
         return lap
 
+    def recall(self, laps: Iterable[Lap]) -> None:
+        """Learn from laps that were judged and stored elsewhere."""
+        for lap in laps:
+            self._learner.note(lap)
+        self.setup = self._next_setup()
+
     def save(self) -> None:
         """Store the laps that are not on disk yet. A failure only sets `storage_error`."""
         try:
             while self._unsaved:
-                if self._folder:
-                    self._folder.add(self._unsaved[0])
+                if self.folder:
+                    self.folder.add(self._unsaved[0])
                 self._unsaved.popleft()
         except OSError as error:
             self.storage_error = f"lap {self._unsaved[0].number} is not stored: {error}"
@@ -84,7 +93,8 @@ class Iterations:
         setup = self._learner.setup()
         failures = self._learner.failures_in_a_row
         if setup.lap > self._last_number:
-            return replace(setup, finished=RACE_COMPLETE)
+            return replace(setup, finished="the race is complete")
         if failures >= self._settings.safety.failed_laps:
-            return replace(setup, finished=f"{failures} laps in a row failed")
+            self._gave_up = Fault(Kind.FAILED_LAPS, f"{failures} laps in a row failed")
+            return replace(setup, finished=self._gave_up.message)
         return setup

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from lmpc_racing_ros.flight.lap import Crossing, Samples, Verdict
+from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.flight.lap import Crossing, Lap, Verdict
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
 from lmpc_racing_ros.track.gate import Gate
 from lmpc_racing_ros.track.track import Track
@@ -11,13 +12,16 @@ from lmpc_racing_ros.track.track import Track
 _LONGEST_STEP = 0.01
 """The path is checked at least this often [m], also across a gap in the poses."""
 _MOST_PIECES = 1000
+"""One gap is cut into at most so many, so that a wild estimate cannot fill the memory."""
 _PASS_TIME = 0.3
+"""A gate's own clearance is the least within this time of its crossing [s]."""
 
 
-def judge(track: Track, drone_radius: float, flight: Samples, fault: str = "") -> Verdict:
-    """Judge the estimated path of a lap. `fault` is why it was given up, if it was."""
+def judge(track: Track, drone_radius: float, lap: Lap) -> Verdict:
+    """Judge the estimated path of a lap that has only been cut from the streams."""
+    flight = lap.flight
     path, velocities = flight.states[:, POSITION], flight.states[:, VELOCITY]
-    return judge_path(track, drone_radius, flight.times, path, fault, velocities)
+    return judge_path(track, drone_radius, flight.times, path, lap.verdict.faults, velocities)
 
 
 def judge_path(
@@ -25,16 +29,16 @@ def judge_path(
     drone_radius: float,
     times: Array,
     path: Array,
-    fault: str = "",
+    given_up: tuple[Fault, ...] = (),
     velocities: Array | None = None,
 ) -> Verdict:
-    """Judge positions over time.
+    """Judge positions over time. `given_up` is why the lap was, if it was.
 
     A clean lap passes every gate in order and in direction, and the drone's sphere touches
     nothing, run-out included.
     """
     if len(times) < 2:
-        return Verdict(None, (), np.inf, "", fault or "no poses were recorded")
+        return Verdict(faults=given_up or (Fault(Kind.POSE_GAP, "no poses were recorded"),))
     times, path = _densely(times, path, velocities)
     distances, solids = track.clearance(path)
     closest = int(np.argmin(distances))
@@ -46,13 +50,13 @@ def judge_path(
             break
         crossings.append(crossing)
     finished = len(crossings) == len(track.gates)
-    failures = [fault] if fault else []
+    faults = list(given_up)
     if clearance < 0:
-        failures.append(f"touched {nearest}")
-    if not (finished or fault):
-        failures.append(f"missed gate {len(crossings) + 1}")
+        faults.append(Fault(Kind.CONTACT, f"touched {nearest}"))
+    if not (finished or given_up):
+        faults.append(Fault(Kind.MISSED_GATE, f"missed gate {len(crossings) + 1}"))
     time = crossings[-1].time if finished else None
-    return Verdict(time, tuple(crossings), clearance, nearest, "; ".join(failures))
+    return Verdict(time, tuple(crossings), clearance, nearest, tuple(faults))
 
 
 def _densely(times: Array, path: Array, velocities: Array | None) -> tuple[Array, Array]:

@@ -2,49 +2,51 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from lmpc_racing_ros.flight.decision import Decision, Phase
-from lmpc_racing_ros.flight.lap import Samples
+from lmpc_racing_ros.faults import Fault, Incident
+from lmpc_racing_ros.flight.decision import Decision, Phase, Source
+from lmpc_racing_ros.flight.lap import Lap, Samples, Verdict
+from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import STATE_SIZE, Command, Estimate, Solve
 
 _MEMORY = 2.0
 """Estimates are kept this long [s], since the decision that starts a lap may arrive after them."""
 _PATIENCE = 0.5
-
-
-@dataclass(frozen=True)
-class FlownLap:
-    """A lap that has ended and is yet to be judged."""
-
-    number: int
-    controller: str
-    flight: Samples
-    fault: str = ""
+"""A lap that has ended waits this long [s] for its last estimates."""
 
 
 class LapLog:
-    """Give it both streams, each in order, and ask for finished laps."""
+    """Give it both streams, each in order, and ask for finished laps, which are not judged yet."""
 
     def __init__(self) -> None:
         """Start between laps."""
         self._estimates: deque[Estimate] = deque()
         self._first: Decision | None = None
         self._steps: list[tuple[Command, Solve | None]] = []
-        self._fault = ""
+        self._fault: Fault | None = None
+        self._incidents: deque[Incident] = deque()
+        self.body = Body()
+        """What the poses are being corrected by."""
         self._end = math.inf
         self._now = -math.inf
-        self._done: deque[FlownLap] = deque()
+        self._done: deque[Lap] = deque()
 
     def add_estimate(self, estimate: Estimate) -> None:
-        """Take the next estimate."""
-        if self._estimates and estimate.time <= self._estimates[-1].time:
-            return
+        """Take the next estimate. One that is not newer undoes those since its time."""
+        while self._estimates and estimate.time <= self._estimates[-1].time:
+            self._estimates.pop()
         self._estimates.append(estimate)
         while self._first is None and self._estimates[0].time < estimate.time - _MEMORY:
             self._estimates.popleft()
+
+    def add_incident(self, incident: Incident) -> None:
+        """Take an incident that has just ended."""
+        self._incidents.append(incident)
+        while self._first is None and self._incidents[0].time < incident.time - _MEMORY:
+            self._incidents.popleft()
 
     def add_decision(self, decision: Decision) -> None:
         """Take the next decision that was sent to the drone."""
@@ -60,17 +62,17 @@ class LapLog:
             self._fault = self._fault or decision.fault
         else:
             self._end = self._now
-            if decision.phase is Phase.EMERGENCY:
+            if not decision.phase.airborne or decision.source is Source.WATCHDOG:
                 self._fault = self._fault or decision.fault
 
-    def finished(self) -> FlownLap | None:
+    def finished(self) -> Lap | None:
         """Return a lap once it has ended and its estimates are in, or have stopped coming."""
         latest = self._estimates[-1].time if self._estimates else -math.inf
         if max(latest, self._now - _PATIENCE) >= self._end:
             self._cut()
         return self._done.popleft() if self._done else None
 
-    def close(self, fault: str) -> FlownLap | None:
+    def close(self, fault: Fault) -> Lap | None:
         """Return what there is of the last lap. If it had not ended, it fails with `fault`."""
         if self._first is not None:
             if self._end == math.inf:
@@ -95,5 +97,14 @@ class LapLog:
             solve_seconds=np.array([solve.seconds if solve else np.nan for solve in solves]),
             solve_statuses=np.array([solve.status if solve else "" for solve in solves]),
         )
-        self._done.append(FlownLap(first.lap, first.controller, flight, self._fault))
-        self._first, self._steps, self._fault, self._end = None, [], "", math.inf
+        incidents = tuple(
+            replace(item, time=item.time - began)
+            for item in self._incidents
+            if began <= item.time + item.duration and item.time <= self._end
+        )
+        self._incidents.clear()
+        verdict = Verdict(faults=(self._fault,) if self._fault else ())
+        self._done.append(
+            Lap(first.lap, first.controller, flight, verdict, incidents=incidents, body=self.body)
+        )
+        self._first, self._steps, self._fault, self._end = None, [], None, math.inf

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,27 +13,34 @@ from lmpc_racing_ros.course.arc_length import ArcLengthTracker
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.estimation import identification
 from lmpc_racing_ros.estimation.fit_data import FitData
-from lmpc_racing_ros.flight.lap import Lap, Samples
+from lmpc_racing_ros.flight.lap import Lap, Role, Samples
 from lmpc_racing_ros.learning import pacing
-from lmpc_racing_ros.learning.imported import IMPORTED, slowed
+from lmpc_racing_ros.learning.imported import slowed
 from lmpc_racing_ros.model.dynamics import hover_command
 from lmpc_racing_ros.model.signals import POSITION, YAW
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Drone, Model
 
 _SAFE_LAPS = 2
+"""The safe set holds the fastest laps. With more, too few neighbours come from each."""
 _FITTED_LAPS = 2
+"""The model is fitted to the latest laps only, so that it follows a sagging battery."""
 _FITTED_TIME = 30.0
 """At most this much of a lap [s] is fitted, which bounds the time that a fit takes."""
 _SAMPLE_STEP = 1 / 30
+"""Between the safe set's states [s]: the paper's control period."""
 _CONVERGED_LAPS, _CONVERGED_GAIN = 3, 0.005
+"""A race has converged when so many laps gain less than this share, which noise alone gives."""
 _NOTABLE_SLOWDOWN = 0.015
+"""A loss of thrust is reported if it costs this share of the lap time."""
+_GUESS = {"thrust_lag": 0.09, "delay": 0.035}
+"""The middle of the range of real drones [s]."""
 
 
 class Learner:
     """Keeps the best laps, the latest data and nothing else, so its memory is bounded.
 
-    A lesson depends only on the laps so far. A resumed race gets the one it would have had.
+    A setup depends only on the laps so far. A resumed race gets the one it would have had.
     """
 
     def __init__(self, course: Course, settings: Settings) -> None:
@@ -53,7 +61,7 @@ class Learner:
         return len(records) == records.maxlen and records[-1] > (1 - _CONVERGED_GAIN) * records[0]
 
     def note(self, lap: Lap) -> None:
-        """Take in the next lap. One that is not clean is never learned from."""
+        """Take in the next lap. One that is spoilt or not clean is never learned from."""
         self._last = lap
         self._floors = self._floors.after(lap)
         time = lap.verdict.time
@@ -61,13 +69,15 @@ class Learner:
             self.failures_in_a_row += 1
             return
         self.failures_in_a_row = 0
-        if lap.controller != IMPORTED:
+        if lap.spoilt:
+            return
+        if lap.role is not Role.IMPORTED:
             self._recent.append(lap)
         elif self._settings.learning.caution:
             self._imported_time, lap = time, slowed(lap, self._settings)
             time = lap.verdict.time or time
         if len(self._best) < _SAFE_LAPS or time < self._best[-1][1].lap_time:
-            self._best.append((lap, trajectory(lap.number, time, lap.flight, self._course)))
+            self._best.append((lap, safe_states(lap.number, time, lap.flight, self._course)))
             self._best.sort(key=lambda entry: entry[1].lap_time)
             del self._best[_SAFE_LAPS:]
         self._records.append(self._best[0][1].lap_time)
@@ -80,12 +90,12 @@ class Learner:
         return identification.errors([record(lap.flight)], mass, lap.model).position
 
     def setup(self) -> LapSetup:
-        """Work out the next lap's model, caution and safe set."""
+        """Work out the next lap's model, margins and safe set."""
         last, settings = self._last, self._settings
         if last is None:
             return LapSetup(0, _unmeasured_model(settings), Margins(), ())
-        model = _unmeasured_model(settings) if last.controller == IMPORTED else last.model
-        if last.verdict.clean and settings.learning.model and self._recent:
+        model = _unmeasured_model(settings) if last.role is Role.IMPORTED else last.model
+        if last.verdict.clean and not last.spoilt and settings.learning.model and self._recent:
             records = [record(lap.flight, _FITTED_TIME) for lap in self._recent]
             fit = identification.fit(records, settings.drone.mass, model)
             model = fit.model if fit.better else model
@@ -96,19 +106,26 @@ class Learner:
         return LapSetup(last.number + 1, model, margins, safe_set, reason)
 
     def _margins(self, last: Lap, model: Model) -> tuple[Margins, str]:
-        """Return the next lap's caution, and why that lap may be slower than the best."""
+        """Return the next lap's margins, and why that lap may be slower than the best."""
         if not last.verdict.clean:
             return pacing.after_failure(last)
+        if last.spoilt:
+            return last.margins, f"lap {last.number} was not learned from: {last.spoilt.message}"
         errors = identification.errors([record(last.flight)], self._settings.drone.mass, model)
-        margins, reason = pacing.earned(last, errors, self._floors, self._settings.drone.tilt_max)
+        margins, reason = pacing.after_clean_lap(
+            last, errors, self._floors, self._settings.drone.tilt_max
+        )
         best = self._best[0][0]
         if reason:
             return margins, reason
         if self._best[0][1].lap_time > self._imported_time:
-            return margins, "this drone has yet to earn the speed of the imported lap"
-        if best.controller != "lmpc":
-            learning = last.controller == "lmpc" or best.controller != "pid"
-            return margins, "speed is still being earned after the demonstration" * learning
+            return margins, "this drone has yet to reach the speed of the imported lap"
+        if best.role is not Role.LEARNING:
+            speed = self._course.gate_lengths[-1] / self._best[0][1].lap_time
+            # The lap after a slow demonstration is faster whatever its margins are.
+            if last.role is Role.LEARNING or speed > self._settings.pid.speed:
+                return margins, "the margins are still being narrowed after the demonstration"
+            return margins, ""
         now, then = (_thrust_to_weight(self._settings.drone, m) for m in (model, best.model))
         loss = 1 - now / then
         # Level acceleration is g sqrt(ratio^2 - 1), and a lap's time goes with its inverse root.
@@ -118,14 +135,17 @@ class Learner:
 
 
 def _unmeasured_model(settings: Settings) -> Model:
-    """Return the model of a drone's first lap: the user's, or else a guess at a real drone.
+    """Return the model of a drone's first lap: the user's constants, and guesses for the rest.
 
     The paper's has no lag and no delay. With it, a drone with slow motors swings, while a guess
     from the middle of the range suits both ends.
     """
-    if settings.model != Model() or not settings.learning.model:
-        return settings.model
-    return Model(thrust_lag=0.09, delay=0.035)
+    model, paper = settings.model, vars(Model())
+    given = [name for name, value in vars(model).items() if value != paper[name]]
+    # A model that differs in most constants was fitted, and its zeros are measurements.
+    if len(given) > len(paper) / 2 or not settings.learning.model:
+        return model
+    return replace(model, **{name: _GUESS[name] for name in _GUESS if name not in given})
 
 
 def _thrust_to_weight(drone: Drone, model: Model) -> float:
@@ -140,7 +160,7 @@ def record(flight: Samples, longest: float = math.inf) -> FitData:
     )
 
 
-def trajectory(number: int, lap_time: float, flight: Samples, course: Course) -> SafeStates:
+def safe_states(number: int, lap_time: float, flight: Samples, course: Course) -> SafeStates:
     """Sample a clean lap for the safe set, and find each sample's arc length."""
     clock = np.arange(0, flight.times[-1], _SAMPLE_STEP)
     columns = list(flight.states.T)

@@ -1,6 +1,6 @@
-"""How speed is earned: the rules that turn measured error into the next lap's caution.
+"""The rules that turn the model's measured errors into the next lap's margins.
 
-Each reserve starts large, because a slow lap says little about the errors of a fast one. It is
+Each margin starts large, because a slow lap says little about the errors of a fast one. It is
 released by steps, down to what the last lap's errors call for, and grows at once when they grow.
 """
 
@@ -9,14 +9,31 @@ from dataclasses import dataclass, replace
 
 from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.estimation.identification import Errors
-from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.faults import Kind
+from lmpc_racing_ros.flight.lap import Lap, Role
 
 _FIRST_MARGIN, _LEAST_MARGIN, _MOST_MARGIN, _MARGIN_PER_ERROR = 0.055, 0.019, 0.1, 0.5
+"""To the walls [m]. Feedback removes about half of an error that builds up over 0.3 s."""
 _FIRST_HEADROOM, _LEAST_HEADROOM, _MOST_HEADROOM, _HEADROOM_PER_ERROR = 0.3, 0.02, 0.5, 2.5
+"""Shares of the thrust range, and per metre of error: larger errors need larger corrections."""
+_TILT_LEVER = 0.7
+"""A tilt error of one radian counts for the headroom as this position error [m]."""
 _FIRST_SMOOTHNESS, _LEAST_SMOOTHNESS, _MOST_SMOOTHNESS = 0.05, 0.002, 0.15
+"""The cost of changing a tilt command [s^2/rad^2]. These give slews of 1.9, 9.4 and 1.1 rad/s."""
 _SLEW_AT_UNIT_SMOOTHNESS = 0.42
+"""The slew limit [rad/s] is where a second of it costs a sixth of a second, at any smoothness."""
 _FIRST_PACE, _LEAST_PACE, _MOST_PACE, _PACE_STEP = 1.5, 0.4, 1.7, 0.2
+"""Speed over the best lap's. The model has been tested only at that lap's speed."""
 _HALF_PACE_ERROR = 0.03
+"""At this position error [m], a lap may gain half as much speed as with a perfect model."""
+_FLOOR_STEP, _NEAR_MISS_STEP, _FAILURE_STEP = 0.005, 0.015, 0.025
+"""What a lap that struggled adds to the margin [m]: for good, and for the next lap."""
+_HEADROOM_STEP, _PACE_AFTER_FAILURE = 0.1, 0.8
+"""What it adds to the headroom, and the share of the speed that follows a failure."""
+_SHARPER, _SMOOTHER = 0.6, 1.3
+"""The most by which one lap changes the smoothness, either way."""
+_FULL_PACE = 1.15
+"""A pace above this holds back no lap that is near its limit."""
 
 _RELEASE = 0.75
 """Margin and headroom keep at least this share of their size from one lap to the next."""
@@ -30,13 +47,17 @@ A saturating attitude loop first overshoots a little. Pushed further, it flips t
 _FLAT_OUT = 0.7
 """A lap has tested the attitude loop only if it tilted by this share of the limit."""
 _NEAR_MISS = 0.008
-_OWN_FAULTS = ("missed", "the solver", "the drone")
-"""How the failures begin that come from the way a lap was flown, and not from outside."""
+"""A gap under this [m] is within the error of the estimate."""
+_OWN_FAULTS = {
+    Kind.CONTACT, Kind.MISSED_GATE, Kind.SOLVER_FAILED, Kind.OFF_TRACK, Kind.NO_PROGRESS,
+    Kind.GEOFENCE, Kind.CAUGHT, Kind.DOWN,
+}  # fmt: skip
+"""The faults that come from the way a lap was flown, and not from outside."""
 
 
 @dataclass(frozen=True)
 class Floors:
-    """The least reserves that are still allowed. Laps that struggle raise them for good."""
+    """The least margins that are still allowed. Laps that struggle raise them for good."""
 
     margin: float = 0.0
     smoothness: float = _LEAST_SMOOTHNESS
@@ -47,22 +68,26 @@ class Floors:
             return self
         smoothness = lap.margins.smoothness * (1 if lap.verdict.clean else 2)
         return Floors(
-            max(self.margin, lap.margins.margin + 0.005), max(self.smoothness, smoothness)
+            max(self.margin, lap.margins.margin + _FLOOR_STEP), max(self.smoothness, smoothness)
         )
 
 
-def earned(lap: Lap, errors: Errors, floors: Floors, tilt_max: float) -> tuple[Margins, str]:
-    """Return the caution that follows a clean lap, and the reason if a reserve has grown.
+def after_clean_lap(
+    lap: Lap, errors: Errors, floors: Floors, tilt_max: float
+) -> tuple[Margins, str]:
+    """Return the margins that follow a clean lap, and the reason if one has grown.
 
     `errors` are those of the next lap's model on this lap.
     """
     if _struggled(lap):
         gap = f"{100 * lap.verdict.clearance:.1f} cm of {lap.verdict.nearest}"
-        return _raised(lap.margins, 0.015, 1.0), f"lap {lap.number} came within {gap}"
+        return _raised(lap.margins, _NEAR_MISS_STEP, 1.0), f"lap {lap.number} came within {gap}"
     margin = max(_LEAST_MARGIN + _MARGIN_PER_ERROR * errors.peak, floors.margin)
-    headroom = _LEAST_HEADROOM + _HEADROOM_PER_ERROR * max(errors.peak, 0.7 * errors.tilt_peak)
+    headroom = _LEAST_HEADROOM + _HEADROOM_PER_ERROR * max(
+        errors.peak, _TILT_LEVER * errors.tilt_peak
+    )
     pace = 1 + (_MOST_PACE - 1) / (1 + errors.peak / _HALF_PACE_ERROR)
-    if lap.controller != "lmpc":
+    if lap.role is not Role.LEARNING:
         margin, headroom = max(margin, _FIRST_MARGIN), max(headroom, _FIRST_HEADROOM)
         return _margins(margin, _FIRST_SMOOTHNESS, headroom, min(pace, _FIRST_PACE)), ""
     flown = lap.margins
@@ -74,39 +99,42 @@ def earned(lap: Lap, errors: Errors, floors: Floors, tilt_max: float) -> tuple[M
         _towards(flown.headroom, headroom),
         min(pace, flown.pace + _PACE_STEP),
     )
+    if not is_more_careful(margins, flown):
+        return margins, ""
     miss = f"{100 * errors.peak:.1f} cm and {errors.tilt_peak:.2f} rad"
-    return margins, f"the model missed lap {lap.number} by {miss}" * is_more_careful(margins, flown)
+    return margins, f"the model missed lap {lap.number} by {miss}"
 
 
 def after_failure(lap: Lap) -> tuple[Margins, str]:
-    """Return a caution that does not fly a failed lap again, and the reason."""
+    """Return margins that do not fly a failed lap again, and the reason."""
     first = _margins(_FIRST_MARGIN, _FIRST_SMOOTHNESS, _FIRST_HEADROOM, _FIRST_PACE)
-    flown = lap.margins if lap.controller == "lmpc" else first
+    flown = lap.margins if lap.role is Role.LEARNING else first
     pace, reason = min(lap.margins.pace, 1.0), f"lap {lap.number} failed: {lap.verdict.failure}"
-    if _struggled(lap) or lap.verdict.clearance < 0 or lap.verdict.failure.startswith(_OWN_FAULTS):
-        return _raised(flown, 0.025, 0.8 * pace), reason
-    # A stop or a lost pose says nothing about the reserves, so the next lap only gains no speed.
+    if _struggled(lap) or any(fault.kind in _OWN_FAULTS for fault in lap.verdict.faults):
+        return _raised(flown, _FAILURE_STEP, _PACE_AFTER_FAILURE * pace), reason
+    # A stop or a lost pose says nothing about the margins, so the next lap only gains no speed.
     return replace(flown, pace=pace), reason
 
 
 def is_more_careful(margins: Margins, other: Margins) -> bool:
-    """Whether `caution` holds back more than `other` in any way that costs time."""
+    """Whether `margins` hold back more than `other` in any way that costs time."""
     names = ("margin", "smoothness", "headroom")
     more = any(getattr(margins, name) > getattr(other, name) + 1e-9 for name in names)
-    return more or margins.pace < min(other.pace, 1.15)
+    return more or margins.pace < min(other.pace, _FULL_PACE)
 
 
 def _struggled(lap: Lap) -> bool:
-    """Whether a learning lap nearly touched something, did touch it, or missed a gate."""
+    """Whether a learning lap, left to itself, came too close to something or missed a gate."""
     verdict = lap.verdict
     close = verdict.clearance < max(_NEAR_MISS, lap.margins.margin / 4)
-    return lap.controller == "lmpc" and (close or verdict.failure.startswith("missed"))
+    missed = any(fault.kind is Kind.MISSED_GATE for fault in verdict.faults)
+    return lap.role is Role.LEARNING and not lap.spoilt and (close or missed)
 
 
 def _smoothness_factor(tilt_error: float, *, tested: bool) -> float:
     if tilt_error > _SATURATED_TILT:
-        return 1.3
-    return min(max(tilt_error / _LINEAR_TILT, 0.6), 1.0) if tested else 1.0
+        return _SMOOTHER
+    return min(max(tilt_error / _LINEAR_TILT, _SHARPER), 1.0) if tested else 1.0
 
 
 def _towards(had: float, needed: float) -> float:
@@ -114,11 +142,13 @@ def _towards(had: float, needed: float) -> float:
 
 
 def _raised(margins: Margins, margin: float, pace: float) -> Margins:
-    return _margins(margins.margin + margin, 2 * margins.smoothness, margins.headroom + 0.1, pace)
+    return _margins(
+        margins.margin + margin, 2 * margins.smoothness, margins.headroom + _HEADROOM_STEP, pace
+    )
 
 
 def _margins(margin: float, smoothness: float, headroom: float, pace: float) -> Margins:
-    """Bound the reserves, and add the slew limit that keeps commands as smooth as they cost."""
+    """Bound the margins, and add the slew limit that keeps commands as smooth as they cost."""
     smoothness = min(max(smoothness, _LEAST_SMOOTHNESS), _MOST_SMOOTHNESS)
     return Margins(
         margin=min(margin, _MOST_MARGIN),

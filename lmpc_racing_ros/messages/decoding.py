@@ -11,10 +11,15 @@ import numpy as np
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.control.safe_states import SafeStates
-from lmpc_racing_ros.flight.decision import Decision, Phase
+from lmpc_racing_ros.faults import Fault, Incident, Kind
+from lmpc_racing_ros.flight.decision import Decision, Phase, Source
 from lmpc_racing_ros.flight.lap import Crossing, Verdict
+from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import STATE_SIZE, Array, Command, Estimate, Plan, Pose, Solve
 from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.storage.format_1 import faults_in
+
+_SOURCES = {source.value: source for source in Source}
 
 
 def seconds_from(stamp: Any) -> float:
@@ -46,9 +51,10 @@ def decision_from(message: Any, plan: Plan | None = None) -> Decision:
         Phase(message.phase),
         message.lap,
         message.controller,
-        message.fault,
+        Fault.parse(message.fault),
         Solve(message.solve_status, message.solve_seconds) if message.solve_status else None,
         plan,
+        _SOURCES.get(message.controller, Source.PILOT),
     )
 
 
@@ -69,8 +75,19 @@ def model_from(message: Any) -> Model:
 
 
 def margins_from(message: Any) -> Margins:
-    """Decode the `Values` of a lap's reserves."""
+    """Decode the `Values` of a lap's margins."""
     return Margins(**_named(message))
+
+
+def body_from(message: Any) -> Body:
+    """Decode the `Values` of the rigid body's offsets."""
+    return Body(**_named(message))
+
+
+def incident_from(message: Any) -> Incident:
+    """Decode an `Incident`."""
+    fault = Fault.parse(message.fault) or Fault(Kind.POSE_GAP, "")
+    return Incident(seconds_from(message.stamp), message.duration, fault)
 
 
 def verdict_from(message: Any) -> Verdict:
@@ -80,7 +97,7 @@ def verdict_from(message: Any) -> Verdict:
         for item in message.crossings
     )
     time = None if math.isnan(message.time) else message.time
-    return Verdict(time, crossings, message.clearance, message.nearest, message.failure)
+    return Verdict(time, crossings, message.clearance, message.nearest, faults_in(message.failure))
 
 
 def setup_from(request: Any) -> LapSetup:

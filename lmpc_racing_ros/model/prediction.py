@@ -11,12 +11,14 @@ from lmpc_racing_ros.model.numeric import NumericFunction
 from lmpc_racing_ros.model.signals import Array, Command, Estimate
 from lmpc_racing_ros.settings.drone import Drone, Model
 
-_MEMORY = 1.0
+MEMORY = 3.0
+"""Commands are kept this long [s], so that a fault that was noticed late can be undone."""
 _LONGEST_STEP = 0.05
+"""The model is stepped by at most this [s], half of what it is accurate for."""
 
 
 class CommandHistory:
-    """The commands of the last second."""
+    """The commands of the last few seconds."""
 
     def __init__(self, before: Array) -> None:
         """Start with the (thrust, roll, pitch) that acted before any command was sent."""
@@ -32,8 +34,15 @@ class CommandHistory:
         entries = self._entries
         values = np.array([command.thrust, command.roll, command.pitch])
         entries.append((max(command.time, entries[-1][0]), values))
-        while entries[1][0] < command.time - _MEMORY:
+        while entries[1][0] < command.time - MEMORY:
             entries.popleft()
+
+    def at(self, time: float) -> Array:
+        """Return the (thrust, roll, pitch) that was held at `time`."""
+        for sent, values in reversed(self._entries):
+            if sent <= time:
+                return values
+        return self._entries[0][1]
 
     def pieces(self, begin: float, end: float) -> Iterator[tuple[Array, float]]:
         """Yield each command held between two times with its duration, in steps short enough."""
@@ -71,7 +80,8 @@ class Predictor:
         state, command, constants, duration = self._step.inputs
         state[:], constants[:] = estimate.state, self._constants
         constants[dynamics.ACCELERATION] += estimate.disturbance
-        for command[:], duration[0] in self.history.pieces(estimate.time - self.model.delay, now):
+        for held, seconds in self.history.pieces(estimate.time - self.model.delay, now):
+            command[:], duration[0] = held, seconds
             self._step.evaluate()
             state[:] = self._step.outputs[0]
         return state.copy()

@@ -2,7 +2,8 @@
 
 Units are SI. The world has z up; the body has x forward, y left and z up, with
 R = Rz(yaw) Ry(pitch) Rx(roll). At zero yaw, positive pitch accelerates towards +x and positive
-roll towards -y. All times are seconds on the clock that stamps the poses.
+roll towards -y. Times are seconds on the receiver's clock. Only a pose that has not passed the
+screen still carries its source's stamp.
 """
 
 from dataclasses import dataclass

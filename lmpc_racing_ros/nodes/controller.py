@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.faults import INTERRUPTED, STOP_REQUESTED, Fault, fault_text
 from lmpc_racing_ros.flight.decision import Decision
 from lmpc_racing_ros.flight.pilot import Pilot
 from lmpc_racing_ros.messages import decoding
@@ -13,12 +14,12 @@ from lmpc_racing_ros.model.signals import Estimate
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.runtime.spare_log import SpareLog
-from lmpc_racing_ros.nodes.watchdog import INTERRUPTED
 from lmpc_racing_ros.settings.schema import Definition
 
 _ROUNDING = 1e-6
 """A clock in whole nanoseconds may fall this far short [s] of the time that it stands for."""
 _RETRY = 0.005
+"""A pilot that had nothing to say is asked again after one pose's time [s]."""
 
 
 class ControllerNode(RacingNode):
@@ -33,6 +34,7 @@ class ControllerNode(RacingNode):
         self._proposals, self._plans = self.publisher(topics.PROPOSAL), self.publisher(topics.PLAN)
         self._states, self._commands = self.inbox(topics.STATE), self.inbox(topics.COMMAND)
         self._land_requests = self.inbox(topics.LAND_REQUEST)
+        self._incidents = self.inbox(topics.INCIDENT)
         self._spare = SpareLog(self.options["out"], self.course, self.settings)
         # The first compilation takes a while, and `start` must be answered meanwhile.
         self._loading = ThreadPoolExecutor(1).submit(Pilot, self.course, self.settings)
@@ -55,12 +57,15 @@ class ControllerNode(RacingNode):
         for decision in sent:
             self._pilot.yield_to_watchdog(decision)
             self._echoed_at = decision.command.time
+        incidents = [decoding.incident_from(message) for message in self._incidents]
+        for incident in incidents:
+            self._pilot.note(incident)
         for request in self._land_requests:
-            self._pilot.stop(request.data)
+            self._pilot.stop(Fault.parse(request.data) or STOP_REQUESTED)
         if self.interrupted:
             self._pilot.stop(INTERRUPTED)
         self._step(self._pilot)
-        self._spare.follow(estimates, sent)
+        self._spare.follow(estimates, sent, incidents)
         if not self._pilot.phase.airborne and (note := self._spare.store()):
             self.get_logger().warning(note)
 
@@ -76,7 +81,7 @@ class ControllerNode(RacingNode):
     def health(self) -> Health:
         """Say what a start is waiting for, or how the flight stands."""
         if self._pilot is not None and self._pilot.phase.airborne:
-            fault = self._pilot.fault
+            fault = fault_text(self._pilot.fault)
             return Health(WARN if fault else OK, fault or "flying", {"lap": self._pilot.lap})
         if obstacle := self._obstacle():
             return Health(WARN, obstacle)
@@ -111,7 +116,7 @@ class ControllerNode(RacingNode):
         if self._setup is None or self._setup.lap < self._pilot.lap:
             return "waiting for the recorder's safe set"
         if self._setup.finished:
-            return f"{self._lesson.finished}: launch again with resume:=true to fly more laps"
+            return f"{self._setup.finished}: launch again with resume:=true to fly more laps"
         if self._estimate is None or self._estimate.time < oldest:
             return "waiting for the estimator's state"
         return "waiting for the watchdog" if self._echoed_at < oldest else ""
@@ -125,7 +130,7 @@ class ControllerNode(RacingNode):
     def _stop(self) -> str:
         if self._pilot is None or not self._pilot.phase.airborne:
             return "the drone is not flying"
-        self._pilot.stop("stopped on request")
+        self._pilot.stop(STOP_REQUESTED)
         return "braking and landing"
 
     def _update_safe_set(self, request: Any, response: Any) -> Any:
@@ -135,7 +140,7 @@ class ControllerNode(RacingNode):
             response.message = f"the request is malformed: {error}"
             return response
         if self._pilot is not None:
-            self._pilot.learn(setup)
+            self._pilot.prepare(setup)
             self._spare.forget_before(setup.lap)
             self._setup, response.accepted = setup, True
         return response

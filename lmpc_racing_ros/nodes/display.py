@@ -26,7 +26,7 @@ class DisplayNode(RacingNode):
         self._commands = self._listen(topics.COMMAND, 500)
         self._plans = self._listen(topics.PLAN, 1)
         self._laps = self.inbox(topics.LAP)
-        self._scene = Scene(self, self.course)
+        self._scene = Scene(self, self.course.current)
 
     def tick(self) -> None:
         """Draw one frame."""

@@ -1,46 +1,55 @@
 """The state estimator's node."""
 
-import math
-
-from lmpc_racing_ros.estimation.ekf import Estimator
 from lmpc_racing_ros.messages import decoding
+from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
+from lmpc_racing_ros.safety.incidents import CAUSES
+from lmpc_racing_ros.safety.screen import PoseScreen
 
 
 class EstimatorNode(RacingNode):
-    """Fuses each pose with the model and the commands that were sent."""
+    """Screens each pose, and fuses it with the model and the commands that were sent."""
 
     def __init__(self) -> None:
         super().__init__("estimator")
-        self._estimator = Estimator(self.settings)
-        self._states = self.publisher(topics.STATE)
+        self._screen, self._body = PoseScreen(self.settings, self.stamp_lead), Body()
+        self._states, self._bodies = self.publisher(topics.STATE), self.publisher(topics.BODY)
+        self._incidents = self.publisher(topics.INCIDENT)
         self._models, self._commands = self.inbox(topics.MODEL), self.inbox(topics.COMMAND)
         self._poses = self.inbox(topics.POSE, wake=True)
-        self._accepted_at = -math.inf
 
     def tick(self) -> None:
-        """Publish a state for every pose that is accepted."""
+        """Publish a state for every pose that is accepted, and what the screen has noticed."""
         # Taken first, so that every command that acted before a pose is known at its update.
-        poses = list(self._poses)
+        poses, screen = list(self._poses), self._screen
         if not poses:
             return
         for message in self._models:
-            self._estimator.set_model(decoding.model_from(message))
+            screen.set_model(decoding.model_from(message))
         for message in self._commands:
-            self._estimator.command(decoding.decision_from(message).command)
+            screen.follow(decoding.decision_from(message))
         for message in poses:
-            if (estimate := self._estimator.update(decoding.pose_from(message))) is not None:
+            if (estimate := screen.observe(self.now(), decoding.pose_from(message))) is not None:
                 self._states.publish(encoding.state_message(estimate))
-                self._accepted_at = estimate.time
+        for incident in screen.incidents.take():
+            self._incidents.publish(encoding.incident_message(incident))
+            self.get_logger().warning(str(incident.fault))
+        if screen.body != self._body:
+            self._body = screen.body
+            self._bodies.publish(encoding.values_message(screen.body))
+            if screen.body.crooked:
+                self.get_logger().warning(f"correcting the poses: {screen.body}")
 
     def health(self) -> Health:
         """Say whether poses arrive, and count those that were rejected."""
-        rejected = {f"rejected: {cause}": n for cause, n in self._estimator.rejections.items()}
-        if self.now() - self._accepted_at < self.settings.safety.pose_timeout:
+        screen, oldest = self._screen, self.now() - self.settings.safety.pose_timeout
+        counts = screen.incidents.rejections.items()
+        rejected = {f"rejected: {CAUSES[kind]}": count for kind, count in counts}
+        if screen.estimate is not None and screen.estimate.time > oldest:
             return Health(OK, "estimating", rejected)
-        if self._estimator.rejecting:
-            return Health(WARN, f"rejecting poses: {self._estimator.last_rejection}", rejected)
+        if screen.doubt:
+            return Health(WARN, f"rejecting poses: {CAUSES[screen.doubt]}", rejected)
         return Health(WARN, "waiting for poses", rejected)
 
 

@@ -1,7 +1,6 @@
 """The node that talks to the drone."""
 
 import math
-from dataclasses import replace
 
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
@@ -19,6 +18,8 @@ from lmpc_racing_ros.nodes.hardware.starter import Starter
 from lmpc_racing_ros.nodes.hardware.waiting import Waiting
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
+from lmpc_racing_ros.nodes.runtime.plans import Plans
+from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.settings.hardware import BACKENDS
 
 _REPORT_PERIOD = 0.5
@@ -29,12 +30,14 @@ class LinkNode(RacingNode):
 
     def __init__(self) -> None:
         super().__init__("link")
-        self._backup = BackupWatchdog(self.course, self.settings)
+        self._screen = PoseScreen(self.settings, self.stamp_lead)
+        self._backup = BackupWatchdog(self.course, self.settings, self._screen)
         self._commander = Commander(self._open(), self.settings)
         self._starter, self._waiting = Starter(self, self._commander), Waiting()
         self._incidents = Incidents(lambda text: self.get_logger().warning(text))
         self._poses, self._models = self.inbox(topics.POSE), self.inbox(topics.MODEL)
-        self._plans, self._commands = self.inbox(topics.PLAN), self.inbox(topics.COMMAND, wake=True)
+        self._plans = Plans(self.inbox(topics.PLAN))
+        self._commands = self.inbox(topics.COMMAND, wake=True)
         self._own_commands = self.publisher(topics.COMMAND)
         self._land_requests = self.publisher(topics.LAND_REQUEST)
         self._battery = self.publisher(topics.BATTERY)
@@ -51,11 +54,10 @@ class LinkNode(RacingNode):
         for message in self._models:
             self._backup.watchdog.set_model(decoding.model_from(message))
         for message in self._poses:
-            pose = decoding.pose_from(message)
-            self._backup.watchdog.observe(pose)
+            self._screen.observe(self.now(), decoding.pose_from(message))
             # A jump or a flip must reach neither the heading nor the drone's own estimator.
-            if self._backup.watchdog.estimator.attitude_time == pose.time:
-                self._commander.observe(pose)
+            if self._screen.pose is not None:
+                self._commander.observe(self._screen.pose)
         if self._commander.stage is Stage.FLYING and (decision := self._backup.step(now)):
             self._commander.receive(decision, now)
             self._own_commands.publish(encoding.command_message(decision, now))
@@ -89,7 +91,7 @@ class LinkNode(RacingNode):
         if commander.stage in (Stage.IDLE, Stage.COOLING):
             return self._waiting.health(self._starter.refusals(), values)
         trouble = self._backup.watchdog.fault if self._backup.active else commander.reason_to_land
-        return Health(ERROR if trouble else OK, trouble or commander.stage.value, values)
+        return Health(ERROR if trouble else OK, str(trouble or commander.stage.value), values)
 
     def _open(self) -> Link:
         settings = self.settings.link
@@ -104,21 +106,21 @@ class LinkNode(RacingNode):
 
     def _pass_on(self, now: float) -> None:
         for message in self._commands:
-            decision, plan = decoding.decision_from(message), self._plans.newest()
+            decision = self._plans.decision_from(message)
             # In flight, only nodes that were started a second time say that they are waiting.
             foreign = self._backup.active or decision.phase is Phase.WAITING
             if foreign and self._commander.stage is Stage.FLYING:
                 continue
             self._commander.receive(decision, now)
-            self._backup.follow(replace(decision, plan=plan and decoding.plan_from(plan)), now)
+            self._backup.follow(decision, now)
             self._incidents.follow(decision)
 
     def _publish_state(self, now: float) -> None:
         commander = self._commander
         flying = commander.stage is Stage.FLYING
-        self._incidents.report(self._backup.watchdog.estimator.rejections, flying)
+        self._incidents.report(self._screen.incidents.rejections, flying)
         if flying and commander.reason_to_land:
-            self._land_requests.publish(String(data=commander.reason_to_land))
+            self._land_requests.publish(String(data=str(commander.reason_to_land)))
         if commander.health.telemetry is not None and not commander.health.silent(now):
             unknown = ("temperature", "current", "charge", "capacity", "design_capacity")
             battery = BatteryState(**dict.fromkeys((*unknown, "percentage"), math.nan))

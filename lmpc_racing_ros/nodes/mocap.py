@@ -1,15 +1,16 @@
 """The node that brings motion capture into the race, and checks it before a start."""
 
-from lmpc_racing_ros.crazyflie.frames import is_whole
 from lmpc_racing_ros.crazyflie.stream import Stream
 from lmpc_racing_ros.errors import RacingError, SetupError
+from lmpc_racing_ros.model.attitude import is_whole
 from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.nodes.hardware.services import MOCAP_CHECK
 from lmpc_racing_ros.nodes.hardware.source import Source
 from lmpc_racing_ros.nodes.hardware.waiting import Waiting
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
-from lmpc_racing_ros.safety.preflight import PoseChecks, gate_refusals
+from lmpc_racing_ros.safety.landmarks import gate_refusals
+from lmpc_racing_ros.safety.preflight import PoseChecks
 
 
 class MocapNode(RacingNode):
@@ -25,7 +26,7 @@ class MocapNode(RacingNode):
         self._trouble: set[str] = set()
         self._source: Source | None = None
         try:
-            self._source = Source(self, self.settings, len(self.course.track.gates))
+            self._source = Source(self, self.settings, len(self.course.current.track.gates))
         except SetupError as error:
             self._no_source = f"pose source: {error}"
         self.trigger(MOCAP_CHECK, self._check)
@@ -63,14 +64,14 @@ class MocapNode(RacingNode):
         refusals = self._source.drone.problems(now) or self._checks.refusals(now)
         # With wrong axes or units every gate would seem to have moved.
         return refusals or gate_refusals(
-            self.course.track, self._source.gates(), self.settings.poses
+            self.course.current.track, self._source.gates(), self.settings.poses
         )
 
     def _check(self) -> str:
         self.tick()
         if (refusals := self._refusals()) or self._source is None:
             raise RacingError("; ".join(refusals))
-        seen, gates = len(self._source.gates()), len(self.course.track.gates)
+        seen, gates = len(self._source.gates()), len(self.course.current.track.gates)
         return f"{seen} of {gates} gates are tracked and in place"
 
 

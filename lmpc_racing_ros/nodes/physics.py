@@ -47,7 +47,7 @@ class PhysicsNode(RacingNode):
         plant = make_plant(self.options["plant"], self.settings, seed)
         if not isinstance(plant, SimulatedDrone):
             raise InputError(f"the plant {self.options['plant']!r} cannot take off from a floor")
-        plant.place_on_floor(self.course.pad)
+        plant.place_on_floor(self.course.current.pad)
         self._plant, self._mocap = plant, Mocap(self.settings, seed)
         self._poses = self.publisher(topics.POSE)
         self._commands = self.inbox(topics.COMMAND, wake=lockstep)

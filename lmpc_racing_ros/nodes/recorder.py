@@ -9,19 +9,21 @@ from typing import Any, ClassVar
 
 from std_msgs.msg import Int32
 
-from lmpc_racing_ros.errors import InputError, RacingError
+from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.faults import NODES_ENDED
 from lmpc_racing_ros.files.writing import write_atomically
+from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.learning.iterations import Iterations
-from lmpc_racing_ros.learning.lap_log import FlownLap, LapLog
+from lmpc_racing_ros.learning.lap_log import LapLog
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
-from lmpc_racing_ros.nodes.runtime.spare_log import CUT_SHORT, claim_folder
 from lmpc_racing_ros.nodes.runtime.timing import Timing
 from lmpc_racing_ros.settings.schema import Definition
-from lmpc_racing_ros.storage.folder import RaceFolder
+from lmpc_racing_ros.storage.folder import FolderInUseError, RaceFolder
 
 _REPEAT_AFTER = 2.0
+"""A setup that is not accepted within this time [s] is sent again."""
 _CLAIM_PATIENCE = 30.0
 """The nodes of a race that was killed may take this long [s] to land and leave its folder."""
 
@@ -38,10 +40,13 @@ class RecorderNode(RacingNode):
     def __init__(self) -> None:
         super().__init__("recorder")
         self._folder = self._claim(Path(self.options["out"])) if self.options["out"] else None
-        self._recorder = Iterations(self.course, self.settings, self._folder, self.options["laps"])
+        self._race = Iterations(
+            self.course.current, self.settings, self._folder, self.options["laps"]
+        )
         self._log, self._timing = LapLog(), Timing()
         self._states, self._commands = self.inbox(topics.STATE), self.inbox(topics.COMMAND)
         self._laps, self._models = self.publisher(topics.LAP), self.publisher(topics.MODEL)
+        self._incidents, self._bodies = self.inbox(topics.INCIDENT), self.inbox(topics.BODY)
         self._prepared = self.publisher(topics.PREPARED_LAP)
         service = topics.UPDATE_SAFE_SET
         self._client = self.create_client(service.type, service.name)
@@ -55,37 +60,45 @@ class RecorderNode(RacingNode):
         for message in self._commands:
             self._log.add_decision(decoding.decision_from(message))
             self._timing.add(message)
+        for message in self._incidents:
+            self._log.add_incident(decoding.incident_from(message))
+        if (message := self._bodies.newest()) is not None:
+            self._log.body = decoding.body_from(message)
         for message in states:
             self._log.add_estimate(decoding.estimate_from(message))
         if (flown := self._log.finished()) is not None:
             self._record(flown)
-        self._teach()
+        self._send_setup()
 
     def close(self) -> None:
         """Store what is left. Exits with status 1 if a lap could not be stored."""
-        if (flown := self._log.close(CUT_SHORT)) is not None:
+        if (flown := self._log.close(NODES_ENDED)) is not None:
             self._record(flown)
-        self._recorder.save()
-        if self._recorder.storage_error:
-            raise RacingError(self._recorder.storage_error)
+        self._race.save()
+        if self._race.storage_error:
+            raise RacingError(self._race.storage_error)
 
     def health(self) -> Health:
         """Say where laps go, or why they do not."""
-        if self._recorder.storage_error:
-            return Health(ERROR, self._recorder.storage_error)
+        if self._race.storage_error:
+            return Health(ERROR, self._race.storage_error)
         place = f"recording to {self._folder.path}" if self._folder else "storing nothing"
-        return Health(OK, place, {"next lap": self._recorder.setup.lap})
+        return Health(OK, place, {"next lap": self._race.setup.lap})
 
     def _claim(self, path: Path) -> RaceFolder:
-        folder, deadline = RaceFolder.open(path), time.monotonic() + _CLAIM_PATIENCE
-        while claim_folder(path) is None:
-            if self.interrupted or time.monotonic() > deadline:
-                raise InputError("is in use by another race", path)
+        deadline = time.monotonic() + _CLAIM_PATIENCE
+        while True:
+            folder = RaceFolder.open(path)
+            try:
+                folder.claim()
+                return folder
+            except FolderInUseError:
+                if self.interrupted or time.monotonic() > deadline:
+                    raise
             time.sleep(0.1)
-        return folder
 
-    def _record(self, flown: FlownLap) -> None:
-        lap = self._recorder.record(flown)
+    def _record(self, flown: Lap) -> None:
+        lap = self._race.complete(flown)
         self._laps.publish(encoding.lap_message(lap, self.now()))
         verdict = lap.verdict
         result = f"{verdict.time:.3f} s" if verdict.clean else f"failed: {verdict.failure}"
@@ -97,9 +110,9 @@ class RecorderNode(RacingNode):
             with contextlib.suppress(OSError):
                 write_atomically(self._folder.path / "timing.json", text)
 
-    def _teach(self) -> None:
-        """Send the lesson until the controller has accepted it."""
-        setup = self._recorder.setup
+    def _send_setup(self) -> None:
+        """Send the next lap's setup until the controller has accepted it."""
+        setup = self._race.setup
         if self._call is not None and self._call.done() and self._call.result().accepted:
             self._prepared.publish(Int32(data=setup.lap))
             self._call, self._repeat_at = None, math.inf

@@ -6,16 +6,19 @@ import time
 from std_msgs.msg import String
 
 from lmpc_racing_ros import msg
+from lmpc_racing_ros.faults import INTERRUPTED, fault_text
 from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
+from lmpc_racing_ros.nodes.runtime.plans import Plans
+from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.safety.watchdog import Watchdog
 
-INTERRUPTED = "interrupted by Ctrl-C or a signal"
-
 _CHECK_PERIOD = 0.01
+"""The flight is judged at least this often [s]."""
 _HEARTBEAT = 0.5
+"""The status is repeated this often [s], so that the other nodes know that this one lives."""
 
 
 class WatchdogNode(RacingNode):
@@ -23,14 +26,15 @@ class WatchdogNode(RacingNode):
 
     def __init__(self) -> None:
         super().__init__("watchdog")
-        self._watchdog = Watchdog(self.course, self.settings)
+        self._screen = PoseScreen(self.settings, self.stamp_lead)
+        self._watchdog = Watchdog(self.course, self.settings, self._screen)
         self._commands, self._status = self.publisher(topics.COMMAND), self.publisher(topics.STATUS)
         self._land_requests = self.publisher(topics.LAND_REQUEST)
         self._poses, self._models = self.inbox(topics.POSE), self.inbox(topics.MODEL)
-        self._plans = self.inbox(topics.PLAN)
+        self._plans = Plans(self.inbox(topics.PLAN))
         self._proposals = self.inbox(topics.PROPOSAL, wake=True)
         self._standing = (Phase.WAITING.value, 0, "off", "")
-        self._due = self._pose_time = 0.0
+        self._due = 0.0
         self._announced_at = -math.inf
         self.trigger(topics.EMERGENCY, self._emergency)
 
@@ -48,7 +52,7 @@ class WatchdogNode(RacingNode):
         self._observe()
         self._due = now + _CHECK_PERIOD
         if (decision := self._watchdog.step(now)) is not None:
-            self._send(decision, self._pose_time)
+            self._send(decision, self._screen.estimate.time if self._screen.estimate else 0.0)
             self._due = decision.next_time
         if time.monotonic() - self._announced_at > _HEARTBEAT:
             self._announce()
@@ -68,17 +72,13 @@ class WatchdogNode(RacingNode):
 
     def _observe(self) -> None:
         for message in self._poses:
-            pose = decoding.pose_from(message)
-            self._watchdog.observe(pose)
-            self._pose_time = pose.time
+            self._screen.observe(self.now(), decoding.pose_from(message))
 
     def _pass_on(self, message: msg.Command) -> None:
         # The controller starts only once its commands come back, and so waits for our poses too.
-        if not self._watchdog.has_seen_the_drone and not Phase(message.phase).airborne:
+        if self._screen.estimate is None and not Phase(message.phase).airborne:
             return
-        # A plan is published just before its command, so that it is here by now.
-        plan = self._plans.newest()
-        proposal = decoding.decision_from(message, plan and decoding.plan_from(plan))
+        proposal = self._plans.decision_from(message)
         if (decision := self._watchdog.receive(proposal, self.now())) is not None:
             self._send(decision, decoding.seconds_from(message.pose_stamp))
 
@@ -86,10 +86,11 @@ class WatchdogNode(RacingNode):
         # In simulated time a command can get here before the clock that it answers.
         now = max(self.now(), decision.command.time)
         self._commands.publish(encoding.command_message(decision, now, pose_time))
-        standing = (decision.phase.value, decision.lap, decision.controller, decision.fault)
+        fault = fault_text(decision.fault)
+        standing = (decision.phase.value, decision.lap, decision.controller, fault)
         if standing != self._standing:
-            if decision.fault and decision.fault != self._standing[-1]:
-                self.get_logger().warning(decision.fault)
+            if fault and fault != self._standing[-1]:
+                self.get_logger().warning(fault)
             self._standing = standing
             self._announce()
 
@@ -101,7 +102,7 @@ class WatchdogNode(RacingNode):
             msg.Status(stamp=stamp, phase=phase, lap=lap, controller=controller, fault=fault)
         )
         if self.interrupted and self.busy():
-            self._land_requests.publish(String(data=INTERRUPTED))
+            self._land_requests.publish(String(data=str(INTERRUPTED)))
 
     def _emergency(self) -> str:
         self._watchdog.emergency()

@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from lmpc_racing_ros.course import Course, build_course
+from lmpc_racing_ros.control.registry import BUILT_IN, make_controller
+from lmpc_racing_ros.course import Course, SharedCourse, build_course
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.learning.demonstration import read_demonstration
 from lmpc_racing_ros.model.dynamics import hover_command
@@ -51,7 +52,11 @@ def add_race_options(parser: argparse.ArgumentParser) -> None:
         "--resume", action="store_true", help="fly --laps more in the race that --out holds"
     )
     parser.add_argument("--seed", type=count, default=0, help="of the simulated noise (default 0)")
-    parser.add_argument("--init", choices=("pid", "mpcc"), help="who flies the demonstration")
+    parser.add_argument(
+        "--init",
+        metavar="CONTROLLER",
+        help="who flies the demonstration: pid, mpcc or package.module:Class",
+    )
     parser.add_argument("--mu", type=float, help="MPCC++'s reward for progress")
     parser.add_argument(
         "--demonstration", metavar="DIR_OR_CSV", help="start from a clean lap that was recorded"
@@ -96,6 +101,9 @@ def race_from(arguments: argparse.Namespace) -> tuple[Course, Settings]:
             argparse.Namespace(**{**vars(arguments), "track": arguments.track or "split_s"})
         )
     course = build_course(track, settings.drone.radius)
+    if settings.race.init not in BUILT_IN:
+        # Built now, so that a class that fails is refused before a folder is made.
+        make_controller(settings.race.init, SharedCourse(course), settings)
     if settings.race.demonstration and not earlier:
         # Read now, so that a bad file is refused before a folder is made or a node starts.
         read_demonstration(course, settings)

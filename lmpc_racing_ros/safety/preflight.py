@@ -2,28 +2,26 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from lmpc_racing_ros.course import Course
-from lmpc_racing_ros.crazyflie.bodies import Landmark
-from lmpc_racing_ros.crazyflie.frames import has_attitude, tilt
-from lmpc_racing_ros.crazyflie.thrust import most_thrust
-from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.course import SharedCourse
+from lmpc_racing_ros.model.attitude import euler_from_quaternion, has_attitude, lean
 from lmpc_racing_ros.model.signals import GRAVITY, Array, Pose
-from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Drone, Model
 from lmpc_racing_ros.settings.hardware import Poses
-from lmpc_racing_ros.track import Track
 
 WINDOW = 1.0
 """The poses that arrived within this time are judged [s]."""
 LONGEST_SILENCE = 0.25
+"""Poses have stopped after this long [s], and must have come for at least as long."""
 FLOOR_HEIGHTS = (-0.05, 0.15)
 """Where the centre of a drone that stands on the floor can be [m]."""
 MOST_TILT = 0.2
+"""A drone that leans more [rad] is not standing on its feet, or its rigid body is far off."""
 MOST_WANDER = 0.03
+"""The poses of a standing drone stay within this distance [m], however noisy they are."""
 LEAST_THRUST_TO_WEIGHT = 1.15
 """Enough to hold height at 30 degrees of tilt, which braking needs."""
 
@@ -31,11 +29,16 @@ LEAST_THRUST_TO_WEIGHT = 1.15
 class PoseChecks:
     """Judges the drone's latest poses: their rate, age and attitude, and where they put it."""
 
-    def __init__(self, course: Course, settings: Poses) -> None:
-        """Expect the drone on the course's pad, which is the floor under its start."""
-        self._settings = settings
-        self._start = self._landed = course.pad[:2]
+    def __init__(self, course: SharedCourse, settings: Poses, source: str = "") -> None:
+        """Expect the drone on the course's pad. `source` says where poses come from."""
+        self._course, self._settings = course, settings
+        self._source = source or f"on {settings.topic} (poses.topic, poses.message)"
+        self._landed = np.full(2, math.inf)
         self._arrivals: deque[tuple[float, Pose]] = deque()
+
+    @property
+    def _start(self) -> Array:
+        return self._course.current.pad[:2]
 
     def observe(self, pose: Pose, now: float) -> None:
         """Take a pose that arrived at `now`."""
@@ -50,16 +53,17 @@ class PoseChecks:
     def refusals(self, now: float) -> list[str]:
         """Return every check that fails."""
         if not self._arrivals:
-            return [f"pose rate: no poses on {self._settings.topic} (poses.topic, poses.message)"]
+            return [f"pose rate: no poses {self._source}"]
         silence = now - self._arrivals[-1][0]
         if silence > LONGEST_SILENCE:
-            return [f"pose age: the poses on {self._settings.topic} have stopped"]
+            return [f"pose age: the poses {self._source} have stopped"]
         poses = [pose for _, pose in self._arrivals]
         checks = self._rate(poses), self._age(), _attitude(poses), self._position(poses)
         return [refusal for refusal in checks if refusal]
 
     def _rate(self, poses: list[Pose]) -> str:
-        rate = len({pose.time for pose in poses}) / WINDOW
+        span = max(self._arrivals[-1][0] - self._arrivals[0][0], LONGEST_SILENCE)
+        rate = len({pose.time for pose in poses}) / span
         if rate >= self._settings.rate_min:
             return ""
         return (
@@ -111,12 +115,13 @@ class PoseChecks:
 
 
 def _attitude(poses: list[Pose]) -> str:
-    if not all(has_attitude(pose) for pose in poses):
+    if not all(has_attitude(pose.quaternion) for pose in poses):
         return "attitude: poses come without one; track a rigid body, not a single marker"
-    lean = float(np.median([tilt(pose.quaternion) for pose in poses]))
-    if lean > MOST_TILT:
+    angles = [euler_from_quaternion(pose.quaternion.tolist()) for pose in poses]
+    angle = float(np.median([lean(roll, pitch) for roll, pitch, _ in angles]))
+    if angle > MOST_TILT:
         return (
-            f"attitude: the drone leans {math.degrees(lean):.0f} degrees; stand it level, or "
+            f"attitude: the drone leans {math.degrees(angle):.0f} degrees; stand it level, or "
             "check poses.axes and the rigid body's own axes"
         )
     rotations = Rotation.from_quat([pose.quaternion for pose in poses])
@@ -125,41 +130,12 @@ def _attitude(poses: list[Pose]) -> str:
     return ""
 
 
-def thrust_refusals(settings: Settings) -> list[str]:
-    """Return why the drone has too little thrust, or less than the controller would ask for."""
-    drone = settings.drone
-    try:
-        most = most_thrust(settings.link)
-    except InputError as error:
-        return [f"thrust margin: {error}"]
-    ratio = min(most, drone.thrust_max) * settings.model.thrust_gain / (drone.mass * GRAVITY)
-    if ratio < LEAST_THRUST_TO_WEIGHT:
-        return [
-            f"thrust margin: full thrust is {ratio:.2f} times the weight of "
-            f"{1000 * drone.mass:.1f} g, and a start needs {LEAST_THRUST_TO_WEIGHT}"
-        ]
-    if drone.thrust_max > 1.005 * most:
-        return [
-            f"thrust margin: drone.thrust_max is {drone.thrust_max:g} N, but the "
-            f"{settings.link.airframe} airframe on firmware {settings.link.firmware} gives "
-            f"{most:.3f} N"
-        ]
-    return []
-
-
-def gate_refusals(track: Track, seen: Mapping[int, Landmark], settings: Poses) -> list[str]:
-    """Return the gates, among those seen and keyed by number, that are not where the file says."""
-    refusals = []
-    for number, landmark in sorted(seen.items()):
-        gate = track.gates[number - 1]
-        shift = math.dist(landmark.position(), gate.position)
-        travel, _, up = np.einsum("ij,ij->j", landmark.rotation(), gate.rotation)
-        # The same frame may be flown through either way.
-        turn = math.acos(min(abs(travel), abs(up), 1.0))
-        if shift > settings.gate_shift or turn > settings.gate_turn:
-            refusals.append(
-                f"gate {number} has moved: {settings.gate(number)} is {100 * shift:.1f} cm and "
-                f"{math.degrees(turn):.0f} degrees from the track; put it back, or save the gates "
-                "with `lmpc-racing gates`"
-            )
-    return refusals
+def weight_refusals(drone: Drone, model: Model) -> list[str]:
+    """Return why the drone has too little thrust for its weight, if it has."""
+    ratio = drone.thrust_max * model.thrust_gain / (drone.mass * GRAVITY)
+    if ratio >= LEAST_THRUST_TO_WEIGHT:
+        return []
+    return [
+        f"thrust margin: full thrust is {ratio:.2f} times the weight of "
+        f"{1000 * drone.mass:.1f} g, and a start needs {LEAST_THRUST_TO_WEIGHT}"
+    ]

@@ -6,13 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from lmpc_racing_ros.control.brake import Brake
-from lmpc_racing_ros.course.course import Course
-from lmpc_racing_ros.estimation.ekf import Estimator
-from lmpc_racing_ros.flight.decision import WATCHDOG, Decision, Phase
-from lmpc_racing_ros.flight.manoeuvres import Braking, Follow, Landing, Situation
+from lmpc_racing_ros.control.controller import Situation
+from lmpc_racing_ros.course import SharedCourse
+from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.flight.decision import Decision, Phase, Source
+from lmpc_racing_ros.flight.manoeuvres import Braking, Landing, Manoeuvre, PutDown
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.prediction import Predictor
-from lmpc_racing_ros.model.signals import HEIGHT, POSITION, Array, Command, Estimate, Plan, Pose
+from lmpc_racing_ros.model.signals import VELOCITY, Array, Command, Estimate, Plan
+from lmpc_racing_ros.safety.fence import breach
+from lmpc_racing_ros.safety.incidents import CAUSES
+from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 
@@ -21,65 +25,62 @@ _BRIDGE_AFTER = 0.02
 _SLOW_TIMEOUT = 0.35
 """A slow drone may wait this long [s], which lets the controller plan a route."""
 _POSE_LATENCY = 0.15
+"""Poses may be this old on arrival [s]. Dead reckoning stays that far behind for them."""
 _ATTITUDE_TIMEOUT = 0.6
+"""How long the filter may go by positions alone [s]. It cannot see the heading drift."""
+_OVERTURNED_TIMEOUT = 0.12
+"""The same if the drone seems overturned [s]. Whether it then descends shows if it is caught."""
+_HOVERING = 0.3
+"""Below this speed [m/s] there is nothing to brake."""
+_ROUNDING = 1e-9
+"""Two times that differ by less [s] are the same."""
 _NEVER = Command(-math.inf, 0.0, 0.0, 0.0, 0.0)
 
 
 class Watchdog:
-    """It has its own estimator and uses no acados, so it needs no other process to be alive."""
+    """It uses no acados, and in ROS it has a screen of its own, so it needs no other process."""
 
-    def __init__(self, course: Course, settings: Settings) -> None:
-        """Start with the drone on the floor."""
-        self._course, self._settings = course, settings
-        self.estimator = Estimator(settings)
+    def __init__(self, course: SharedCourse, settings: Settings, screen: PoseScreen) -> None:
+        """Start with the drone on the floor. The caller gives `screen` the poses."""
+        self._course, self._settings, self.screen = course, settings, screen
         self._predictor = Predictor(settings.drone, settings.model)
         self._limits = dynamics.command_limits(settings.drone)
         self._brake = Brake(course, settings.drone)
-        self._fence = geofence(course, settings.safety.geofence_margin)
-        self._estimate: Estimate | None = None
-        self._pose_time = -math.inf
-        self._floor = 0.0
         self._last = Decision(_NEVER, -math.inf, Phase.WAITING, 0, "off")
         self._due = math.inf
         self._plan: Plan | None = None
-        self._flying: Follow | None = None
+        self._flying: Manoeuvre | None = None
+        self._blind = False
         self.phase = Phase.WAITING
-        self.fault = ""
-        """Why the watchdog took over. Empty while the controller flies."""
+        self.fault: Fault | None = None
+        """Why the watchdog took over. None while the controller flies."""
 
     @property
     def flying_itself(self) -> bool:
         """Whether the controller's commands are being ignored in the air."""
-        return bool(self.fault) and self.phase.airborne
-
-    @property
-    def has_seen_the_drone(self) -> bool:
-        """Whether any usable pose has come."""
-        return self._estimate is not None
-
-    def observe(self, pose: Pose) -> None:
-        """Take the next pose."""
-        if (estimate := self.estimator.update(pose)) is not None:
-            self._estimate, self._pose_time = estimate, estimate.time
-            if not self.phase.airborne:
-                self._floor = float(estimate.state[HEIGHT])
+        return self.fault is not None and self.phase.airborne
 
     def set_model(self, model: Model) -> None:
         """Use the model that was fitted last."""
-        self.estimator.set_model(model)
+        self.screen.set_model(model)
         self._predictor.set_model(model)
         if self._flying is not None:
             self._flying.set_model(model)
 
-    def take_over(self, reason: str) -> None:
+    def assume_hover(self) -> None:
+        """Forget the flight so far, for a simulated drone that was put at the start."""
+        self.screen.assume_hover()
+        self.phase, self.fault, self._flying, self._plan = Phase.HOVER, None, None, None
+        self._due = math.inf
+
+    def take_over(self, fault: Fault) -> None:
         """Brake and land, whatever the controller says."""
         if self.phase.airborne and not self.fault:
-            self.fault = reason
+            self.fault = fault
 
     def emergency(self) -> None:
         """Cut the motors for good."""
-        self.phase, self.fault, self._flying = Phase.EMERGENCY, "emergency stop", None
-        self._last = replace(self._last, next_time=-math.inf)
+        self._cut(Phase.EMERGENCY, Fault(Kind.EMERGENCY, "emergency stop"))
 
     def receive(self, decision: Decision, now: float) -> Decision | None:
         """Check the controller's decision. Returns what to send, if anything."""
@@ -87,11 +88,14 @@ class Watchdog:
         if self.flying_itself or self.phase is Phase.EMERGENCY:
             return None
         if not math.isfinite(command.vector().sum() + command.time + decision.next_time):
-            self.take_over("the controller sent a command that is not finite")
+            self.take_over(Fault(Kind.BAD_COMMAND, "the controller's command is not finite"))
             return None
-        touchdown = (self.phase, decision.phase) == (Phase.LANDING, Phase.LANDED)
-        if self.phase.airborne and not decision.phase.airborne and not touchdown:
-            self.take_over("the controller was restarted in flight")
+        # A second watchdog, behind the first, must let that one cut the motors.
+        may_end = self.phase is Phase.LANDING and decision.phase is Phase.LANDED
+        may_end |= decision.source is Source.WATCHDOG or decision.phase is Phase.EMERGENCY
+        if self.phase.airborne and not decision.phase.airborne and not may_end:
+            message = "the controller was restarted in flight"
+            self.take_over(Fault(Kind.CONTROLLER_RESTARTED, message))
             return None
         if not self.phase.airborne and decision.phase.airborne:
             # Only a fresh take-off starts the motors, never the backlog of a stalled controller.
@@ -102,13 +106,15 @@ class Watchdog:
             if self.fault:
                 self.phase = Phase.LANDED
                 return None
-        if decision.controller != "plan":
+        if decision.source is not Source.PLAN:
             self._plan = decision.plan
         self.phase, self._due = decision.phase, decision.next_time
         return self._send(decision, command.vector()[:3])
 
     def step(self, now: float) -> Decision | None:
         """Watch the flight. Returns the watchdog's own decision when one is due."""
+        if self.phase.airborne and self.screen.crash:
+            self._cut(Phase.LANDED, self.screen.crash)
         if self.phase.airborne and not self.fault:
             self.fault = self._trouble(now)
             if not self.fault:
@@ -118,83 +124,97 @@ class Watchdog:
         if self.flying_itself and self._flying is None:
             return self._own(now, self._rescue(now))
         # On the floor, a controller that is alive speaks first.
-        pause = _BRIDGE_AFTER if self._last.controller != WATCHDOG else 0.0
-        if now < self._last.next_time + pause - 1e-9:
+        pause = 0.0 if self._last.source is Source.WATCHDOG else _BRIDGE_AFTER
+        if now < self._last.next_time + pause - _ROUNDING:
             return None
         return self._own(now, self._rescue(now) if self.phase.airborne else np.zeros(3))
 
-    def _blindness(self, now: float) -> str:
-        timeout = self._settings.safety.pose_timeout
-        if now - self._pose_time <= timeout:
-            return ""
-        cause = self.estimator.last_rejection if self.estimator.rejecting else "none arrived"
-        return f"no usable pose for {timeout:g} s ({cause})"
+    def _cut(self, phase: Phase, fault: Fault) -> None:
+        self.phase, self.fault, self._flying, self._plan = phase, fault, None, None
+        self._last = replace(self._last, next_time=-math.inf)
 
-    def _trouble(self, now: float) -> str:
-        safety = self._settings.safety
-        if (blindness := self._blindness(now)) or self._estimate is None:
-            return blindness
-        if self._pose_time - self.estimator.attitude_time > _ATTITUDE_TIMEOUT:
-            return (
-                f"no usable attitude for {_ATTITUDE_TIMEOUT:g} s ({self.estimator.last_rejection})"
-            )
-        position = self._estimate.state[POSITION]
-        if ((position < self._fence[0]) | (position > self._fence[1])).any():
-            return "the drone crossed the geofence at ({:.2f}, {:.2f}, {:.2f}) m".format(*position)
-        timeout = max(safety.command_timeout, 0 if self._plan else _SLOW_TIMEOUT)
+    def _blindness(self, now: float) -> Fault | None:
+        timeout, estimate = self._settings.safety.pose_timeout, self.screen.estimate
+        if estimate is not None and now - estimate.time <= timeout:
+            return None
+        kind = self.screen.doubt or Kind.POSE_GAP
+        return Fault(kind, f"no usable pose for {timeout:g} s ({CAUSES[kind]})")
+
+    def _trouble(self, now: float) -> Fault | None:
+        screen, attitude, estimate = self.screen, self.screen.attitude, self.screen.estimate
+        if (fault := self._blindness(now) or screen.body_fault) or estimate is None:
+            return fault
+        timeout = _OVERTURNED_TIMEOUT if attitude.overturned else _ATTITUDE_TIMEOUT
+        if attitude.doubt and estimate.time - attitude.time > timeout:
+            message = f"no usable attitude for {timeout:g} s ({CAUSES[attitude.doubt]})"
+            return Fault(attitude.doubt, message)
+        on_plan = self._plan is not None
+        if fault := breach(self._course.current, self._settings, estimate.state, on_plan):
+            return fault
+        # The pulse that lifts the drone must not be held either.
+        prompt = on_plan or self.phase is Phase.HOP
+        timeout = max(self._settings.safety.command_timeout, 0 if prompt else _SLOW_TIMEOUT)
         if now > self._due + timeout:
-            return f"no command for {timeout:g} s: the controller or its estimator stalled or died"
-        return ""
+            cause = "the controller or its estimator stalled or died"
+            return Fault(Kind.CONTROLLER_SILENT, f"no command for {timeout:g} s: {cause}")
+        return None
 
     def _bridge(self, now: float) -> Decision | None:
         """Fly the plan while the controller is only a little late."""
         if self._plan is None:
             return None
-        if now < max(self._due + _BRIDGE_AFTER, self._last.next_time) - 1e-9:
+        if now < max(self._due + _BRIDGE_AFTER, self._last.next_time) - _ROUNDING:
             return None
         return self._own(now, self._plan.command_at(now + self._predictor.model.delay))
 
     def _rescue(self, now: float) -> Array:
-        course, settings, model = self._course, self._settings, self._predictor.model
-        if self._estimate is None or now - self._estimate.time > 2 * _POSE_LATENCY:
-            self._estimate = self.estimator.coast(now - _POSE_LATENCY)
-        state = self._predictor.predict(self._estimate, now)
-        blind = now - self._pose_time > _POSE_LATENCY
-        sent = self._predictor.history.latest
-        situation = Situation(now + model.delay, state, self._estimate.disturbance, sent, blind)
-        if self._flying is None and self.phase not in (Phase.HOP, Phase.LANDING):
-            self._flying = Braking(situation, self._plan, self._brake, settings, model)
-            self.phase = Phase.RESCUE
-        elif self._flying is None or (self.phase is Phase.RESCUE and self._flying.done):
-            self._flying = Landing(situation, self._floor, course, settings, model)
-            self.phase = Phase.LANDING
-        elif self._flying.done:
-            self.phase, self._flying, self._plan = Phase.LANDED, None, None
+        situation = self._situation(now)
+        if self._flying is None or self._flying.done or self._sight_changed(situation):
+            self._flying, self._blind = self._next_manoeuvre(situation), situation.blind
+        if self._flying is None:
+            self.phase, self._plan = Phase.LANDED, None
             return np.zeros(3)
+        self.phase = Phase.RESCUE if isinstance(self._flying, Braking) else Phase.LANDING
         return self._flying.command(situation)
+
+    def _sight_changed(self, now: Situation) -> bool:
+        """A landing is planned again when poses go or come back, from where the drone then is."""
+        return isinstance(self._flying, Landing) and now.blind != self._blind
+
+    def _next_manoeuvre(self, now: Situation) -> Manoeuvre | None:
+        settings, model, last = self._settings, self._predictor.model, self._flying
+        if last is not None and last.done and not isinstance(last, Braking):
+            return None
+        if last is None and self.phase is Phase.HOP and (now.blind or self.screen.resting):
+            return PutDown(now, settings, model)
+        fast = math.hypot(*now.state[VELOCITY]) > _HOVERING
+        if last is None and fast and self.phase not in (Phase.HOP, Phase.LANDING):
+            return Braking(now, self._plan, self._brake, settings, model)
+        return Landing(now, self.screen.floor, self._course.current, settings, model)
+
+    def _situation(self, now: float) -> Situation:
+        seen: Estimate | None = self.screen.estimate
+        age = math.inf if seen is None else now - seen.time
+        fresh = age <= _POSE_LATENCY
+        estimate = seen if seen and fresh else self.screen.coast(now - _POSE_LATENCY)
+        if now - estimate.time > 2 * _POSE_LATENCY:
+            estimate = replace(estimate, time=now)
+        state, sent = self._predictor.predict(estimate, now), self._predictor.history.latest
+        acts = now + self._predictor.model.delay
+        return Situation(acts, state, estimate.disturbance, sent, blind=not fresh)
 
     def _own(self, now: float, values: Array) -> Decision:
         command = replace(self._last.command, time=now)
-        next_time = now + 1 / self._settings.pid.rate
-        decision = Decision(command, next_time, self.phase, self._last.lap, WATCHDOG, self.fault)
-        return self._send(decision, values)
+        next_time, lap = now + 1 / self._settings.pid.rate, self._last.lap
+        source = Source.WATCHDOG
+        decision = Decision(command, next_time, self.phase, lap, source.value, self.fault)
+        return self._send(replace(decision, source=source), values)
 
     def _send(self, decision: Decision, values: Array) -> Decision:
         values = values.clip(*self._limits) if decision.phase.airborne else np.zeros(3)
         thrust, roll, pitch = values.tolist()
         command = replace(decision.command, thrust=thrust, roll=roll, pitch=pitch)
-        self.estimator.command(command)
         self._predictor.history.add(command)
         self._last = replace(decision, command=command)
+        self.screen.follow(self._last)
         return self._last
-
-
-def geofence(course: Course, margin: float) -> Array:
-    """Return the lowest and the highest corner of the box that the drone must stay in."""
-    points = np.vstack([course.centreline.points, course.start])
-    bounds = course.track.bounds
-    fence = np.array(
-        [points.min(axis=0) - margin, points.max(axis=0) + margin] if bounds is None else bounds
-    )
-    fence[0, HEIGHT] = -math.inf
-    return fence

@@ -1,7 +1,9 @@
 """Settings of the estimator, the PID follower, the LMPC and the learning between laps."""
 
+import re
 from dataclasses import dataclass
 
+from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.settings.schema import Section, setting
 
 
@@ -9,10 +11,22 @@ from lmpc_racing_ros.settings.schema import Section, setting
 class Race(Section):
     """How a race begins."""
 
-    init: str = setting("pid", "Controller of the demonstration lap.", choices=("pid", "mpcc"))
+    init: str = setting(
+        "pid", "Controller of the demonstration: pid, mpcc, or your own as package.module:Class."
+    )
     demonstration: str = setting(
         "", "A race folder or CSV file whose clean lap stands in for the demonstration."
     )
+
+    def __post_init__(self) -> None:
+        """Also refuse a controller that is neither built in nor named as a class."""
+        super().__post_init__()
+        if self.init.strip().lower() in ("pid", "mpcc"):
+            object.__setattr__(self, "init", self.init.strip().lower())
+        elif not re.fullmatch(r"\w+(\.\w+)*:\w+", self.init):
+            raise InputError(
+                f"race.init must be 'pid', 'mpcc' or package.module:Class, not {self.init!r}"
+            )
 
 
 @dataclass(frozen=True)
@@ -97,5 +111,5 @@ class Learning(Section):
     model: bool = setting(True, "Fit the model after each lap, and use the disturbance estimate.")
     caution: bool = setting(True, "Set margins, smoothness, headroom and pace from measured error.")
     least_margin: float = setting(
-        0.0, "A floor for the margin. Raise it if the gates were measured roughly.", "m", 0, 0.1
+        0.0, "A floor for the margin. Raise it if the gates were measured by tape.", "m", 0, 0.1
     )

@@ -1,15 +1,13 @@
 """Chooses the drone that a simulation flies."""
 
-import importlib
 import math
-import sys
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.files.importing import build_users_class
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone, nominal_physics
@@ -56,16 +54,7 @@ def true_state(plant: Plant, command: Array, duration: float) -> Array:
 
 
 def _import_plant(name: str) -> Plant:
-    module_name, _, class_name = name.partition(":")
-    if not (module_name and class_name):
+    if not all(name.partition(":")):
         raise InputError(f"--plant must be {', '.join(BUILT_IN)} or MODULE:CLASS, not {name!r}")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    try:
-        plant: Plant = getattr(importlib.import_module(module_name), class_name)()
-    except Exception as error:
-        raise InputError(f"--plant {name}: {type(error).__name__}: {error}") from error
-    for method in ("reset", "step"):
-        if not callable(getattr(plant, method, None)):
-            raise InputError(f"--plant {name}: the class has no method {method}")
+    plant: Plant = build_users_class(name, "--plant", ("reset", "step"))
     return plant

@@ -1,11 +1,14 @@
 """The race folder: the track, the settings and every lap, each on disk whole or not at all."""
 
 import csv
+import fcntl
 import io
 import json
+import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+import weakref
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -20,11 +23,15 @@ from lmpc_racing_ros.storage.lap_files import lap_texts, read_lap
 from lmpc_racing_ros.track import load_track, track_text
 from lmpc_racing_ros.track.track import Track
 
-FORMAT = 1
+FORMAT = 2
 _COLUMNS = (
     "lap", "controller", "time_s", "gates_passed", "clean", "clearance_m", "nearest", "failure",
-    "backed_off", "converged", "prediction_error_m", "margin_m",
+    "backed_off", "converged", "prediction_error_m", "margin_m", "faults",
 )  # fmt: skip
+
+
+class FolderInUseError(InputError):
+    """Another race is writing to the folder."""
 
 
 def new_race_path() -> Path:
@@ -48,32 +55,57 @@ class RaceFolder:
         self.origin = origin
         """What flew the race, such as the plant and the seed."""
         self._rows: dict[Path, list[object]] = {}
+        self._known_laps = len(self._lap_folders())
+        self._release: Callable[[], object] | None = None
+
+    def claim(self) -> None:
+        """Become the folder's only writer, until `release` or the end of this object or process.
+
+        Raises:
+            InputError: If another race is writing to it, or has done so since it was opened.
+        """
+        if self._release is not None:
+            return
+        self._release = weakref.finalize(self, os.close, _lock(self.path))
+        if len(self._lap_folders()) != self._known_laps:
+            self.release()
+            raise FolderInUseError("has gained laps from another race: resume it afresh", self.path)
+
+    def release(self) -> None:
+        """Let another race write to the folder."""
+        if self._release is not None:
+            self._release()
+        self._release = None
 
     @classmethod
     def create(
         cls, path: Path | str, track: Track, settings: Settings, origin: Mapping[str, Any]
     ) -> "RaceFolder":
-        """Start a race in a new or empty folder."""
+        """Start a race in a folder that is new or empty, or whose race never flew a lap."""
         path = Path(path)
         try:
             if (path / "race.json").exists():
-                raise InputError("already holds a race: resume it, or name another folder", path)
-            if path.exists() and any(path.iterdir()):
+                os.close(_lock(path))
+                if cls.open(path)._lap_folders():
+                    cause = "already holds a race: resume it, or name another folder"
+                    raise InputError(cause, path)
+                for file in _changed_settings(path):
+                    file.unlink()
+            elif path.exists() and any(path.iterdir()):
                 raise InputError("is not empty: name a new folder for the race", path)
-            (path / "laps").mkdir(parents=True)
+            (path / "laps").mkdir(parents=True, exist_ok=True)
             write_atomically(path / "track.yaml", track_text(track))
             write_atomically(path / "settings.yaml", settings_text(settings))
             folder = cls(path, track, settings, dict(origin))
             folder._write_table()
-            header = {"format": FORMAT, "version": __version__, "origin": folder.origin}
-            write_atomically(path / "race.json", json.dumps(header, indent=1) + "\n")
+            folder._write_header()
         except OSError as error:
             raise InputError(f"cannot hold a race: {error.strerror}", path) from error
         return folder
 
     @classmethod
     def open(cls, path: Path | str) -> "RaceFolder":
-        """Read a race without changing it."""
+        """Read a race without changing it. Its settings are those that it last had."""
         path = Path(path)
         file = path / "race.json"
         if not file.is_file():
@@ -87,13 +119,15 @@ class RaceFolder:
             raise InputError(
                 f"has format {version}, and this release reads {FORMAT}: upgrade", file
             )
-        settings = read_settings(path / "settings.yaml", Settings())
+        latest = [path / "settings.yaml", *_changed_settings(path)][-1]
+        settings = read_settings(latest, Settings())
         return cls(path, load_track(path / "track.yaml"), settings, origin)
 
     @classmethod
     def resume(cls, path: Path | str, track: Track, settings: Settings) -> "RaceFolder":
         """Open a race to fly on. Another track or drone is refused."""
         folder = cls.open(path)
+        os.close(_lock(folder.path))
         if track_text(track) != track_text(folder.track):
             raise InputError(
                 f"was raced on the track {folder.track.name!r}, and cannot be resumed on the "
@@ -113,6 +147,7 @@ class RaceFolder:
                 write_atomically(folder.path / name, settings_text(settings))
             except OSError as error:
                 raise InputError(f"cannot be written to: {error.strerror}", path) from error
+            folder.settings = settings
         return folder
 
     def laps(self) -> Iterator[Lap]:
@@ -123,12 +158,15 @@ class RaceFolder:
         """Store a lap. After an `OSError` the race is intact, and the call can be repeated."""
         target = self.path / "laps" / f"{lap.number:04d}"
         if not target.exists():
+            # A folder of an earlier format is about to hold a lap of this one.
+            self._write_header()
             draft = Path(tempfile.mkdtemp(prefix=".", dir=target.parent))
             try:
                 for name, text in lap_texts(lap).items():
                     write_atomically(draft / name, text)
                 draft.chmod(target.parent.stat().st_mode)
                 draft.rename(target)
+                self._known_laps += 1
             finally:
                 shutil.rmtree(draft, ignore_errors=True)
         self._write_table()
@@ -138,6 +176,10 @@ class RaceFolder:
     def _lap_folders(self) -> list[Path]:
         folders = [path for path in (self.path / "laps").glob("*") if path.name.isdecimal()]
         return sorted(folders, key=lambda path: int(path.name))
+
+    def _write_header(self) -> None:
+        header = {"format": FORMAT, "version": __version__, "origin": self.origin}
+        write_atomically(self.path / "race.json", json.dumps(header, indent=1) + "\n")
 
     def _write_table(self) -> None:
         """Write `laps.csv` from the lap folders, which are the record."""
@@ -154,8 +196,29 @@ def read_laps(path: Path | str) -> Iterator[Lap]:
     return RaceFolder.open(path).laps()
 
 
+def _lock(path: Path) -> int:
+    """Return a descriptor that keeps other writers out of a folder until it is closed."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(f"cannot hold a race: {error.strerror}", path) from error
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise FolderInUseError("is in use by another race", path) from None
+    return descriptor
+
+
+def _changed_settings(path: Path) -> list[Path]:
+    """Return the settings that resumed races have left, oldest first."""
+    files = {file.stem.rpartition("_")[2]: file for file in path.glob("settings_from_lap_*.yaml")}
+    return [files[lap] for lap in sorted(filter(str.isdecimal, files), key=int)]
+
+
 def _row(lap: Lap) -> list[object]:
     verdict = lap.verdict
+    faults = [*verdict.faults, *(incident.fault for incident in lap.incidents)]
     return [
         lap.number,
         csv_text(lap.controller),
@@ -169,4 +232,5 @@ def _row(lap: Lap) -> list[object]:
         str(lap.converged).lower(),
         f"{lap.prediction_error:.4f}" if verdict.clean else "",
         f"{lap.margins.margin:.4f}",
+        " ".join(dict.fromkeys(fault.kind.code for fault in faults)),
     ]

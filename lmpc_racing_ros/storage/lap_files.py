@@ -12,9 +12,12 @@ import numpy as np
 
 from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.flight.lap import Crossing, Lap, Samples, Verdict
+from lmpc_racing_ros.faults import Fault, Incident, Kind
+from lmpc_racing_ros.flight.lap import Crossing, Lap, Role, Samples, Verdict
+from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import STATE_NAMES, STATE_SIZE
 from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.storage.format_1 import faults_in, role_of
 
 _STATE_COLUMNS = (
     "time",
@@ -38,6 +41,7 @@ def lap_texts(lap: Lap) -> dict[str, str]:
     ]
     summary = {name: _plain(value) for name, value in vars(lap).items() if name != "flight"}
     summary["caution"] = summary.pop("margins")
+    summary["verdict"]["failure"] = lap.verdict.failure
     return {
         "states.csv": states.getvalue(),
         "commands.csv": "\n".join(commands) + "\n",
@@ -53,7 +57,18 @@ def read_lap(folder: Path, *, samples: bool = True) -> Lap:
         verdict = summary["verdict"]
         verdict["crossings"] = tuple(Crossing(**item) for item in verdict["crossings"])
         verdict["clearance"] = _number(verdict["clearance"], math.inf)
+        failure = verdict.pop("failure")
+        if "role" not in summary:
+            summary["role"], verdict["faults"] = role_of(summary["controller"]), faults_in(failure)
+        else:
+            verdict["faults"] = tuple(map(_fault, verdict["faults"]))
         summary.update(
+            role=Role(summary["role"]),
+            incidents=tuple(
+                Incident(item["time"], item["duration"], _fault(item["fault"]))
+                for item in summary.get("incidents", ())
+            ),
+            body=Body(**summary.get("body", {})),
             verdict=Verdict(**verdict),
             model=Model(**summary["model"]),
             margins=Margins(**summary.pop("caution")),
@@ -82,17 +97,25 @@ def read_lap(folder: Path, *, samples: bool = True) -> Lap:
             np.array([row[6] for row in rows], dtype=str),
         )
         return Lap(flight=flight, **summary)
-    except (OSError, ValueError, LookupError, TypeError, InputError) as error:
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, InputError) as error:
         raise InputError(f"this lap is damaged ({type(error).__name__}: {error})", file) from error
 
 
 def _plain(value: Any) -> Any:
     """Return what JSON can hold. It has no NaN and no infinity."""
+    if isinstance(value, Kind):
+        return value.code
+    if isinstance(value, Role):
+        return value.value
     if dataclasses.is_dataclass(value):
-        return {name: _plain(item) for name, item in vars(value).items()}
+        return {item.name: _plain(getattr(value, item.name)) for item in dataclasses.fields(value)}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _fault(stored: dict[str, str]) -> Fault:
+    return Fault(Kind[stored["kind"].upper()], stored["message"])
 
 
 def _number(value: float | None, missing: float) -> float:

@@ -29,7 +29,9 @@ def test_three_solvers_give_the_same_plans(capfd):
     assert main(COMMAND) == 0
     figures = json.loads(capfd.readouterr().out)
     assert figures["answers_agree"]
-    assert figures["step_over_solver"] > 1
+    whole, solver = (figures[part]["mean"] for part in ("step_ms", "solver_ms"))
+    assert figures["step_over_solver"] == pytest.approx(whole / solver)
+    assert figures["compared_problems"] == 25
     for name in ("ipopt", "fatrop"):
         solver = figures["solvers"][name]
         assert solver["converged_share"] > 0.9

@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from core_support import SETTINGS, course, racing_setup
+from core_support import SETTINGS, course, hovering, racing_setup, shared_course
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
@@ -16,15 +18,17 @@ from lmpc_racing_ros.model.dynamics import command_limits, hover_state
 
 
 def safe_set(settings=SETTINGS):
-    setup, cost = racing_setup(), Cost(course(), settings)
-    states = SafeSet(course().centreline, cost, settings.lmpc)
-    states.load(setup.safe_set, setup.model)
+    setup, cost = racing_setup(), Cost(course(), settings.drone, settings.lmpc)
+    states = SafeSet(settings.lmpc)
+    states.load(setup.safe_set, setup.model, course().centreline, cost)
     return states
 
 
 def project(points, guess):
-    projector = Projector(course().centreline)
-    return np.concatenate([projector.project(point, np.array([guess])) for point in points])
+    projector = Projector()
+    return np.concatenate(
+        [projector.project(course().centreline, point, np.array([guess])) for point in points]
+    )
 
 
 def test_gate_weight_peaks_at_gates_and_halves_at_its_reach():
@@ -35,8 +39,10 @@ def test_gate_weight_peaks_at_gates_and_halves_at_its_reach():
 def test_cost_to_go_is_the_time_to_the_finish_plus_penalties():
     setup = racing_setup()
     lap = setup.safe_set[0]
-    plain = Cost(course(), SETTINGS.updated({"lmpc.adaptive_cost": False})).to_go(lap, setup.model)
-    adaptive = Cost(course(), SETTINGS).to_go(lap, setup.model)
+    plain = Cost(course(), SETTINGS.drone, replace(SETTINGS.lmpc, adaptive_cost=False)).to_go(
+        lap, setup.model
+    )
+    adaptive = Cost(course(), SETTINGS.drone, SETTINGS.lmpc).to_go(lap, setup.model)
     assert np.all(np.diff(adaptive) < 0)
     assert plain[0] == pytest.approx(lap.lap_time, rel=0.01)
     assert adaptive[0] > plain[0]
@@ -81,8 +87,8 @@ def test_walls_measure_the_distance_to_a_square_gate_or_to_the_tube(left, up, sq
     point = course().track.gates[0].world(np.array([[left, up]]))[0]
     states = np.tile(hover_state(SETTINGS.drone, point), (2, 1))
     lengths = np.full(2, course().gate_lengths[0])
-    tube = RoundWalls(course(), 1, 0.1, np.full(len(course().centreline.points), 0.1))
-    for walls, expected in ((Walls(course(), 1, 0.1), square), (tube, circle)):
+    tube = RoundWalls(shared_course(), 1, 0.1, (0.1, 0.1, 0.0))
+    for walls, expected in ((Walls(shared_course(), 1, 0.1), square), (tube, circle)):
         walls.keep(0.02)
         (planes,), _ = walls.near(states, lengths)
         assert (planes[:, :3] @ point - planes[:, 3]).max() == pytest.approx(expected, abs=0.006)
@@ -94,7 +100,9 @@ def test_each_wall_is_checked_where_the_stage_comes_closest_to_it():
     _, left, up = gate.rotation.T
     states = np.tile(hover_state(SETTINGS.drone, gate.position), (2, 1))
     states[0, 3:6], states[1, :3] = 0.4 * left + 2 * up, gate.position + 0.04 * left
-    (planes,), ends = Walls(course(), 1, 0.1).near(states, np.array([length - 0.1, length + 0.1]))
+    (planes,), ends = Walls(shared_course(), 1, 0.1).near(
+        states, np.array([length - 0.1, length + 0.1])
+    )
     upper, side = (planes[np.argmax(planes[:, :3] @ way)] for way in (up, left))
     assert (upper[4], side[4]) == (0.5, 1.0)
     assert (upper[:3] @ up, side[:3] @ left) == pytest.approx((1, 1), abs=0.02)
@@ -103,7 +111,7 @@ def test_each_wall_is_checked_where_the_stage_comes_closest_to_it():
 
 def test_a_share_of_the_margin_moves_the_walls_by_that_share():
     states = np.tile(hover_state(SETTINGS.drone, course().track.gates[0].position), (2, 1))
-    walls, offsets = Walls(course(), 1, 0.1), []
+    walls, offsets = Walls(shared_course(), 1, 0.1), []
     for shares in (0.0, np.full(4, 0.25)):
         walls.keep(0.04, shares)
         (planes,), _ = walls.near(states, np.full(2, course().gate_lengths[0]))
@@ -112,9 +120,9 @@ def test_a_share_of_the_margin_moves_the_walls_by_that_share():
 
 
 def test_a_plan_keeps_its_limits_and_ends_in_the_hull_of_the_safe_set():
-    setup, controller = racing_setup(), Lmpc(course(), SETTINGS)
-    controller.reset(setup.model, setup.margins, setup.safe_set)
-    output = controller.step(0.0, hover_state(SETTINGS.drone, course().start), np.zeros(3), 0.0)
+    setup, controller = racing_setup(), Lmpc(shared_course(), SETTINGS)
+    controller.reset(setup)
+    output = controller.step(hovering(course().start))
     plan, others = output.plan, controller.solver.states[-1, WEIGHTS]
     weights = np.append(1 - others.sum(), others)
     lower, upper = command_limits(SETTINGS.drone)

@@ -2,14 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from core_support import hovering
 
 from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.control.mpcc.controller import Mpcc
 from lmpc_racing_ros.control.mpcc.tunnel import Tunnel, terminal_speeds
-from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.course import SharedCourse, build_course
 from lmpc_racing_ros.course.random import random_track
 from lmpc_racing_ros.learning.iterations import Iterations
-from lmpc_racing_ros.model.dynamics import hover_state
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.plants import make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
@@ -44,10 +44,10 @@ def test_more_reward_is_faster_and_a_lower_pace_slower():
 
 
 def test_a_state_that_is_not_finite_gives_no_command_and_the_next_step_recovers():
-    controller, state = Mpcc(EIGHT, SETTINGS), hover_state(SETTINGS.drone, EIGHT.start)
-    assert len(controller.step(0.0, state, np.zeros(3), 0.0).plan.states) >= 6
-    assert controller.step(0.01, state * np.nan, np.zeros(3), 0.0).command is None
-    assert np.isfinite(controller.step(0.02, state, np.zeros(3), 0.0).command).all()
+    controller = Mpcc(SharedCourse(EIGHT), SETTINGS)
+    assert len(controller.step(hovering(EIGHT.start)).plan.states) >= 6
+    assert controller.step(hovering(EIGHT.start * np.nan, 0.01)).command is None
+    assert np.isfinite(controller.step(hovering(EIGHT.start, 0.02)).command).all()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -3,13 +3,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from core_support import SETTINGS, pose_of, wobbling_flight
+from core_support import SETTINGS, pose_of, sent, wobbling_flight
 
 from lmpc_racing_ros.analysis.logs.flight_log import read_flight_log
-from lmpc_racing_ros.estimation.ekf import Estimator
 from lmpc_racing_ros.estimation.identification import fit
+from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.files.table import read_table
-from lmpc_racing_ros.model.signals import Command
+from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.sim.mocap import Mocap
 from lmpc_racing_ros.sim.physics import nominal_physics
 
@@ -18,16 +18,16 @@ NOMINAL = nominal_physics(SETTINGS.model)
 
 
 def follow(physics=NOMINAL, spoil=lambda index, pose: [pose]):
-    """Return the estimator, its estimates by sample and the true states."""
+    """Return the screen, its estimates by sample and the true states."""
     times, states, commands = wobbling_flight(physics, seconds=4.0)
-    estimator, mocap, estimates = Estimator(SETTINGS), Mocap(SETTINGS), {}
-    estimator.assume_hover()
+    screen, mocap, estimates = PoseScreen(SETTINGS), Mocap(SETTINGS), {}
+    screen.assume_hover()
     for index, (time, state, command) in enumerate(zip(times, states, commands, strict=True)):
         for pose in spoil(index, mocap.observe(time, state)):
-            if (estimate := estimator.update(pose)) is not None:
+            if (estimate := screen.observe(time, pose)) is not None:
                 estimates[index] = estimate
-        estimator.command(Command(time, *command, 0.0))
-    return estimator, estimates, states
+        screen.follow(sent(time, command))
+    return screen, estimates, states
 
 
 def worst_velocity_error(estimates, states):
@@ -48,27 +48,30 @@ def test_disturbance_finds_a_weak_motor():
 @pytest.mark.parametrize(
     ("cause", "spoilt"),
     [
-        ("duplicate pose", lambda pose: [pose, pose]),
-        ("late pose", lambda pose: [pose, dataclasses.replace(pose, time=pose.time - 0.05)]),
-        ("position jump", lambda pose: [dataclasses.replace(pose, position=pose.position + 0.3)]),
-        ("position not finite", lambda p: [dataclasses.replace(p, position=np.full(3, np.nan))]),
-        ("attitude not finite", lambda p: [dataclasses.replace(p, quaternion=np.full(4, np.nan))]),
-        ("marker flip", lambda p: [dataclasses.replace(p, quaternion=np.array([0, 0, 1.0, 0]))]),
+        (Kind.POSE_LATE, lambda pose: [pose, pose]),
+        (Kind.POSE_LATE, lambda pose: [pose, dataclasses.replace(pose, time=pose.time - 0.05)]),
+        (Kind.POSE_JUMP, lambda pose: [dataclasses.replace(pose, position=pose.position + 0.3)]),
+        (Kind.POSE_INVALID, lambda p: [dataclasses.replace(p, position=np.full(3, np.nan))]),
+        (Kind.ATTITUDE_MISSING, lambda p: [dataclasses.replace(p, quaternion=np.full(4, np.nan))]),
+        (
+            Kind.ATTITUDE_FLIP,
+            lambda p: [dataclasses.replace(p, quaternion=np.array([0, 0, 1.0, 0]))],
+        ),
     ],
 )
 def test_bad_poses_are_named_and_do_not_disturb_the_estimate(cause, spoilt):
-    estimator, estimates, states = follow(
+    screen, estimates, states = follow(
         spoil=lambda index, pose: spoilt(pose) if 200 <= index < 210 else [pose]
     )
-    assert estimator.rejections == {cause: 10}
+    assert screen.incidents.rejections == {cause: 10}
     assert worst_velocity_error(estimates, states) < 0.04
 
 
 def test_a_drone_on_the_floor_is_not_believed_to_fall_and_may_be_carried():
-    estimator = Estimator(SETTINGS)
+    screen = PoseScreen(SETTINGS)
     for index in range(200):
         state = np.array([2.0 * (index > 100), 0, 0.02, 0, 0, 0, 0, 0, 3.0])
-        estimate = estimator.update(pose_of(index / 200, state))
+        estimate = screen.observe(index / 200, pose_of(index / 200, state))
         assert estimate.state[:9] == pytest.approx(state)
 
 
@@ -78,12 +81,12 @@ def test_velocity_on_a_real_flight_agrees_with_the_logs_smoothed_one():
     model = fit(log.records(), SETTINGS.drone.mass, SETTINGS.model).model
     table = read_table(REAL_LOG)
     velocities = np.column_stack([table.numbers(name) for name in ("vx", "vy", "vz")])
-    estimator, errors = Estimator(dataclasses.replace(SETTINGS, model=model)), []
+    screen, errors = PoseScreen(dataclasses.replace(SETTINGS, model=model)), []
     for time, pose, command, velocity in zip(
         log.times, log.poses, log.commands, velocities, strict=True
     ):
-        estimate = estimator.update(pose_of(time, [*pose[:3], 0, 0, 0, *pose[3:]]))
-        estimator.command(Command(time, *command, 0.0))
+        estimate = screen.observe(time, pose_of(time, [*pose[:3], 0, 0, 0, *pose[3:]]))
+        screen.follow(sent(time, command))
         if pose[2] > 0.15:
             errors.append(np.linalg.norm(estimate.state[3:6] - velocity))
     print(f"velocity error: {np.sqrt(np.mean(np.square(errors))):.3f} m/s")

@@ -161,7 +161,7 @@ def test_the_heading_is_held_against_a_drifting_gyro(heading):
     wire.yaw, wire.firmware.gyro_drift = heading, 0.05
     wire.take_off().run(30.0, Phase.LAP, (0.32, 0, 0, heading))
     assert abs(math.remainder(wire.yaw - heading, math.tau)) < 0.03
-    assert wire.commander.reason_to_land == ""
+    assert wire.commander.reason_to_land is None
 
 
 def test_a_marker_flip_does_not_turn_the_drone():
@@ -171,7 +171,7 @@ def test_a_marker_flip_does_not_turn_the_drone():
     wire.seen_turned = 0.0
     wire.run(0.1, Phase.LAP)
     assert abs(wire.yaw) < 1e-6
-    assert wire.commander.reason_to_land == ""
+    assert wire.commander.reason_to_land is None
 
 
 @pytest.mark.parametrize("heading", [0.05, 0.5, 2.0])
@@ -179,7 +179,7 @@ def test_firmware_that_takes_yaw_as_an_angle_is_noticed(heading):
     wire = Wire()
     wire.yaw, wire.firmware.parameters["flightmode.stabModeYaw"] = heading, 1
     wire.take_off().run(3.0, Phase.HOP, (0.32, 0, 0, heading))
-    assert "stabModeYaw" in wire.commander.reason_to_land
+    assert "stabModeYaw" in wire.commander.reason_to_land.message
 
 
 def test_a_dip_in_voltage_is_no_reason_to_land_but_an_empty_battery_is():
@@ -187,17 +187,17 @@ def test_a_dip_in_voltage_is_no_reason_to_land_but_an_empty_battery_is():
     for voltage, seconds in ((3.5, 5.0), (3.0, 0.4), (3.5, 2.0)):
         wire.firmware.voltage = voltage
         wire.run(seconds, Phase.LAP)
-    assert wire.commander.reason_to_land == ""
+    assert wire.commander.reason_to_land is None
     wire.firmware.voltage = 3.1
     wire.run(2.0, Phase.LAP)
-    assert wire.commander.reason_to_land.startswith("low battery")
+    assert wire.commander.reason_to_land.message.startswith("low battery")
 
 
 def test_silence_from_the_drone_is_a_dead_link():
     wire = Wire().take_off()
     wire.connected = False
     wire.run(1.6, Phase.LAP)
-    assert wire.commander.reason_to_land.startswith("dead link")
+    assert wire.commander.reason_to_land.message.startswith("dead link")
 
 
 def test_each_refusal_of_the_link_is_named():

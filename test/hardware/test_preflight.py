@@ -11,19 +11,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from lmpc_racing_ros.crazyflie.bodies import Body, Landmark
+from lmpc_racing_ros.course import SharedCourse
+from lmpc_racing_ros.crazyflie.bodies import Body
 from lmpc_racing_ros.crazyflie.direct import FLIGHT_MODES
-from lmpc_racing_ros.crazyflie.frames import SourceFrame, heading, tilt
+from lmpc_racing_ros.crazyflie.frames import SourceFrame, heading
+from lmpc_racing_ros.crazyflie.thrust import thrust_refusals
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.resources import config_folder
+from lmpc_racing_ros.model.attitude import euler_from_quaternion, lean
 from lmpc_racing_ros.model.signals import Pose
-from lmpc_racing_ros.safety.preflight import PoseChecks, gate_refusals, thrust_refusals
+from lmpc_racing_ros.safety.landmarks import Landmark, gate_refusals
+from lmpc_racing_ros.safety.preflight import PoseChecks
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.hardware import Poses
 from lmpc_racing_ros.track import load_track
 
 START = np.array([1.0, -1.5, 1.0])
-COURSE = SimpleNamespace(pad=START * [1, 1, 0])
+COURSE = SharedCourse(SimpleNamespace(pad=START * [1, 1, 0]))
 LEVEL = (0.0, 0.0, 0.0, 1.0)
 ANGLES = st.floats(-1.5, 1.5)
 
@@ -123,7 +127,9 @@ def test_a_pose_in_other_axes_and_millimetres_comes_back(roll, pitch, yaw, axes)
     converted = SourceFrame(settings).pose(0.0, *seen)
     assert converted.position == pytest.approx(START)
     assert heading(converted.quaternion) == pytest.approx(yaw, abs=1e-9)
-    assert math.cos(tilt(converted.quaternion)) == pytest.approx(math.cos(roll) * math.cos(pitch))
+    assert math.cos(lean(*euler_from_quaternion(converted.quaternion)[:2])) == pytest.approx(
+        math.cos(roll) * math.cos(pitch)
+    )
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,13 @@ from rclpy.serialization import deserialize_message, serialize_message
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.control.safe_states import SafeStates
+from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.flight.lap import Crossing, Lap, Verdict
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.model.signals import Command, Estimate, Plan, Pose, Solve
 from lmpc_racing_ros.nodes.runtime import encoding
+from lmpc_racing_ros.nodes.runtime.plans import Plans
 from lmpc_racing_ros.nodes.runtime.timing import Timing
 from lmpc_racing_ros.settings.drone import Model
 
@@ -53,13 +55,15 @@ def test_an_estimate_survives():
 @pytest.mark.parametrize("solve", [None, Solve("qp_failed", 0.002)])
 def test_a_decision_survives_with_its_plan(phase, solve):
     plan = Plan(numbers(9), numbers(9, 12), numbers(8, 3), numbers(20, 3), np.empty((0, 3)))
-    decision = Decision(Command(*numbers(5)), 3.1, phase, 4, "lmpc", "a fault", solve, plan)
+    decision = Decision(
+        Command(*numbers(5)), 3.1, phase, 4, "lmpc", Fault(Kind.KNOCK, "a [b] fault"), solve, plan
+    )
     received = decoding.plan_from(sent(encoding.plan_message(plan, 3.0)))
     message = sent(encoding.command_message(decision, 3.0))
     assert_same(decoding.decision_from(message, received), decision)
 
 
-def test_a_lesson_survives():
+def test_a_setup_survives():
     best = SafeStates(2, 6.5, 0.03, numbers(200, 12), numbers(200, 3), numbers(200))
     setup = LapSetup(3, Model(delay=0.03), Margins(margin=0.02), (best, best), "why", "over")
     assert_same(decoding.setup_from(sent(encoding.setup_request(setup))), setup)
@@ -67,7 +71,13 @@ def test_a_lesson_survives():
 
 @pytest.mark.parametrize("time", [None, 6.5])
 def test_a_verdict_survives(time):
-    verdict = Verdict(time, (Crossing(*numbers(5)),), 0.03, "gate 1", "" if time else "missed")
+    verdict = Verdict(
+        time,
+        (Crossing(*numbers(5)),),
+        0.03,
+        "gate 1",
+        () if time else (Fault(Kind.MISSED_GATE, "missed gate 2"),),
+    )
     lap = Lap(1, "lmpc", None, verdict, Model(), Margins())
     assert_same(decoding.verdict_from(sent(encoding.lap_message(lap, 9.0))), verdict)
 
@@ -81,3 +91,20 @@ def test_timing_counts_the_periods_that_a_stall_swallows():
     figures = timing.summary()["controllers"]["lmpc"]
     assert (figures["commands"], figures["missed_periods"]) == (4, 2)
     assert figures["pose_to_command_ms"]["median"] == pytest.approx(7.0)
+
+
+def test_an_incident_survives():
+    incident = Incident(2.5, 0.25, Fault(Kind.POSE_FROZEN, "why"))
+    assert decoding.incident_from(sent(encoding.incident_message(incident))) == incident
+
+
+def test_after_a_backlog_each_command_still_gets_its_own_plan():
+    def plan(time):
+        return Plan(time + np.arange(2.0), numbers(2, 12), numbers(1, 3), *np.empty((2, 0, 3)))
+
+    times = [5.0, 5.033, 5.066]
+    plans = Plans(iter([sent(encoding.plan_message(plan(time), time)) for time in times]))
+    for time, planned in zip([*times, 5.1, 6.0], [*times, 5.066, None], strict=True):
+        decision = Decision(Command(time, 0.3, 0, 0, 0), time + 0.033, Phase.LAP, 1, "lmpc")
+        found = plans.decision_from(sent(encoding.command_message(decision, time))).plan
+        assert (found and found.times[0]) == planned

@@ -6,11 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from core_support import SETTINGS, course, racing_setup
+from core_support import SETTINGS, course, pose_of, racing_setup, sent, shared_course
 
-from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.control.controller import Output
+from lmpc_racing_ros.crazyflie.backup import BackupWatchdog
+from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.flight.decision import Phase, Source
 from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.model.dynamics import hover_command
 from lmpc_racing_ros.model.signals import Solve
+from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.safety.watchdog import Watchdog
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
 from lmpc_racing_ros.sim.simulation import WholeFlight
@@ -23,11 +28,12 @@ class Flight(WholeFlight):
 
     def __init__(self, duration=math.inf, drone=SimulatedDrone, physics=None, yaw=0.0, **changes):
         settings = SETTINGS.updated({f"safety.{name}": value for name, value in changes.items()})
-        recorder = Iterations(course(), settings, None, 0)
-        recorder.setup = racing_setup()
+        race = Iterations(course(), settings, None, 0)
+        race.setup = racing_setup()
         plant = drone(settings.drone, physics or Physics())
         self.duration, self.began, self.thrusts = duration, math.inf, []
-        super().__init__(course(), settings, plant, recorder, yaw=yaw)
+        super().__init__(course(), settings, plant, race, yaw=yaw)
+        self.pilot, self.watchdog = self.racer.pilot, self.racer.watchdog
 
     @property
     def faulty(self):
@@ -35,10 +41,10 @@ class Flight(WholeFlight):
             self.began = min(self.began, self.time)
         return 0 <= self.time - self.began - FAULT_TIME < self.duration
 
-    def send(self, decision):
-        self.thrusts.append((decision.command.thrust, self.truth[2]))
-        assert np.isfinite(decision.command.vector()).all()
-        super().send(decision)
+    def decide(self):
+        super().decide()
+        self.thrusts.append((self.command[0], self.truth[2]))
+        assert np.isfinite(self.command).all()
 
     def fly(self):
         """Return the laps, having checked that the flight was safe and ended on the floor."""
@@ -60,10 +66,19 @@ class LostPoses(Flight):
             super().observe(pose)
 
 
-class SilentController(Flight):
-    def propose(self, decision):
-        if not self.faulty:
-            super().propose(decision)
+def with_proposals(spoil, duration=math.inf):
+    """`spoil` turns the pilot's decision into what the watchdog gets."""
+    flight = Flight(duration)
+    step = flight.pilot.step
+    flight.pilot.step = lambda *now: spoil(step(*now)) if flight.faulty else step(*now)
+    return flight
+
+
+def with_silent_controller(duration):
+    flight = Flight(duration)
+    step = flight.pilot.step
+    flight.pilot.step = lambda *now: None if flight.faulty else step(*now)
+    return flight
 
 
 def with_failing_solver(duration):
@@ -87,7 +102,11 @@ def test_the_whole_cycle_is_flown_at_any_heading(yaw):
 
 @pytest.mark.parametrize(
     "make",
-    [lambda: LostPoses(0.2), lambda: SilentController(0.06), lambda: with_failing_solver(0.1)],
+    [
+        lambda: LostPoses(0.2),
+        lambda: with_silent_controller(0.06),
+        lambda: with_failing_solver(0.1),
+    ],
     ids=["poses", "controller", "solver"],
 )
 def test_a_brief_fault_ends_in_a_clean_lap(make):
@@ -99,7 +118,7 @@ def test_a_brief_fault_ends_in_a_clean_lap(make):
     [
         (lambda: LostPoses(2.0), "no usable pose"),
         (LostPoses, "no usable pose"),
-        (lambda: SilentController(1.0), "stalled or died"),
+        (lambda: with_silent_controller(1.0), "stalled or died"),
         (lambda: with_failing_solver(math.inf), "the solver failed (qp_failed)"),
     ],
     ids=["poses for 2 s", "poses for good", "controller", "solver"],
@@ -111,72 +130,82 @@ def test_a_lasting_fault_ends_in_a_landing_and_a_lap_that_names_it(make, cause):
 
 @pytest.mark.parametrize("ever_saw", [False, True])
 def test_a_watchdog_without_poses_keeps_the_motors_off_and_says_why(ever_saw):
-    flight = Flight()
-    flight.watchdog = Watchdog(course(), SETTINGS)
-    for _ in range(10 * ever_saw):
-        flight.tick()
-    flight.watchdog.observe = lambda _: None
-    for _ in range(200):
-        flight.tick()
-    assert list(flight.laps()) == []
-    assert "no usable pose" in flight.pilot.fault
-    assert max(thrust for thrust, _ in flight.thrusts) == 0
-    del flight.watchdog.observe
-    for _ in range(100):
-        flight.tick()
-    flight.path.clear()
-    assert [lap.verdict.clean for lap in flight.fly()] == [True]
+    screen = PoseScreen(SETTINGS)
+    watchdog = Watchdog(shared_course(), SETTINGS, screen)
+    if ever_saw:
+        screen.observe(1.0, pose_of(1.0, np.zeros(9)))
+    assert watchdog.receive(sent(2.0, [0.3, 0, 0], Phase.HOP), 2.0) is None
+    refusal = watchdog.step(2.0)
+    assert (refusal.command.thrust, refusal.fault.kind) == (0, Kind.POSE_GAP)
+    screen.observe(3.0, pose_of(3.0, np.zeros(9)))
+    assert watchdog.receive(sent(3.0, [0.3, 0, 0], Phase.HOP), 3.0).command.thrust == 0.3
+
+
+@pytest.mark.parametrize("ending", [Phase.EMERGENCY, Phase.LANDED])
+def test_the_backup_watchdog_lets_the_first_one_cut_the_motors(ending):
+    screen = PoseScreen(SETTINGS)
+    backup = BackupWatchdog(shared_course(), SETTINGS, screen)
+    screen.observe(1.0, pose_of(1.0, np.zeros(9)))
+    backup.follow(sent(1.0, [0.3, 0, 0], Phase.HOP), 1.0)
+    backup.follow(replace(sent(1.01, [0, 0, 0], ending), source=Source.WATCHDOG), 1.01)
+    assert (backup.watchdog.fault, backup.watchdog.phase) == (None, ending)
+
+
+def test_a_rescue_between_laps_counts_no_lap_and_the_drone_flies_again():
+    class Rescued(Flight):
+        once = True
+
+        def tick(self):
+            if self.once and self.phase is Phase.TRANSIT and self.truth[5] > 0.5:
+                self.once = False
+                self.watchdog.take_over(Fault(Kind.CONTROLLER_SILENT, "a test"))
+            super().tick()
+
+    flight = Rescued()
+    assert flight.fly() == []
+    assert Phase.RESCUE in {phase for _, phase, _ in flight.path}
+    assert [(lap.number, lap.verdict.clean) for lap in flight.fly()] == [(racing_setup().lap, True)]
 
 
 def test_a_stop_lands_and_the_drone_flies_again():
     class Stopped(Flight):
         def tick(self):
             if self.faulty:
-                self.pilot.stop("asked to stop")
+                self.racer.stop()
             super().tick()
 
     flight = Stopped(0.1)
-    assert [lap.verdict.failure for lap in flight.fly()] == ["asked to stop"]
-    flight.recorder.setup = replace(racing_setup(), lap=flight.pilot.lap)
-    flight.pilot.learn(flight.recorder.setup)
-    for _ in range(1000):
-        flight.tick()
-    flight.path.clear()
+    assert [lap.verdict.failure for lap in flight.fly()] == ["stopped on request"]
+    flight.racer.iterations.setup = replace(racing_setup(), lap=flight.pilot.lap)
+    flight.pilot.prepare(flight.racer.iterations.setup)
     assert [lap.verdict.clean for lap in flight.fly()] == [True]
 
 
 def test_a_restarted_controller_cannot_cut_the_motors():
-    class Restarted(Flight):
-        def propose(self, decision):
-            if self.faulty:
-                off = replace(decision.command, thrust=0.0)
-                decision = replace(decision, command=off, phase=Phase.WAITING)
-            super().propose(decision)
+    def restarted(decision):
+        off = decision and replace(decision.command, thrust=0.0)
+        return decision and replace(decision, command=off, phase=Phase.WAITING)
 
-    (lap,) = Restarted().fly()
+    (lap,) = with_proposals(restarted).fly()
     assert lap.verdict.failure == "the controller was restarted in flight"
 
 
-def test_the_geofence_lands_a_drone_that_is_blown_away():
-    class Blown(Flight):
-        def tick(self):
-            away = self.phase is Phase.HOVER
-            self.plant.physics = replace(Physics(), wind=(-60.0 * away, 0.0, 0.0))
-            super().tick()
-
-    flight = Blown(geofence_margin=0.3)
-    flight.pilot.learn(replace(racing_setup(), lap=99))
-    flight.pilot.lap = 100
-    list(flight.laps())
-    assert "crossed the geofence" in flight.watchdog.fault
-    assert flight.truth[2] == 0
+def test_the_geofence_stops_a_controller_that_flies_away_before_it_is_outside():
+    flight = Flight(geofence_margin=1.0)
+    hover = hover_command(SETTINGS.drone, racing_setup().model)
+    flight.pilot.learner.step = lambda _: Output(hover * [1.02, 1, 1] - [0, 0, 0.2])
+    (lap,) = flight.fly()
+    assert [fault.kind for fault in lap.verdict.faults] == [Kind.GEOFENCE]
+    assert "was about to cross" in lap.verdict.failure
+    edge = course().centreline.points[:, 0].min() - 1.0
+    assert edge - 0.25 < min(state[0] for _, _, state in flight.path) < edge + 0.25
 
 
 def test_a_silent_recorder_ends_in_a_landing():
     flight = Flight(lesson_timeout=1.0)
     flight.pilot.lap += 1
     assert flight.fly() == []
-    assert "the recorder did not answer" in flight.pilot.fault
+    assert "the recorder did not answer" in flight.racer.fault
 
 
 @pytest.mark.parametrize(
@@ -195,7 +224,7 @@ def test_the_hop_aborts_on_miswired_tilt(mixing, cause):
 
     flight = Flight(drone=Miswired)
     assert flight.fly() == []
-    assert cause in flight.pilot.fault
+    assert cause in flight.racer.fault
     assert max(np.linalg.norm(state[:3] - course().pad) for _, _, state in flight.path) < 0.5
 
 
@@ -203,16 +232,16 @@ def test_the_hop_aborts_on_miswired_tilt(mixing, cause):
 def test_the_hop_passes_every_drone_of_the_range(pole, delay):
     physics = Physics(poles=(pole, pole), delay=delay, rate_lag=0.04 * (delay > 0), mass_ratio=1.1)
     flight = Flight(physics=physics)
-    flight.pilot.start(flight.estimate)
+    flight.take_off()
     while flight.pilot.phase is Phase.HOP:
         flight.tick()
-    assert (flight.pilot.phase, flight.pilot.fault) == (Phase.TRANSIT, "")
+    assert (flight.pilot.phase, flight.pilot.fault) == (Phase.TRANSIT, None)
 
 
 def test_a_drone_too_heavy_to_lift_gives_up():
     flight = Flight(physics=Physics(mass_ratio=1.5))
     assert flight.fly() == []
-    assert "did not lift off" in flight.pilot.fault
+    assert "did not lift off" in flight.racer.fault
 
 
 def test_an_emergency_stop_is_at_once_and_for_good():

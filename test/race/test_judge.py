@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from lmpc_racing_ros.faults import STOP_REQUESTED
 from lmpc_racing_ros.learning.judge import judge_path
 from lmpc_racing_ros.track import parse_track
 
@@ -16,11 +17,11 @@ gates:
 """)
 
 
-def fly(*corners, fault=""):
+def fly(*corners, given_up=()):
     """Judge straight lines between corners, one a second, sampled at 100 Hz."""
     times = np.arange(0, len(corners) - 1, 0.01)
     path = [np.interp(times, np.arange(len(corners)), axis) for axis in np.transpose(corners)]
-    return judge_path(TRACK, 0.07, times, np.transpose(path), fault)
+    return judge_path(TRACK, 0.07, times, np.transpose(path), given_up)
 
 
 def test_a_clean_lap_has_an_interpolated_time_and_its_crossings():
@@ -47,7 +48,7 @@ def test_a_failed_lap_names_its_cause(corners, failure):
 
 
 def test_a_lap_that_was_given_up_is_not_clean():
-    assert fly([0, 0, 1], [3, 0, 1], fault="stopped").failure == "stopped"
+    assert fly([0, 0, 1], [3, 0, 1], given_up=(STOP_REQUESTED,)).faults == (STOP_REQUESTED,)
 
 
 def test_a_frame_between_two_samples_is_seen():

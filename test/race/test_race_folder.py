@@ -9,8 +9,9 @@ import pytest
 from core_support import SETTINGS, TRACK, TRACK_TEXT, course, learned_laps, setup_after
 
 from lmpc_racing_ros import InputError, read_laps
+from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.learning.iterations import Iterations
-from lmpc_racing_ros.learning.lap_log import FlownLap
+from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.settings.sources import gather_settings
 from lmpc_racing_ros.storage import folder as folder_module
 from lmpc_racing_ros.storage.folder import RaceFolder
@@ -52,13 +53,13 @@ def test_a_race_stored_in_format_1_opens_and_can_be_flown_on():
     assert setup_after(laps).safe_set[0].lap_time == laps[0].verdict.time
 
 
-def test_a_resumed_race_gets_the_lesson_that_it_would_have_had(race):
+def test_a_resumed_race_gets_the_setup_that_it_would_have_had(race):
     recorder = Iterations(course(), SETTINGS, RaceFolder.resume(race.path, TRACK, SETTINGS), 1)
     flown = learned_laps()[3]
     assert (recorder.setup.lap, recorder.setup.finished) == (3, "")
     assert recorder.setup.model.values() == pytest.approx(flown.model.values(), abs=0.01)
     assert vars(recorder.setup.margins) == pytest.approx(vars(flown.margins), abs=1e-3)
-    recorder.record(FlownLap(3, "lmpc", flown.flight))
+    recorder.complete(flown)
     assert recorder.setup.finished
 
 
@@ -82,8 +83,8 @@ def test_a_newer_format_and_a_damaged_lap_are_refused_by_file(race):
     (race.path / "laps" / "0001" / "states.csv").write_text("time\n1,2\n")
     with pytest.raises(InputError, match=r"0001/states\.csv: this lap is damaged"):
         list(read_laps(race.path))
-    (race.path / "race.json").write_text(json.dumps({"format": 2, "origin": {}}))
-    with pytest.raises(InputError, match=r"race\.json: has format 2"):
+    (race.path / "race.json").write_text(json.dumps({"format": 3, "origin": {}}))
+    with pytest.raises(InputError, match=r"race\.json: has format 3"):
         read_laps(race.path)
 
 
@@ -94,14 +95,38 @@ def test_a_full_disk_does_not_stop_the_race_and_loses_no_lap(race, monkeypatch):
     recorder = Iterations(course(), SETTINGS, race, 5)
     with monkeypatch.context() as patch:
         patch.setattr(folder_module, "write_atomically", full)
-        recorder.record(FlownLap(3, "lmpc", learned_laps()[3].flight))
+        recorder.complete(learned_laps()[3])
     assert "No space left" in recorder.storage_error
     assert (recorder.setup.lap, recorder.setup.finished) == (4, "")
     assert sorted(path.name for path in (race.path / "laps").iterdir()) == ["0000", "0001", "0002"]
-    recorder.record(FlownLap(4, "lmpc", learned_laps()[4].flight))
+    recorder.complete(learned_laps()[4])
     assert (recorder.storage_error, [row["lap"] for row in table(race)]) == ("", list("01234"))
 
 
 def test_a_reason_that_looks_like_a_formula_stays_text(race):
     race.add(replace(learned_laps()[3], backed_off="=1+1"))
     assert not table(race)[3]["backed_off"].startswith("=")
+
+
+def test_a_second_resume_keeps_the_settings_of_the_first(race):
+    careful = SETTINGS.updated({"learning.least_margin": 0.05})
+    RaceFolder.resume(race.path, TRACK, careful).add(learned_laps()[3])
+    assert RaceFolder.open(race.path).settings == careful
+    RaceFolder.resume(race.path, TRACK, SETTINGS)
+    assert RaceFolder.open(race.path).settings == SETTINGS
+
+
+def test_a_folder_that_never_saw_a_lap_can_be_used_again(tmp_path):
+    RaceFolder.create(tmp_path, TRACK, SETTINGS, {})
+    other = gather_settings(drone="brushless")
+    RaceFolder.create(tmp_path, TRACK, other, {})
+    assert RaceFolder.open(tmp_path).settings == other
+
+
+def test_faults_and_offsets_are_stored_by_name(race):
+    lap, knock = learned_laps()[3], Incident(0.5, 0.0, Fault(Kind.KNOCK, "knocked"))
+    verdict = replace(lap.verdict, faults=(Fault(Kind.CAUGHT, "in the net"),))
+    lap = replace(lap, verdict=verdict, incidents=(knock,), body=Body(yaw=0.2, z=0.01))
+    race.add(lap)
+    assert replace(list(race.laps())[3], flight=None) == replace(lap, flight=None)
+    assert table(race)[3]["faults"] == "caught knock"

@@ -58,7 +58,7 @@ def test_arc_lengths_beyond_the_ends_are_clamped(course):
 def test_projection_recovers_arc_lengths_from_rough_guesses(course):
     s = np.linspace(0.1, course.centreline.length - 0.1, 500)
     guesses = s + np.random.default_rng(0).uniform(-0.1, 0.1, len(s))
-    found = Projector(course.centreline, len(s)).project(beside(course, s, 0.5), guesses)
+    found = Projector(len(s)).project(course.centreline, beside(course, s, 0.5), guesses)
     np.testing.assert_allclose(found, s, atol=0.005)
 
 

@@ -14,6 +14,7 @@ from lmpc_racing_ros.analysis.report.race import load_races
 from lmpc_racing_ros.analysis.report.trace import extremes, trace
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.lap import Samples, Verdict
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import load_track
@@ -91,7 +92,7 @@ def test_figures_are_written_for_a_comparison_with_hostile_names(laps, make_race
 
 def test_a_lap_without_samples_is_drawn(laps, make_race, tmp_path):
     flight = Samples(**{name: table[:0] for name, table in vars(laps[0].flight).items()})
-    verdict = Verdict(None, (), np.inf, "", "no poses were recorded")
+    verdict = Verdict(None, (), np.inf, "", (Fault(Kind.POSE_GAP, "no poses were recorded"),))
     race = make_race([dataclasses.replace(laps[0], flight=flight, verdict=verdict)])
     assert main(["report", str(race), "--wait=0", "--dpi=30", "--png", str(tmp_path / "png")]) == 0
     assert page_data(race / "report.html")["races"][0]["laps"][0]["path"] == []

@@ -9,11 +9,10 @@ import numpy as np
 
 from lmpc_racing_ros.analysis.bench.step import Subject
 from lmpc_racing_ros.analysis.bench.timing import Figures, TimedRace, megabytes, step_figures
-from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.flight.lap import Lap
-from lmpc_racing_ros.flight.pilot import Pilot
 from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.racer import Racer
 from lmpc_racing_ros.track import Track, load_track
 
 HORIZONS, NEIGHBOURS = (5, 10, 15), (10, 15, 20)
@@ -25,7 +24,7 @@ _COPY_SHIFT = np.array([-2.0, 5.5, 0.0])
 def cells(subject: Subject) -> list[Figures]:
     """Time a few learning laps for each N and K. Each is compiled on first use."""
     first = subject.race(0)
-    demonstration, _ = next(first.laps())
+    demonstration, _ = next(first.timed_laps())
     rows = []
     for horizon, neighbours in itertools.product(HORIZONS, NEIGHBOURS):
         changes = {"lmpc.horizon": horizon, "lmpc.neighbours": neighbours}
@@ -33,7 +32,7 @@ def cells(subject: Subject) -> list[Figures]:
         race = TimedRace(
             first.course, settings, subject.plant, _CELL_LAPS, subject.seed, demonstration
         )
-        laps, steps = zip(*race.laps(), strict=True)
+        laps, steps = zip(*race.timed_laps(), strict=True)
         figures = step_figures(steps)
         rows.append(
             {
@@ -86,14 +85,14 @@ def long_track(copies: int) -> Track:
 
 
 def set_up(subject: Subject, copies: int) -> Figures:
-    """Measure laying out a long course and preparing a pilot for it. Needs a fresh process."""
+    """Measure laying out a long course and preparing a racer for it. Needs a fresh process."""
     settings = subject.settings
     # What is paid once, whatever the track: imports, and loading the solver.
-    warm = Pilot(build_course(load_track("figure_eight"), settings.drone.radius), settings)
+    warm = Racer(load_track("figure_eight"), settings)
     track, memory, began = long_track(copies), megabytes(), time.perf_counter()
-    pilots = [warm, Pilot(build_course(track, settings.drone.radius), settings)]
+    racers = [warm, Racer(track, settings)]
     seconds, kept = time.perf_counter() - began, megabytes() - memory
-    del pilots
+    del racers
     return {
         "gates": len(track.gates),
         "seconds": seconds,
@@ -110,16 +109,16 @@ def long_step(subject: Subject, copies: int) -> Figures:
     """
     short = replace(subject, track=long_track(1))
     long = replace(subject, track=long_track(copies)).race(_LONG_LAPS)
-    short_laps = list(short.race(_LONG_LAPS).laps())
+    short_laps = list(short.race(_LONG_LAPS).timed_laps())
     steps, period = itertools.count(1), sum(len(rows) for _, rows in short_laps)
 
     def take_turns() -> None:
         if next(steps) % period == 0:
-            short_laps.extend(short.race(_LONG_LAPS).laps())
+            short_laps.extend(short.race(_LONG_LAPS).timed_laps())
 
     long.after_step = take_turns
     figures = {}
-    for name, flown in (("long", list(long.laps())), ("split_s", short_laps)):
+    for name, flown in (("long", list(long.timed_laps())), ("split_s", short_laps)):
         laps, rows = zip(*flown, strict=True)
         clean = sum(lap.verdict.clean for lap in laps)
         figures[name] = {"laps": len(laps), "clean_laps": clean, **step_figures(rows)}
@@ -129,5 +128,5 @@ def long_step(subject: Subject, copies: int) -> Figures:
 
 def _all_laps(race: TimedRace) -> Iterator[tuple[Lap, Array]]:
     """Yield a race's laps. To ask for more than it flies is an error."""
-    yield from race.laps()
-    raise RacingError(f"the race ended early: {race.simulation.recorder.setup.finished}")
+    yield from race.timed_laps()
+    raise RacingError(f"the race ended early: {race.racer.iterations.setup.finished}")

@@ -10,6 +10,7 @@ import numpy as np
 from lmpc_racing_ros.analysis.bench.timing import Figures, TimedRace, milliseconds, step_figures
 from lmpc_racing_ros.analysis.bench.twins import Answer, ConvergedAcados, Twin, collect
 from lmpc_racing_ros.control.acados.solver import Solver
+from lmpc_racing_ros.control.registry import solver_of
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.model.signals import POSITION, Array
@@ -72,9 +73,9 @@ class _Rivals:
 def control_step(subject: Subject, laps: int) -> Figures:
     """Time every step of `laps` learning laps, and give the last lap's problems to the others."""
     race = subject.race(laps)
-    solver, rivals = race.simulation.pilot.learner.solver, None
+    solver, rivals = solver_of(race.racer.pilot.learner), None
     steps, clean, flown, began = [], 0, 0.0, time.perf_counter()
-    for lap, rows in race.laps():
+    for lap, rows in race.timed_laps():
         steps.append(rows)
         clean += lap.verdict.clean
         flown += float(lap.flight.command_times[-1])
@@ -83,7 +84,7 @@ def control_step(subject: Subject, laps: int) -> Figures:
             race.after_step = rivals.catch_up
     figures = step_figures(steps)
     if rivals is None or len(steps) <= laps:
-        raise RacingError(f"the race ended early: {race.simulation.recorder.setup.finished}")
+        raise RacingError(f"the race ended early: {race.racer.iterations.setup.finished}")
     rivals.catch_up(least=1)
     speed = flown / (time.perf_counter() - began - rivals.seconds)
     # The same steps as the others get, without the copying of their problems.

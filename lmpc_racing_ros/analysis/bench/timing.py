@@ -1,9 +1,8 @@
-"""Times `Pilot.step`, from an estimate going in to a command coming out, over simulated laps."""
+"""Times `Racer.command`, from the estimate to the checked command, over simulated laps."""
 
 import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,9 @@ import numpy as np
 
 from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.errors import RacingError
-from lmpc_racing_ros.flight.decision import Decision
 from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.learning.iterations import Iterations
-from lmpc_racing_ros.learning.lap_log import FlownLap
-from lmpc_racing_ros.model.signals import Array, Estimate
+from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.plants import make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
@@ -23,49 +20,47 @@ from lmpc_racing_ros.sim.simulation import Simulation
 Figures = dict[str, Any]
 
 
-@dataclass
-class TimedRace:
+class TimedRace(Simulation):
     """A simulated race in which every step of the LMPC is timed."""
 
-    course: Course
-    settings: Settings
-    plant: str
-    learning_laps: int
-    seed: int = 0
-    demonstration: Lap | None = None
-    """A lap 0 that was flown before with this plant, to save flying it again."""
-    after_step: Callable[[], None] = lambda: None
-    """Called after each step of the LMPC, outside the timing."""
-    _steps: list[tuple[float, float]] = field(default_factory=list)
+    def __init__(
+        self,
+        course: Course,
+        settings: Settings,
+        plant: str,
+        learning_laps: int,
+        seed: int = 0,
+        demonstration: Lap | None = None,
+    ) -> None:
+        """`demonstration` is a lap 0 that this plant flew before, to save flying it again."""
+        race = Iterations(course, settings, None, learning_laps)
+        race.recall([demonstration] if demonstration else [])
+        super().__init__(course, settings, make_plant(plant, settings, seed), race, seed)
+        self.after_step: Callable[[], None] = lambda: None
+        """Called after each step of the LMPC, outside the timing."""
+        self._steps: list[tuple[float, float]] = []
 
-    def __post_init__(self) -> None:
-        recorder = Iterations(self.course, self.settings, None, self.learning_laps)
-        if (lap := self.demonstration) is not None:
-            recorder.record(FlownLap(0, lap.controller, lap.flight, lap.verdict.failure))
-        plant = make_plant(self.plant, self.settings, self.seed)
-        self.simulation = Simulation(self.course, self.settings, plant, recorder, self.seed)
-        self._step = self.simulation.pilot.step
-        self.simulation.pilot.step = self._timed_step  # type: ignore[method-assign]
-
-    def laps(self) -> Iterator[tuple[Lap, Array]]:
+    def timed_laps(self) -> Iterator[tuple[Lap, Array]]:
         """Yield each lap with a row of (whole step, inside acados) for each LMPC step [s]."""
-        for lap in self.simulation.laps():
+        for lap in self.laps():
             steps, self._steps = np.reshape(self._steps, (-1, 2)), []
             yield lap, steps
 
-    def _timed_step(self, now: float, estimate: Estimate | None) -> Decision | None:
+    def decide(self) -> None:
+        """Ask for the command, and note how long that took."""
+        before = self.racer.decision
         # As in the controller's node, garbage is collected between steps and never within one.
         gc.disable()
         try:
             began = time.perf_counter()
-            decision = self._step(now, estimate)
+            super().decide()
             seconds = time.perf_counter() - began
         finally:
             gc.enable()
-        if decision and decision.solve and decision.controller in ("lmpc", "plan"):
+        decision, learning = self.racer.decision, self.racer.iterations.setup.safe_set
+        if learning and decision is not before and decision and decision.solve:
             self._steps.append((seconds, decision.solve.seconds))
             self.after_step()
-        return decision
 
 
 def milliseconds(seconds: Array | Sequence[float]) -> dict[str, float]:

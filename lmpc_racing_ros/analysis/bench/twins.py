@@ -45,20 +45,24 @@ class Case:
 def collect(solver: Solver) -> list[Case]:
     """Return a list that gains a case for each usable solve from now on."""
     cases: list[Case] = []
-    solve = solver.solve
+    given: list[Array] = []
+    copying = 0.0
 
-    def solve_and_keep() -> Solve:
+    def keep_problem() -> None:
+        nonlocal copying
         began = time.perf_counter()
-        given = solver.states.copy(), solver.controls.copy(), solver.parameters.copy()
+        given[:] = solver.states.copy(), solver.controls.copy(), solver.parameters.copy()
         copying = time.perf_counter() - began
-        result = solve()
-        if result.usable:
-            began = time.perf_counter()
-            answer = _answer(solver, result)
-            cases.append(Case(*given, answer, copying + time.perf_counter() - began))
-        return result
 
-    solver.solve = solve_and_keep  # type: ignore[method-assign]
+    def keep_answer(solve: Solve) -> None:
+        if solve.usable:
+            began, (states, controls, parameters) = time.perf_counter(), given
+            answer = _answer(solver, solve)
+            seconds = copying + time.perf_counter() - began
+            cases.append(Case(states, controls, parameters, answer, seconds))
+
+    solver.before_solve.append(keep_problem)
+    solver.after_solve.append(keep_answer)
     return cases
 
 

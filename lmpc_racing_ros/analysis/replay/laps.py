@@ -3,60 +3,70 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from lmpc_racing_ros.analysis.bag.reading import Entry
 from lmpc_racing_ros.analysis.replay.recording import Recording
-from lmpc_racing_ros.control.margins import Margins
-from lmpc_racing_ros.estimation.ekf import Estimator
-from lmpc_racing_ros.flight.decision import Decision, Phase
+from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.learning.judge import judge
-from lmpc_racing_ros.learning.lap_log import FlownLap, LapLog
-from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.learning.lap_log import LapLog
+from lmpc_racing_ros.safety.screen import PoseScreen
+from lmpc_racing_ros.storage.format_1 import role_of
 
-BEGINS_LATE = "the bag begins during this lap"
-ENDS_EARLY = "the bag ends during this lap"
+BEGINS_LATE = Fault(Kind.CUT_SHORT, "the bag begins during this lap")
+ENDS_EARLY = Fault(Kind.CUT_SHORT, "the bag ends during this lap")
 
 
-class BagLog(LapLog):
-    """A lap log for a recording, which may begin and end at any moment."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._seen_a_decision = False
-
-    def add_decision(self, decision: Decision) -> None:
-        """Take the next decision. A lap whose start was not recorded has no true time."""
-        if not self._seen_a_decision and decision.phase is Phase.LAP:
-            decision = replace(decision, fault=BEGINS_LATE)
-        self._seen_a_decision = True
-        super().add_decision(decision)
+def read_flight(recording: Recording, *topics: str) -> Iterator[Entry]:
+    """Yield the commands and these topics. A lap whose start was not recorded is given up."""
+    first = True
+    for entry in recording.read("command", *topics):
+        if first and entry.topic == "command":
+            first, step = False, entry.value
+            if step.decision.phase is Phase.LAP:
+                late = replace(step, decision=replace(step.decision, fault=BEGINS_LATE))
+                yield Entry(entry.topic, entry.time, late)
+                continue
+        yield entry
 
 
 def rebuild_laps(recording: Recording) -> Iterator[Lap]:
     """Yield each lap, judged afresh from the recorded estimates, or else from the poses."""
-    log = BagLog()
-    estimator = None if recording.has("state") else Estimator(recording.settings)
-    for entry in recording.read("command", *(("pose", "model") if estimator else ("state",))):
-        if entry.topic == "command":
-            log.add_decision(entry.value.decision)
-            if estimator:
-                estimator.command(entry.value.decision.command)
-        elif estimator is None:
-            log.add_estimate(entry.value)
-        elif entry.topic == "model":
-            estimator.set_model(entry.value)
-        elif (estimate := estimator.update(entry.value)) is not None:
-            log.add_estimate(estimate)
+    log = LapLog()
+    screen = None if recording.has("state") else PoseScreen(recording.settings)
+    estimates = ("pose", "model") if screen else ("state",)
+    for entry in read_flight(recording, "incident", "body", *estimates):
+        if screen and entry.topic == "command":
+            screen.follow(entry.value.decision)
+        if screen and entry.topic == "model":
+            screen.set_model(entry.value)
+        elif screen and entry.topic == "pose":
+            if (estimate := screen.observe(entry.time, entry.value)) is not None:
+                log.add_estimate(estimate)
+        else:
+            _note(log, entry)
         if (flown := log.finished()) is not None:
-            yield judged(recording, recording.settings, flown)
+            yield _judged(recording, flown)
     while (flown := log.close(ENDS_EARLY)) is not None:
-        yield judged(recording, recording.settings, flown)
+        yield _judged(recording, flown)
 
 
-def judged(recording: Recording, settings: Settings, flown: FlownLap) -> Lap:
+def _note(log: LapLog, entry: Entry) -> None:
+    if entry.topic == "command":
+        log.add_decision(entry.value.decision)
+    elif entry.topic == "state":
+        log.add_estimate(entry.value)
+    elif entry.topic == "incident":
+        log.add_incident(entry.value)
+    else:
+        log.body = entry.value
+
+
+def _judged(recording: Recording, flown: Lap) -> Lap:
     """Judge a lap, and add what only the recorder's event can tell."""
-    verdict = judge(recording.track, settings.drone.radius, flown.flight, flown.fault)
-    if flown.fault == BEGINS_LATE:
+    verdict = judge(recording.track, recording.settings.drone.radius, flown)
+    if BEGINS_LATE in verdict.faults:
         verdict = replace(verdict, time=None)
-    lap = Lap(flown.number, flown.controller, flown.flight, verdict, settings.model, Margins())
-    event = recording.events.get(flown.number)
+    role, event = role_of(flown.controller), recording.events.get(flown.number)
+    lap = replace(flown, verdict=verdict, model=recording.settings.model, role=role)
     return replace(lap, **event.details) if event else lap

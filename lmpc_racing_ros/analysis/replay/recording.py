@@ -57,6 +57,8 @@ TOPICS: dict[str, tuple[str, Decoder]] = {
     "plan": ("lmpc_racing_ros/msg/Plan", decoding.plan_from),
     "lap": ("lmpc_racing_ros/msg/Lap", _lap_event),
     "model": ("lmpc_racing_ros/msg/Values", decoding.model_from),
+    "incident": ("lmpc_racing_ros/msg/Incident", decoding.incident_from),
+    "body": ("lmpc_racing_ros/msg/Values", decoding.body_from),
     "track": ("lmpc_racing_ros/msg/Track", lambda message: parse_track(message.text)),
     "settings": ("std_msgs/msg/String", lambda message: _setting_values(message.data)),
 }

@@ -18,7 +18,9 @@ from lmpc_racing_ros.analysis.report.race import Race
 from lmpc_racing_ros.analysis.report.viewpoint import ELEVATION, best_azimuth
 from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.files.writing import write_atomically
+from lmpc_racing_ros.flight.lap import Verdict
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 
@@ -118,6 +120,10 @@ def _plain(value: Any) -> Any:
     """Return what JSON can hold, with samples to three decimals and null for what is not finite."""
     if isinstance(value, np.ndarray):
         return np.nan_to_num(value).round(3).tolist()
+    if isinstance(value, Kind):
+        return value.code
+    if isinstance(value, Verdict):
+        return _plain(vars(value) | {"failure": value.failure})
     if dataclasses.is_dataclass(value):
         return {item.name: _plain(getattr(value, item.name)) for item in dataclasses.fields(value)}
     if isinstance(value, dict):

@@ -43,8 +43,9 @@ TUNED_MPCC: dict[str, dict[str, Any]] = {
 
 
 def _paper(changes: Mapping[str, Any]) -> Settings:
-    """The paper's controller. It has no caution, so it would only fly a failed lap again."""
-    return gather_settings("paper").updated({"safety.failed_laps": 1, **changes})
+    """The paper's controller, with no fence. Without margins it would only fail a lap again."""
+    unguarded = {"safety.failed_laps": 1, "safety.geofence_margin": 20.0}
+    return gather_settings("paper").updated(unguarded | dict(changes))
 
 
 def solver_time(quick: bool) -> Cells:

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmpc_racing_ros.control.acados.solver import Solver
+from lmpc_racing_ros.control.registry import solver_of
 from lmpc_racing_ros.course import Course, build_course
 from lmpc_racing_ros.course.arc_length import ArcLengthTracker
-from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.flight.lap import Lap, Verdict
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.learning.judge import judge, judge_path
-from lmpc_racing_ros.learning.lap_log import FlownLap
-from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array, Solve
+from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Drone, Model
 from lmpc_racing_ros.sim.plants import make_plant
@@ -71,13 +71,13 @@ def fly(trial: Trial) -> list[LapResult]:
     if trial.identified:
         settings = replace(settings, model=_fitted(trial.track, trial.plant))
     judged = replace(course, track=_finish_only(course.track)) if trial.ignore_gates else course
-    recorder = Iterations(judged, settings, None, trial.laps)
+    race = Iterations(judged, settings, None, trial.laps)
     # The LMPC's settings do not touch the demonstration, so trials that differ in them share it.
     shared = replace(settings, lmpc=Settings().lmpc, safety=Settings().safety)
     first = _demonstration(trial.track, shared, trial.plant, trial.seed)
-    results = [_result(recorder.record(first), course, [])]
-    simulation = _simulation(course, settings, trial.plant, recorder, trial.seed)
-    solves = _time_solves(simulation.pilot.learner.solver)
+    results = [_result(race.complete(first), course, [])]
+    simulation = _simulation(course, settings, trial.plant, race, trial.seed)
+    solves = _time_solves(solver_of(simulation.racer.pilot.learner))
     for lap in simulation.laps():
         results.append(_result(lap, course, solves))
         solves.clear()
@@ -85,26 +85,25 @@ def fly(trial: Trial) -> list[LapResult]:
 
 
 def _simulation(
-    course: Course, settings: Settings, plant: str, recorder: Iterations, seed: int
+    course: Course, settings: Settings, plant: str, race: Iterations, seed: int
 ) -> Simulation:
     # The plant is built from the defaults, so that a fitted model does not change it.
-    return Simulation(course, settings, make_plant(plant, Settings(), seed), recorder, seed)
+    return Simulation(course, settings, make_plant(plant, Settings(), seed), race, seed)
 
 
 @functools.lru_cache(maxsize=4)
-def _demonstration(track: str, settings: Settings, plant: str, seed: int) -> FlownLap:
+def _demonstration(track: str, settings: Settings, plant: str, seed: int) -> Lap:
     course = course_of(track)
-    recorder = Iterations(course, Settings().updated({"learning.model": False}), None, 0)
-    recorder.setup = replace(recorder.setup, model=settings.model)
-    lap = next(_simulation(course, settings, plant, recorder, seed).laps())
-    return FlownLap(0, lap.controller, lap.flight, lap.verdict.failure)
+    race = Iterations(course, Settings().updated({"learning.model": False}), None, 0)
+    race.setup = replace(race.setup, model=settings.model)
+    return next(_simulation(course, settings, plant, race, seed).laps())
 
 
 @functools.cache
 def _fitted(track: str, plant: str) -> Model:
-    recorder = Iterations(course_of(track), Settings(), None, 1)
-    recorder.record(_demonstration(track, Settings(), plant, 0))
-    return recorder.setup.model
+    race = Iterations(course_of(track), Settings(), None, 1)
+    race.complete(_demonstration(track, Settings(), plant, 0))
+    return race.setup.model
 
 
 class _Intangible(Track):
@@ -120,15 +119,16 @@ def _finish_only(track: Track) -> Track:
 def _time_solves(solver: Solver) -> list[float]:
     """Return a list that gains the processor time of each solve from now on [ms]."""
     milliseconds: list[float] = []
-    solve = solver.solve
+    began = 0.0
 
-    def timed() -> Solve:
+    def start() -> None:
+        nonlocal began
         began = time.thread_time()
-        result = solve()
-        milliseconds.append(round(1e3 * (time.thread_time() - began), 3))
-        return result
 
-    solver.solve = timed  # type: ignore[method-assign]
+    solver.before_solve.append(start)
+    solver.after_solve.append(
+        lambda _: milliseconds.append(round(1e3 * (time.thread_time() - began), 3))
+    )
     return milliseconds
 
 
@@ -139,8 +139,9 @@ def _result(lap: Lap, course: Course, solves: list[float]) -> LapResult:
         judge_path(_Intangible("", track.start, (gate,)), radius, flight.times, positions).time
         for gate in track.gates
     ]
-    verdict = judge(track, radius, flight)
-    finish = lap.verdict.time or judge(_finish_only(track), radius, flight).time
+    unjudged = replace(lap, verdict=Verdict())
+    verdict = judge(track, radius, unjudged)
+    finish = lap.verdict.time or judge(_finish_only(track), radius, unjudged).time
     states = flight.states[flight.times <= (finish or np.inf)][::_PATH_EVERY]
     points, speeds = states[:, POSITION], np.linalg.norm(states[:, VELOCITY], axis=1)
     nearest = course.centreline.point(list(map(ArcLengthTracker(course.centreline).locate, points)))

@@ -5,6 +5,7 @@ import functools
 import math
 import os
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,9 @@ class Solver:
         self.upper_controls = np.full_like(self.controls, 1.0)
         self.largest_steps = np.ones((problem.horizon, len(problem.slewed)))
         self.violation_weight = 1.0
+        self.before_solve: list[Callable[[], object]] = []
+        self.after_solve: list[Callable[[Solve], object]] = []
+        """Hooks through which the analysis sees each problem and its answer."""
         self._compiled = CompiledProblem(problem)
         self._renew()
 
@@ -99,6 +103,14 @@ class Solver:
 
     def solve(self) -> Solve:
         """Solve once. After a failure the arrays hold no solution, and the solver starts afresh."""
+        for before in self.before_solve:
+            before()
+        solve = self._solve()
+        for after in self.after_solve:
+            after(solve)
+        return solve
+
+    def _solve(self) -> Solve:
         if not _finite(self._given):
             return Solve("not_finite", 0.0)
         self._exchange.write()

@@ -3,7 +3,8 @@
 import numpy as np
 
 from lmpc_racing_ros.control.acados.solver import Solver
-from lmpc_racing_ros.control.controller import Output
+from lmpc_racing_ros.control.controller import Output, Situation
+from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.lmpc.cost import RUN_OUT_WEIGHT, Cost
 from lmpc_racing_ros.control.lmpc.problem import (
     LAST_TILT,
@@ -15,9 +16,8 @@ from lmpc_racing_ros.control.lmpc.problem import (
 )
 from lmpc_racing_ros.control.lmpc.safe_set import LocalSafeSet, SafeSet
 from lmpc_racing_ros.control.margins import Margins
-from lmpc_racing_ros.control.safe_states import SafeStates
 from lmpc_racing_ros.control.walls import RoundWalls, Walls
-from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import (
     POSITION,
@@ -29,54 +29,56 @@ from lmpc_racing_ros.model.signals import (
     Solve,
 )
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Model
 
 _TERMINAL_SHARES = np.array([1, 1, 1, 0.05, 0.05, 0.05, 0.02, 0.02])
 """Weights on position, velocity and tilt, as shares of the terminal weight."""
 _FIRST_SOLVES = 3
 _NO_WALLS = 1.5
 """Walls this much further out [m] are beyond where a lap is given up."""
-_RESERVE_TIME, _RESERVE_SHARES = 0.2, np.array([1.0, 0.3, 0.3])
+_HEADROOM_TIME, _HEADROOM_SHARES = 0.2, np.array([1.0, 0.3, 0.3])
 """Tilt keeps less headroom than thrust: its limit is ours, while the motors' is real."""
 
 
 class Lmpc:
     """Plans N steps that end in the convex hull of nearby states from earlier laps."""
 
-    name = "lmpc"
-
-    def __init__(self, course: Course, settings: Settings) -> None:
+    def __init__(self, course: SharedCourse, settings: Settings) -> None:
         """Load the solver, compiling it on first use, and tabulate the course."""
         lmpc = self._settings = settings.lmpc
         self.period = 1 / lmpc.rate
         self.solver = Solver(lmpc_problem(lmpc))
         self._course, self._drone = course, settings.drone
-        self._cost = Cost(course, settings)
-        self._safe_set = SafeSet(course.centreline, self._cost, lmpc)
+        # The paper's fixed model knows of no disturbance.
+        self.uses_disturbance = settings.learning.model
+        self._safe_set = SafeSet(lmpc)
+        self._loaded_on: Course | None = None
         self._step = 1 / lmpc.discretisation_rate
         if lmpc.corridor == "free":
             self._walls = Walls(course, lmpc.horizon, self._step)
         else:
-            radii = self._cost.radii + _NO_WALLS * (lmpc.corridor == "off")
+            extra = _NO_WALLS if lmpc.corridor == "off" else 0.0
+            radii = (lmpc.gate_radius, lmpc.widest_radius, extra)
             self._walls = RoundWalls(course, lmpc.horizon, self._step, radii)
         self._nodes = self._step * np.arange(lmpc.horizon + 1)
         self._intervals = np.diff(self._nodes[:-1, None], axis=0, prepend=-self.period)
         self._stage = STAGE.views(self.solver.parameters[:-1])
         self._terminal = terminal_layout(lmpc.neighbours).views(self.solver.parameters[-1])
-        centreline = course.centreline
-        lateral = np.sqrt(2 * self._step * self._cost.lateral_weights)
-        self._sections = np.column_stack([centreline.points, centreline.tangents, lateral])
         self._stages = np.arange(lmpc.horizon + 1.0)[:, None]
         self._extrapolated = np.zeros(self.solver.problem.state_size)
         self._extrapolated[POSITION] = self._extrapolated[LENGTH] = 1
 
-    def reset(self, model: Model, margins: Margins, safe_set: tuple[SafeStates, ...]) -> None:
-        """Get ready for a lap. `safe_set` holds at least one clean lap, the fastest first."""
+    @property
+    def _cost(self) -> Cost:
+        return self._course.current.table(Cost, self._drone, self._settings)
+
+    def reset(self, setup: LapSetup) -> None:
+        """Get ready for a lap. Its safe set holds at least one clean lap."""
+        model, margins, safe_set = setup.model, setup.margins, setup.safe_set
         settings, stage = self._settings, self._stage
         if margins.pace < 1:
             # Told to reach a fast lap's states later than it did, a plan would wait, then rush.
             safe_set = tuple(lap.slowed(margins.pace) for lap in safe_set)
-        self._safe_set.load(safe_set, model)
+        self._laps, self._model, self._loaded_on = safe_set, model, None
         self._best, self._reach = safe_set[0], max(margins.pace, 1.0) * float(self._nodes[-1])
         self._constants = dynamics.constants(self._drone, model)
         hover = dynamics.hover_command(self._drone, model)
@@ -96,24 +98,26 @@ class Lmpc:
 
     def _limit(self, hover: Array, margins: Margins) -> None:
         """Bound the commands. The first may use half of the headroom that the plan leaves."""
-        shares = _RESERVE_SHARES * np.minimum(0.5 + self._nodes[:-1, None] / _RESERVE_TIME, 1)
+        shares = _HEADROOM_SHARES * np.minimum(0.5 + self._nodes[:-1, None] / _HEADROOM_TIME, 1)
         lower, upper = dynamics.command_limits(self._drone)
-        reserve, hover = margins.headroom * shares, hover.clip(lower, upper)
-        self.solver.limit_controls(
-            lower + reserve * (hover - lower), upper - reserve * (upper - hover)
-        )
+        kept, hover = margins.headroom * shares, hover.clip(lower, upper)
+        self.solver.limit_controls(lower + kept * (hover - lower), upper - kept * (upper - hover))
         self.solver.limit_steps(
             np.minimum(margins.slew * self._intervals, 2 * self._drone.tilt_max)
         )
 
-    def step(self, time: float, state: Array, disturbance: Array, length: float) -> Output:
-        """Choose the command that starts to act at `time`, when the drone will be in `state`."""
-        solver = self.solver
-        acceleration = self._constants[dynamics.ACCELERATION] + disturbance
+    def step(self, now: Situation) -> Output:
+        """Choose the command that starts to act at `now.time`."""
+        solver, time, state, length = self.solver, now.time, now.state, now.arc_length
+        acceleration = self._constants[dynamics.ACCELERATION] + now.disturbance
         self._stage["constants"][:, dynamics.ACCELERATION] = acceleration
         first = self._last is None
         if first:
             self._began = time
+        if self._loaded_on is not self._course.current:
+            # The costs-to-go and the mirror images depend on the course.
+            self._loaded_on = self._course.current
+            self._safe_set.load(self._laps, self._model, self._loaded_on.centreline, self._cost)
             self._safe_set.turn_to(state[YAW])
         seconds = 0.0
         # The first guess is the best lap's start, which may be far slower than the answer.
@@ -166,10 +170,11 @@ class Lmpc:
 
     def _linearise(self, elapsed: float) -> LocalSafeSet:
         """Set the centreline, walls and safe set that lie beside the guess."""
-        states, stage, centreline = self.solver.states, self._stage, self._course.centreline
+        states, stage = self.solver.states, self._stage
+        centreline = self._course.current.centreline
         walls, states[1:, LENGTH] = self._walls.near(states, states[:, LENGTH])
         indices = (states[:-1, LENGTH] / centreline.spacing + 0.5).astype(int)
-        sections = self._sections.take(indices, axis=0, mode="clip")
+        sections = self._cost.sections.take(indices, axis=0, mode="clip")
         stage["section"][:], stage["guessed_tilt"][:] = sections, states[:-1, TILT]
         stage["walls"][:] = walls.reshape(len(indices), -1)
         self._reward_finish()
@@ -185,12 +190,12 @@ class Lmpc:
         """
         states, finish = self.solver.states, self._stage["finish"]
         finish[:] = 0
-        lengths, goal = states[:, LENGTH], self._course.gate_lengths[-1]
+        lengths, goal = states[:, LENGTH], self._course.current.gate_lengths[-1]
         if not lengths[0] < goal <= lengths[-1]:
             return
         stage = int(np.argmax(lengths >= goal)) - 1
         covered = lengths[stage + 1] - lengths[stage]
-        gate = self._course.track.gates[-1]
+        gate = self._course.current.track.gates[-1]
         worth = self._settings.time_weight * (1 - RUN_OUT_WEIGHT) / max(covered / self._step, 1.0)
         normal = worth * gate.rotation[:, 0]
         finish[stage] = (*normal, normal @ gate.position, (goal - lengths[stage]) / covered)

@@ -14,8 +14,8 @@ from lmpc_racing_ros.control.safe_states import SafeStates
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import GRAVITY, POSITION, Array
-from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.settings.control import Lmpc
+from lmpc_racing_ros.settings.drone import Drone, Model
 
 _SIGMOID_OFFSET = 6.0
 RUN_OUT_WEIGHT = 0.1
@@ -34,23 +34,22 @@ def gate_weight(lengths: Array, gate_lengths: Array, reach: float) -> Array:
 
 
 class Cost:
-    """The weights of the stage cost on one course."""
+    """The weights of the stage cost on one course. Get it from `Course.table`."""
 
-    def __init__(self, course: Course, settings: Settings) -> None:
+    def __init__(self, course: Course, drone: Drone, lmpc: Lmpc) -> None:
         """Tabulate gamma(s) / R_c(s)^2 along the centreline."""
-        self._centreline, self._drone, self._settings = (
-            course.centreline,
-            settings.drone,
-            settings.lmpc,
-        )
-        lmpc = settings.lmpc
+        self._centreline, self._drone, self._settings = course.centreline, drone, lmpc
         self._lengths = course.centreline.lengths
         self.radii: Array = course.corridor.round_radius(lmpc.gate_radius, lmpc.widest_radius)
         gamma = gate_weight(self._lengths, np.asarray(course.gate_lengths), lmpc.lateral_reach)
         self.lateral_weights: Array = (
             lmpc.adaptive_cost * lmpc.lateral_weight * gamma / np.maximum(self.radii, 0.02) ** 2
         )
-        self._per_weight = 1 / (settings.drone.mass * GRAVITY) ** 2
+        line = course.centreline
+        lateral = np.sqrt(2 / lmpc.discretisation_rate * self.lateral_weights)
+        self.sections: Array = np.column_stack([line.points, line.tangents, lateral])
+        """Each sample's point and tangent, and the solver's weight on the offset from it."""
+        self._per_weight = 1 / (drone.mass * GRAVITY) ** 2
         self.input_weights: Array = lmpc.input_weight * np.array([self._per_weight, 1.0, 1.0])
 
     def smoothness_weights(self, margins: Margins) -> Array:

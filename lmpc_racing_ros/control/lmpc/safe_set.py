@@ -40,19 +40,21 @@ class LocalSafeSet:
 class SafeSet:
     """The states of the best clean laps, each with its cost-to-go."""
 
-    def __init__(self, centreline: Centreline, cost: Cost, settings: Lmpc) -> None:
+    def __init__(self, settings: Lmpc) -> None:
         """Start with no laps."""
-        self._centreline, self._cost, self._settings = centreline, cost, settings
+        self._settings = settings
         count = settings.neighbours
         self._flown = count - count // 2 if settings.shifted_safe_set else count
         self._shift = NumericFunction(_shift(count, self._flown))
         self._shift.inputs[1][:] = settings.shift_weight
 
-    def load(self, laps: tuple[SafeStates, ...], model: Model) -> None:
+    def load(
+        self, laps: tuple[SafeStates, ...], model: Model, centreline: Centreline, cost: Cost
+    ) -> None:
         """Replace the laps with these, which are sorted fastest first."""
         laps = laps[: self._flown // 2]
         tables, lengths = zip(
-            *(_tabulate(lap, self._centreline, self._cost, model) for lap in laps), strict=True
+            *(_tabulate(lap, centreline, cost, model) for lap in laps), strict=True
         )
         self._table = np.concatenate(tables)
         self._lengths: list[list[float]] = [column.tolist() for column in lengths]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lmpc_racing_ros.control.acados.solver import Solver
-from lmpc_racing_ros.control.controller import Output
-from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.control.controller import Output, Situation
+from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.mpcc.problem import (
     ARC_SIZE,
     HELD_TILT,
@@ -15,8 +15,7 @@ from lmpc_racing_ros.control.mpcc.problem import (
     mpcc_problem,
 )
 from lmpc_racing_ros.control.mpcc.tunnel import Tunnel, openness, terminal_speeds
-from lmpc_racing_ros.control.safe_states import SafeStates
-from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import (
     POSITION,
@@ -29,7 +28,7 @@ from lmpc_racing_ros.model.signals import (
     Solve,
 )
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.settings.mpcc import Mpcc as MpccSettings
 
 # These are in metres of progress, so they keep their force whatever mu is.
 _TERMINAL_POSITION_WEIGHT, _TERMINAL_VELOCITY_WEIGHT = 10.0, 1.0
@@ -45,27 +44,25 @@ _NO_SAFE_SET = np.empty((0, 3))
 class Mpcc:
     """Trades progress along the centreline against the distance from it, inside a tunnel."""
 
-    name = "mpcc"
-
-    def __init__(self, course: Course, settings: Settings) -> None:
+    def __init__(self, course: SharedCourse, settings: Settings) -> None:
         """Load the solver, compiling it on first use, and tabulate the course."""
         mpcc = self._settings = settings.mpcc
         self.period = 1 / mpcc.rate
         self.solver = Solver(mpcc_problem(mpcc.horizon))
-        self._centreline, self._drone = course.centreline, settings.drone
-        self._tunnel, self._openness = Tunnel(course, mpcc), openness(course)[0]
-        self._speeds = terminal_speeds(course.centreline, mpcc.terminal_acceleration)
+        self._course, self._drone = course, settings.drone
+        self.uses_disturbance = settings.learning.model
+        course.current.table(Tunnel, mpcc)
         self._nodes = mpcc.step * np.arange(mpcc.horizon + 1)
         self._stage = STAGE.views(self.solver.parameters[:-1])
         self._terminal = TERMINAL.views(self.solver.parameters[-1])
-        self.reset(settings.model, Margins(), ())
+        self.reset(LapSetup(0, settings.model))
 
-    def reset(self, model: Model, margins: Margins, safe_set: tuple[SafeStates, ...]) -> None:
+    def reset(self, setup: LapSetup) -> None:
         """Get ready for a lap. A pace below one, as after a failed lap, lowers the speed."""
-        del safe_set
-        pace = min(margins.pace, 1.0)
+        model, self._pace = setup.model, min(setup.margins.pace, 1.0)
         # The cost of a path grows with at least the square of the speed along it.
-        self._weigh(self._settings.mu * pace**2, pace)
+        self._mu = self._settings.mu * self._pace**2
+        self._weigh(self._mu)
         self._constants = self._stage["constants"][:] = dynamics.constants(self._drone, model)
         lower, upper = dynamics.command_limits(self._drone)
         self._hover = dynamics.hover_command(self._drone, model).clip(lower, upper)
@@ -75,13 +72,13 @@ class Mpcc:
         self.solver.limit_steps(np.minimum(self._settings.slew * holds, 2 * upper[1])[:, None])
         self._last: tuple[float, Array, Array] | None = None
 
-    def step(self, time: float, state: Array, disturbance: Array, length: float) -> Output:
-        """Choose the command that starts to act at `time`, when the drone will be in `state`."""
-        solver, seconds = self.solver, 0.0
-        acceleration = self._constants[dynamics.ACCELERATION] + disturbance
+    def step(self, now: Situation) -> Output:
+        """Choose the command that starts to act at `now.time`."""
+        solver, seconds, time = self.solver, 0.0, now.time
+        acceleration = self._constants[dynamics.ACCELERATION] + now.disturbance
         self._stage["constants"][:, dynamics.ACCELERATION] = acceleration
         held = self._hover if self._last is None else self._last[2][0]
-        start = np.concatenate([state, [length], held[1:PROGRESS_RATE]])
+        start = np.concatenate([now.state, [now.arc_length], held[1:PROGRESS_RATE]])
         for _ in range(_FIRST_SOLVES if self._last is None else 1):
             self._guess(time, start)
             self._linearise()
@@ -97,11 +94,9 @@ class Mpcc:
         )
         return Output(commands[0], Solve(solve.status, seconds), plan)
 
-    def _weigh(self, mu: float, pace: float) -> None:
+    def _weigh(self, mu: float) -> None:
         """Set the cost, divided by mu, so that the solver's tolerance suits every mu."""
-        settings, stage, terminal, line = (
-            self._settings, self._stage, self._terminal, self._centreline,
-        )  # fmt: skip
+        settings, stage, terminal = self._settings, self._stage, self._terminal
         scale = 2 * settings.step / mu
         rates = [settings.thrust_rate_weight, settings.tilt_rate_weight, settings.tilt_rate_weight]
         stage["duration"][:] = settings.step
@@ -112,16 +107,7 @@ class Mpcc:
         stage["damping"][:] = np.sqrt(2 * settings.step * _DAMPING)
         terminal["position_weight"][:] = np.sqrt(2 * _TERMINAL_POSITION_WEIGHT)
         terminal["velocity_weight"][:] = np.sqrt(2 * _TERMINAL_VELOCITY_WEIGHT)
-        terminal["end"][:] = line.length
         self.solver.weigh_violations(settings.tunnel_weight)
-        at_gate = settings.gate_contour_weight
-        contour = np.sqrt(scale * (at_gate + self._openness * (settings.contour_weight - at_gate)))
-        speeds = pace * self._speeds
-        # The limit jumps up behind a turn, which must not draw a plan's end across that turn.
-        slopes = np.gradient(speeds, line.spacing).clip(-_STEEPEST_SLOPE, 0)
-        self._arcs = np.column_stack(
-            [line.lengths, line.points, line.tangents, line.curvatures, contour, speeds, slopes]
-        )
 
     def _guess(self, time: float, start: Array) -> None:
         """Start from the last good plan, moved on in time, or else from a hover."""
@@ -141,8 +127,23 @@ class Mpcc:
     def _linearise(self) -> None:
         """Set the centreline and the tunnel that lie beside the guess."""
         states, progress = self.solver.states, self.solver.states[:, PROGRESS]
-        samples = (progress / self._centreline.spacing + 0.5).astype(int)
-        self.solver.parameters[:, :ARC_SIZE] = self._arcs.take(samples, axis=0, mode="clip")
+        course = self._course.current
+        samples = (progress / course.centreline.spacing + 0.5).astype(int)
+        arcs = course.table(_arcs, self._settings, self._mu, self._pace)
+        self.solver.parameters[:, :ARC_SIZE] = arcs.take(samples, axis=0, mode="clip")
+        self._terminal["end"][:] = course.centreline.length
         self._stage["guessed_tilt"][:] = states[1:, TILT]
         coasting = self._settings.step * states[:, VELOCITY]
-        self._stage["faces"][:] = self._tunnel.faces(states[:, POSITION], coasting, progress)
+        tunnel = course.table(Tunnel, self._settings)
+        self._stage["faces"][:] = tunnel.faces(states[:, POSITION], coasting, progress)
+
+
+def _arcs(course: Course, settings: MpccSettings, mu: float, pace: float) -> Array:
+    """Return what a stage's parameters begin with, for each sample of the centreline."""
+    line, at_gate = course.centreline, settings.gate_contour_weight
+    weights = at_gate + openness(course)[0] * (settings.contour_weight - at_gate)
+    contour = np.sqrt(2 * settings.step / mu * weights)
+    speeds = pace * terminal_speeds(line, settings.terminal_acceleration)
+    # The limit jumps up behind a turn, which must not draw a plan's end across that turn.
+    slopes = np.gradient(speeds, line.spacing).clip(-_STEEPEST_SLOPE, 0)
+    return np.column_stack([line.table, contour, speeds, slopes])

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from lmpc_racing_ros.control.controller import Output
-from lmpc_racing_ros.control.margins import Margins
-from lmpc_racing_ros.control.safe_states import SafeStates
+from lmpc_racing_ros.control.controller import Output, Situation
+from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.tracking import reference
 from lmpc_racing_ros.control.tracking.tracker import Gains, Tracker
-from lmpc_racing_ros.course.course import Course
-from lmpc_racing_ros.model.signals import GRAVITY, POSITION, Array
+from lmpc_racing_ros.course.course import Course, SharedCourse
+from lmpc_racing_ros.model.signals import GRAVITY, POSITION
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 
@@ -35,37 +34,40 @@ class Pid:
     is to be fitted to it, a slight wobble is added to the commands.
     """
 
-    name = "pid"
+    uses_disturbance = True
 
-    def __init__(self, course: Course, settings: Settings) -> None:
+    def __init__(self, course: SharedCourse, settings: Settings) -> None:
         """Prepare to follow the course's centreline."""
         self.period = 1 / settings.pid.rate
         self._settings = settings
-        self._centreline = course.centreline
+        self._course = course
         thrust = _WOBBLE_THRUST * settings.drone.mass * GRAVITY
         self._wobble = settings.learning.model * np.array([thrust, _WOBBLE_TILT, _WOBBLE_TILT])
-        self.reset(settings.model, Margins(), ())
+        self.reset(LapSetup(0, settings.model))
 
-    def reset(self, model: Model, margins: Margins, safe_set: tuple[SafeStates, ...]) -> None:
+    def reset(self, setup: LapSetup) -> None:
         """Get ready for a lap. A pace below one, as after a failed lap, lowers the speed."""
-        del safe_set
-        speed = self._settings.pid.speed * min(margins.pace, 1.0)
-        self._reference = reference.along(self._centreline, speed)
-        self._tracker = pid_tracker(self._settings, model)
+        self._speed = self._settings.pid.speed * min(setup.margins.pace, 1.0)
+        self._tracker = pid_tracker(self._settings, setup.model)
         self._clock, self._rate = 0.0, 1.0
         self._began: float | None = None
         self._elapsed = 0.0
 
-    def step(self, time: float, state: Array, disturbance: Array, length: float) -> Output:
-        """Choose the command that starts to act at `time`."""
-        del length
+    def step(self, now: Situation) -> Output:
+        """Choose the command that starts to act at `now.time`."""
+        time, state = now.time, now.state
         if self._began is None:
             self._began = time
         passed, self._elapsed = time - self._began - self._elapsed, time - self._began
         self._clock += self._rate * passed
-        wanted = self._reference.at(self._clock) * self._rate ** np.arange(4)[:, None]
+        motion = self._course.current.table(_along_centreline, self._speed)
+        wanted = motion.at(self._clock) * self._rate ** np.arange(4)[:, None]
         error = math.dist(wanted[0], state[POSITION])
         rate = min(max((_FAR - error) / (_FAR - _NEAR), _SLOWEST), 1.0)
         self._rate += min(passed / _RATE_LAG, 1.0) * (rate - self._rate)
         wobble = self._wobble * np.sin(_WOBBLE_FREQUENCIES * self._elapsed).sum(axis=0)
-        return Output(self._tracker.command(state, disturbance, wanted) + wobble)
+        return Output(self._tracker.command(state, now.disturbance, wanted) + wobble)
+
+
+def _along_centreline(course: Course, speed: float) -> reference.Reference:
+    return reference.along(course.centreline, speed)

@@ -55,9 +55,14 @@ def straight(origin: Array, goal: Array, speed: float) -> Reference:
     return _timed(np.linspace(origin, goal, count), np.full(count, speed**2))
 
 
+def stopping_time(speed: float) -> float:
+    """Return how long `stop` takes [s]. It covers half of what that time would at `speed`."""
+    return max(_QUICKEST_STOP, speed / _STOP_DECELERATION)
+
+
 def stop(position: Array, velocity: Array) -> Reference:
     """Come to rest in a straight line, with the speed falling like a squared cosine."""
-    duration = max(_QUICKEST_STOP, float(np.linalg.norm(velocity)) / _STOP_DECELERATION)
+    duration = stopping_time(float(np.linalg.norm(velocity)))
     clock = STEP * np.arange(-_LEAD_IN, round(duration / STEP) + 1)
     covered = (clock + duration / np.pi * np.sin(np.pi * clock / duration)) / 2
     return Reference(position + covered[:, None] * velocity, _LEAD_IN)

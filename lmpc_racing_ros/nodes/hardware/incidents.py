@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Callable
 
+from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.flight.decision import Decision
+from lmpc_racing_ros.safety.incidents import CAUSES
 
 
 class Incidents:
@@ -12,17 +14,17 @@ class Incidents:
     def __init__(self, warn: Callable[[str], object]) -> None:
         self._warn = warn
         self._solves: Counter[str] = Counter()
-        self._rejections: Counter[str] = Counter()
+        self._rejections: Counter[Kind] = Counter()
 
     def follow(self, decision: Decision) -> None:
         """Take a decision that was sent."""
         if decision.solve is not None and not decision.solve.usable:
             self._solves[decision.solve.status] += 1
 
-    def report(self, rejections: Counter[str], airborne: bool) -> None:
-        """Log what is new. `rejections` is an estimator's running count."""
+    def report(self, rejections: Counter[Kind], airborne: bool) -> None:
+        """Log what is new. `rejections` is a screen's running count."""
         for cause, count in (rejections - self._rejections).items() if airborne else ():
-            self._warn(f"poses not believed: {count} ({cause})")
+            self._warn(f"poses not believed: {count} ({CAUSES[cause]})")
         for status, count in self._solves.items():
             self._warn(f"solves that failed: {count} ({status})")
         self._solves, self._rejections = Counter(), rejections.copy()

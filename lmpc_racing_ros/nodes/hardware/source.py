@@ -7,13 +7,14 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from lmpc_racing_ros.crazyflie.bodies import Body, Landmark
+from lmpc_racing_ros.crazyflie.bodies import Body
 from lmpc_racing_ros.crazyflie.frames import SourceFrame
 from lmpc_racing_ros.errors import SetupError
 from lmpc_racing_ros.messages.decoding import seconds_from
 from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 from lmpc_racing_ros.nodes.runtime.topics import Topic
+from lmpc_racing_ros.safety.landmarks import Landmark
 from lmpc_racing_ros.settings import Settings
 
 _DEPTH = 100

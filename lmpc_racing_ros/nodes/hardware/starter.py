@@ -5,11 +5,11 @@ from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 from lmpc_racing_ros.crazyflie.commander import Commander, Stage
+from lmpc_racing_ros.crazyflie.thrust import thrust_refusals
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.nodes.hardware.services import MOCAP_CHECK, PolledService
 from lmpc_racing_ros.nodes.runtime import topics
 from lmpc_racing_ros.nodes.runtime.node import RacingNode
-from lmpc_racing_ros.safety.preflight import thrust_refusals
 
 _PATIENCE = 5.0
 """How long another node may take to answer [s on the wall clock]."""

@@ -36,7 +36,7 @@ SHARED = {
     "drone": Argument("A built-in drone or a drone file."),
     "settings": Argument("A YAML file of settings."),
     "set": Argument("Settings as NAME=VALUE, with spaces between them."),
-    "init": Argument("Who flies the demonstration: pid or mpcc."),
+    "init": Argument("Who flies the demonstration: pid, mpcc or package.module:Class."),
     "mu": Argument("MPCC++'s reward for progress."),
     "demonstration": Argument("A race folder or CSV file with a clean lap to start from."),
     "namespace": Argument("Of every node, topic and service.", NAMESPACE),

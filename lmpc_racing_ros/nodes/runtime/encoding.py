@@ -1,4 +1,4 @@
-"""Turns the package's own types into ROS messages. `race.decoding` goes the other way."""
+"""Turns the package's own types into ROS messages. `messages.decoding` goes the other way."""
 
 import array
 import dataclasses
@@ -15,8 +15,10 @@ from std_msgs.msg import Header
 from lmpc_racing_ros import msg, srv
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.faults import Incident, fault_text
 from lmpc_racing_ros.flight.decision import Decision
 from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import Array, Estimate, Plan, Pose
 from lmpc_racing_ros.nodes.runtime.topics import WORLD_FRAME
 from lmpc_racing_ros.settings.drone import Model
@@ -64,7 +66,7 @@ def command_message(decision: Decision, now: float, pose_time: float = 0.0) -> m
         phase=decision.phase.value,
         lap=decision.lap,
         controller=decision.controller,
-        fault=decision.fault,
+        fault=fault_text(decision.fault),
         solve_status=solve.status if solve else "",
         solve_seconds=float(solve.seconds) if solve else math.nan,
     )
@@ -76,10 +78,16 @@ def plan_message(plan: Plan, time: float) -> msg.Plan:
     return msg.Plan(header=header(time), **tables)
 
 
-def values_message(values: Model | Margins) -> msg.Values:
-    """Encode a model or a lap's reserves."""
+def values_message(values: Model | Margins | Body) -> msg.Values:
+    """Encode a model, a lap's margins or the rigid body's offsets."""
     named = dataclasses.asdict(values)
     return msg.Values(names=list(named), values=flat(list(named.values())))
+
+
+def incident_message(incident: Incident) -> msg.Incident:
+    """Encode an incident."""
+    duration, fault = float(incident.duration), str(incident.fault)
+    return msg.Incident(stamp=stamp(incident.time), duration=duration, fault=fault)
 
 
 def lap_message(lap: Lap, now: float) -> msg.Lap:
@@ -106,7 +114,7 @@ def lap_message(lap: Lap, now: float) -> msg.Lap:
 
 
 def setup_request(setup: LapSetup) -> Any:
-    """Encode a lesson as a request of `UpdateSafeSet`."""
+    """Encode a lap's setup as a request of `UpdateSafeSet`."""
     safe_set = [
         msg.Trajectory(
             lap=trajectory.lap,

@@ -27,14 +27,19 @@ from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 from lmpc_racing_ros.nodes.runtime.teardown import leave_graph
 from lmpc_racing_ros.nodes.runtime.waking import wait_and_serve
+from lmpc_racing_ros.safety.clock import EARLY
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.schema import Definition
 
 if TYPE_CHECKING:
-    from lmpc_racing_ros.course import Course
+    from lmpc_racing_ros.course import SharedCourse
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
+_EPOCH = time.time() - time.monotonic()
+"""The system's time when the monotonic clock was zero [s], on which all nodes here agree."""
+_SIMULATED_LEAD = 0.1
+"""A simulator sends its poses before it moves the clock, by up to a control period [s]."""
 _CHORE_PERIOD = 0.1
 _WATCHDOG_SILENCE = 10.0
 """A watchdog that sends no status for this long [s] is dead, and no landing will follow."""
@@ -127,8 +132,15 @@ class RacingNode(Node):
         _ending.ask()
 
     def now(self) -> float:
-        """Return the time on the node's clock [s]."""
-        return float(self.get_clock().now().nanoseconds / 1e9)
+        """Return the time on the node's clock [s], which never steps, even if the system's does."""
+        if self.simulated_time:
+            return float(self.get_clock().now().nanoseconds / 1e9)
+        return _EPOCH + time.monotonic()
+
+    @property
+    def stamp_lead(self) -> float:
+        """How far ahead of this node's clock a pose's stamp may honestly be [s]."""
+        return _SIMULATED_LEAD if self.simulated_time else EARLY
 
     def publisher(self, topic: topics.Topic) -> Publisher:
         """Advertise a topic."""
@@ -151,10 +163,10 @@ class RacingNode(Node):
         self.create_service(service.type, service.name, serve)
 
     @functools.cached_property
-    def course(self) -> "Course":
+    def course(self) -> "SharedCourse":
         """The course through the published track. The first use waits for that."""
         # It brings SciPy, which would double the start-up of a node that needs no track.
-        from lmpc_racing_ros.course import build_course
+        from lmpc_racing_ros.course import SharedCourse, build_course
         from lmpc_racing_ros.track import parse_track
 
         tracks = self.inbox(topics.TRACK)
@@ -164,7 +176,7 @@ class RacingNode(Node):
                 raise _EndedWhileWaitingError
             self._report(lambda: Health(WARN, "waiting for the track"))
             time.sleep(0.05)
-        return build_course(parse_track(message.text), self.settings.drone.radius)
+        return SharedCourse(build_course(parse_track(message.text), self.settings.drone.radius))
 
     def run(self) -> None:
         """Work until the node is told to end and is not busy."""

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lmpc_racing_ros.flight.decision import Phase
-from lmpc_racing_ros.messages.decoding import seconds_from
+from lmpc_racing_ros.flight.decision import Phase, Source
+from lmpc_racing_ros.messages.decoding import decision_from, seconds_from
 
 FORMAT = 1
 
@@ -23,7 +23,7 @@ class Timing:
         """Take the next `Command` message that was sent to the drone."""
         if command.phase != Phase.LAP.value:
             self._last = None
-        elif command.controller != "watchdog":
+        elif decision_from(command).source is not Source.WATCHDOG:
             name, sent = command.controller, seconds_from(command.stamp)
             delay = sent - seconds_from(command.pose_stamp)
             self._delays.setdefault(name, array.array("d")).append(delay)

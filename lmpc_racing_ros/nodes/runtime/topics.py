@@ -56,7 +56,15 @@ POSE = Topic(
 )  # fmt: skip
 STATE = Topic(
     "state", msg.State, _STREAM, "estimator", "controller, recorder, physics, display",
-    "The estimate at each accepted pose.",
+    "The estimate at each accepted pose. One that is not newer undoes those since its stamp.",
+)  # fmt: skip
+INCIDENT = Topic(
+    "incident", msg.Incident, _reliable(1000), "estimator", "controller, recorder",
+    "Each knock, clock step and stretch of poses that was not believed.",
+)  # fmt: skip
+BODY = Topic(
+    "body", msg.Values, latched(), "estimator", "recorder",
+    "The rigid body's offsets that poses are corrected by [rad, m].",
 )  # fmt: skip
 PROPOSAL = Topic(
     "proposal", msg.Command, _reliable(10), "controller", "watchdog",
@@ -111,7 +119,7 @@ DIAGNOSTICS = Topic(
 
 TOPICS = (
     POSE, STATE, PROPOSAL, PLAN, COMMAND, STATUS, LAND_REQUEST, TRACK, SETTINGS, LAP, MODEL,
-    PREPARED_LAP, BATTERY, DIAGNOSTICS,
+    PREPARED_LAP, BATTERY, DIAGNOSTICS, INCIDENT, BODY,
 )  # fmt: skip
 
 START = Service(

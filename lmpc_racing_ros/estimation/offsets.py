@@ -1,0 +1,138 @@
+"""Measures the rigid body's offsets from a few seconds of gentle rocking.
+
+Nothing here needs a fitted model. Each response to a command is written as a sum of a few lags of
+that command, which makes every question one of linear least squares.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmpc_racing_ros.model.signals import GRAVITY, Array
+
+_STEP = 0.01
+"""Of the even grid [s]."""
+_LAGS = ((0.02, 0.04), (0.04, 0.1), (0.07, 0.1), (0.09, 0.25))
+"""(delay, time constant) pairs [s] whose sums cover quick and slow drones."""
+_SMOOTHING = 0.04
+"""Of twice-differenced poses [s]. It leaves three quarters of a rocking at 3 Hz."""
+_LONGEST_GAP, _EDGE = 0.035, 0.15
+"""Samples within this time of a longer gap or of an end [s, s] are left out."""
+_LEAST_TIME = 0.8
+"""Less than this [s] holds too few swings to tell the axes apart."""
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """What a stretch of flight shows of the rigid body. Angles are in rad, and lengths in m."""
+
+    yaw: float
+    tilt_by_commands: Array
+    """Mean roll and pitch beyond those commanded. It is the offset if the drone has no trim."""
+    tilt_by_motion: Array
+    """Mean roll and pitch beyond those that its motion needs. It is the offset in still air."""
+    origin: Array
+    origin_deviation: Array
+
+
+def measure_offsets(poses: Array, commands: Array, tilt: Array) -> Offsets | None:
+    """Return the offsets, or None if there is too little to go by.
+
+    Args:
+        poses: Rows of (time, x, y, z, roll, pitch, yaw) as motion capture gave them.
+        commands: Rows of (time, thrust, roll, pitch), from before the first pose on.
+        tilt: A first guess at the body's roll and pitch, which says where the thrust points.
+    """
+    if len(poses) < 2 or poses[-1, 0] - poses[0, 0] < _LEAST_TIME:
+        return None
+    times = np.arange(poses[0, 0], poses[-1, 0], _STEP)
+    columns = [*poses.T[1:6], np.unwrap(poses[:, 6])]
+    even = np.column_stack([np.interp(times, poses[:, 0], column) for column in columns])
+    usable = _usable(times, poses[:, 0])
+    if usable.sum() * _STEP < _LEAST_TIME:
+        return None
+    thrust, *tilts = (_responses(times, commands[:, 0], column) for column in commands.T[1:])
+    measured = even[usable, 3:5]
+    yaw = _yaw(measured, *(responses[usable] for responses in tilts))
+    # The drone's axes are the body's turned back by the yaw.
+    commanded = complex(*(responses[usable, 1].mean() for responses in tilts)) * np.exp(-1j * yaw)
+    origin, deviation, push = _origin(even, thrust, usable, tilt)
+    push *= np.exp(-1j * even[:, 5].mean()) / GRAVITY
+    by_commands = measured.mean(axis=0) - [commanded.real, commanded.imag]
+    return Offsets(yaw, by_commands, tilt + np.array([push.imag, -push.real]), origin, deviation)
+
+
+def _usable(times: Array, pose_times: Array) -> NDArray[np.bool_]:
+    usable = (times > times[0] + _EDGE) & (times < times[-1] - _EDGE)
+    for gap in np.flatnonzero(np.diff(pose_times) > _LONGEST_GAP):
+        usable &= (times < pose_times[gap] - _EDGE) | (times > pose_times[gap + 1] + _EDGE)
+    return usable
+
+
+def _responses(times: Array, sent: Array, values: Array) -> Array:
+    """Return a held command passed through each of `_LAGS`, shape (n, 4)."""
+    lead = round(1.0 / _STEP)
+    clock = np.concatenate([times[0] - _STEP * np.arange(lead, 0, -1), times])
+    responses = []
+    for delay, lag in _LAGS:
+        held = values[(sent.searchsorted(clock - delay, "right") - 1).clip(min=0)]
+        kernel = np.exp(-_STEP * np.arange(lead + 1) / lag)
+        responses.append(np.convolve(held, kernel / kernel.sum(), "valid"))
+    return np.column_stack(responses)
+
+
+def _yaw(tilt: Array, rolls: Array, pitches: Array) -> float:
+    """Return the turn after which roll answers to roll commands alone, and pitch to pitch."""
+    left = []
+    for responses in (rolls, pitches):
+        basis = np.column_stack([responses, np.ones(len(tilt))])
+        left.append(tilt - basis @ np.linalg.lstsq(basis, tilt, rcond=None)[0])
+    # With (c, s) for that turn, the roll is c m_0 - s m_1 and the pitch is s m_0 + c m_1.
+    misfit = np.vstack([left[0] * [1, -1], left[1][:, ::-1]])
+    cosine, sine = np.linalg.eigh(misfit.T @ misfit)[1][:, 0]
+    return math.remainder(math.atan2(sine, cosine), math.pi)
+
+
+def _origin(
+    poses: Array, thrusts: Array, usable: NDArray[np.bool_], tilt: Array
+) -> tuple[Array, Array, complex]:
+    """Fit p'' = R_m'' d + R e_z f - g e_z - D v + a. Return d, its deviation, and a as x + iy."""
+    (cr, cp, cy), (sr, sp, sy) = np.cos(poses[:, 3:].T), np.sin(poses[:, 3:].T)
+    axes = [
+        np.column_stack([cy * cp, sy * cp, -sp]),
+        np.column_stack([cy * sp * sr - sy * cr, sy * sp * sr + cy * cr, cp * sr]),
+        np.column_stack([cy * sp * cr + sy * sr, sy * sp * cr - cy * sr, cp * cr]),
+    ]
+    (cr, cp), (sr, sp) = np.cos(tilt), np.sin(tilt)
+    up = -sp * axes[0] + sr * cp * axes[1] + cr * cp * axes[2]
+    # The thrust f is a sum of the responses. Its size is known only because it carries the weight.
+    shares = thrusts / thrusts[usable].mean()
+    effects = [
+        *(_derivative(axis, 2) for axis in axes),
+        *(_derivative(up * share[:, None], 0) for share in shares.T),
+        # A source whose attitude is later than its position would otherwise seem off centre.
+        _derivative(up, 1),
+        _derivative(poses[:, :3], 1),
+        *(np.broadcast_to(unit, poses[:, :3].shape) for unit in np.eye(3)[:2]),
+    ]
+    unexplained = _derivative(poses[:, :3], 2) + np.array([0.0, 0.0, GRAVITY])
+    matrix = np.column_stack([effect[usable].ravel() for effect in effects])
+    inverse = np.linalg.pinv(matrix.T @ matrix)
+    solution = inverse @ matrix.T @ unexplained[usable].ravel()
+    misfit = unexplained[usable].ravel() - matrix @ solution
+    # Smoothing leaves one independent sample in about three of its widths.
+    variance = misfit.var() * 3 * _SMOOTHING / _STEP
+    return solution[:3], np.sqrt(variance * inverse.diagonal()[:3]), complex(*solution[-2:])
+
+
+def _derivative(rows: Array, order: int) -> Array:
+    """Smooth each column with a Gaussian, and differentiate it `order` times."""
+    reach = round(_EDGE / _STEP)
+    kernel = np.exp(-((_STEP * np.arange(-reach, reach + 1) / _SMOOTHING) ** 2) / 2)
+    padded = np.pad(rows, ((reach, reach), (0, 0)), mode="edge")
+    rows = np.column_stack([np.convolve(axis, kernel / kernel.sum(), "valid") for axis in padded.T])
+    for _ in range(order):
+        rows = np.gradient(rows, _STEP, axis=0)
+    return rows

@@ -1,0 +1,282 @@
+"""The whole race as one object that the caller steps. It opens no socket and reads no clock."""
+
+import logging
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmpc_racing_ros.control.controller import Output
+from lmpc_racing_ros.course import Course, SharedCourse, build_course
+from lmpc_racing_ros.errors import InputError, RacingError
+from lmpc_racing_ros.faults import STOP_REQUESTED, Fault, Kind
+from lmpc_racing_ros.flight.decision import Decision, Phase
+from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.flight.pilot import Pilot
+from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.learning.lap_log import LapLog
+from lmpc_racing_ros.model.body import Body
+from lmpc_racing_ros.model.signals import POSITION, Estimate, Pose
+from lmpc_racing_ros.safety.arguments import count_from, track_from, vector_from
+from lmpc_racing_ros.safety.landmarks import Landmarks
+from lmpc_racing_ros.safety.preflight import PoseChecks, weight_refusals
+from lmpc_racing_ros.safety.screen import PoseScreen
+from lmpc_racing_ros.safety.watchdog import Watchdog
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.storage.folder import RaceFolder
+from lmpc_racing_ros.track import Track
+
+_LOG = logging.getLogger("lmpc_racing_ros")
+_LEAST_RATE = 45.0
+"""Of the poses [Hz]. `poses.rate_min` is higher, for the sake of the drone's own estimator."""
+_ROUNDING = 1e-6
+"""A caller's clock may fall this far short [s] of the time that it stands for."""
+
+
+class Racer:
+    """Screens poses, estimates, flies, watches, learns and stores.
+
+    Every `now` is the caller's clock [s], which never goes back. A wrong argument raises
+    `RacingError` and changes nothing. A bad pose is data, and never an error.
+    """
+
+    def __init__(
+        self,
+        track: Track,
+        settings: Settings | None = None,
+        laps: int = 10,
+        folder: Path | str | None = None,
+        resume: bool = False,
+    ) -> None:
+        """Prepare a race, which compiles the solver on first use.
+
+        Args:
+            track: From `load_track`.
+            settings: The defaults unless given, or with `resume` those that the race last had.
+            laps: Learning laps to fly, after the demonstration or after those in the folder.
+            folder: Where to store the race. Without one, nothing is stored.
+            resume: Whether to fly on in the race that `folder` holds.
+        """
+        track, laps = track_from(track), count_from("laps", laps)
+        if not isinstance(settings, Settings | None):
+            raise InputError(f"settings must come from gather_settings, not be {settings!r}")
+        if not isinstance(folder, Path | str | None) or (resume and folder is None):
+            raise InputError(f"folder must be the path of a race folder, not {folder!r}")
+        if settings is None:
+            settings = RaceFolder.open(folder).settings if resume and folder else Settings()
+        self._wire(build_course(track, settings.drone.radius), settings)
+        stored = None
+        if folder is not None and resume:
+            stored = RaceFolder.resume(folder, track, settings)
+        elif folder is not None:
+            stored = RaceFolder.create(folder, track, settings, {"command": "Racer"})
+        self._attach(Iterations(self.course.current, settings, stored, laps))
+
+    @classmethod
+    def of(cls, course: Course, settings: Settings, iterations: Iterations) -> "Racer":
+        """Return a racer around parts that the package's own commands have made already."""
+        racer = cls.__new__(cls)
+        racer._wire(course, settings)
+        racer._attach(iterations)
+        return racer
+
+    def _wire(self, course: Course, settings: Settings) -> None:
+        self.course, self.settings = SharedCourse(course), settings
+        self.screen, self.pilot = PoseScreen(settings), Pilot(self.course, settings)
+        self.watchdog = Watchdog(self.course, settings, self.screen)
+        rate = min(settings.poses.rate_min, _LEAST_RATE)
+        self._checks = PoseChecks(
+            self.course, replace(settings.poses, rate_min=rate), "from observe()"
+        )
+        self._landmarks, self._log = Landmarks(self.course, settings.poses), LapLog()
+        self._now = self.due = -math.inf
+        """When the next command is due."""
+        self.decision: Decision | None = None
+        """What was last sent to the drone."""
+        self.body = Body()
+        """The rigid body's offsets, as they were last measured in flight."""
+        self._faults: dict[Fault, None] = {}
+
+    def _attach(self, iterations: Iterations) -> None:
+        self.iterations = iterations
+        self.laps: list[Lap] = [iterations.demonstration] if iterations.demonstration else []
+        """The laps that this racer has flown and judged, oldest first."""
+        self._claim()
+        self._prepare()
+
+    @property
+    def flying(self) -> bool:
+        """Whether the motors turn."""
+        return self.pilot.phase.airborne or self.watchdog.phase.airborne
+
+    @property
+    def fault(self) -> str:
+        """All that was given up or has failed, each with its name. Empty if nothing has."""
+        faults = (*self._faults, self.iterations.fault)
+        return "; ".join(str(fault) for fault in faults if fault)
+
+    def observe(
+        self, now: float, position: ArrayLike, quaternion: ArrayLike, stamp: float | None = None
+    ) -> None:
+        """Take a pose of the drone [m, xyzw] that arrived at `now`. `stamp` may be anything."""
+        place, turn = vector_from("position", position, 3), vector_from("quaternion", quaternion, 4)
+        now = self._advance(now)
+        estimate = self.screen.observe(now, Pose(_stamp_from(stamp), place, turn))
+        if estimate is not None:
+            self._log.add_estimate(estimate)
+        if self.decision is None or not self.decision.phase.airborne:
+            self._checks.observe(Pose(now, place, turn), now)
+        elif self.screen.body != self.body:
+            self.body = self._log.body = self.screen.body
+            if self.body.crooked:
+                _LOG.warning("correcting the poses: %s", self.body)
+        for incident in self.screen.incidents.take():
+            _LOG.warning("%s", incident.fault)
+            self.pilot.note(incident)
+            self._log.add_incident(incident)
+
+    def observe_gate(
+        self, now: float, number: int, position: ArrayLike, quaternion: ArrayLike
+    ) -> None:
+        """Take a pose of a gate, numbered from 1. One that has moved forbids a start."""
+        number = count_from("the gate's number", number, 1, len(self.course.current.track.gates))
+        place, turn = vector_from("position", position, 3), vector_from("quaternion", quaternion, 4)
+        self._landmarks.observe_gate(number, Pose(self._advance(now), place, turn))
+
+    def observe_pole(self, now: float, number: int, top: ArrayLike) -> None:
+        """Take the top of a pole, numbered from 1. One that has moved forbids a start."""
+        number = count_from("the pole's number", number, 1, len(self.course.current.track.poles))
+        place = vector_from("top", top, 3)
+        self._landmarks.observe_pole(number, self._advance(now), place)
+
+    def start(self, now: float) -> None:
+        """Take off, fly the race and land. Raises `RacingError`, which names each refusal."""
+        now = self._advance(now)
+        if self.flying:
+            raise RacingError("cannot start: the drone is flying")
+        setup, estimate = self.iterations.setup, self.screen.estimate
+        refusals = self._checks.refusals(now) or self._landmarks.refusals()
+        refusals += weight_refusals(self.settings.drone, self.settings.model)
+        if setup.finished:
+            refusals.append(f"{setup.finished}: resume it to fly more laps")
+        if refusals or estimate is None:
+            raise RacingError("; ".join(refusals) or "pose rate: no usable pose has come")
+        self._claim()
+        self.pilot.start(estimate)
+        self.due = now
+
+    def stop(self) -> None:
+        """Brake and land."""
+        self.pilot.stop(STOP_REQUESTED)
+
+    def command(self, now: float) -> tuple[float, float, float, float]:
+        """Return thrust [N], roll, pitch and yaw [rad]. Zero thrust means motors off.
+
+        The call that follows the drone's return to the start also learns from the lap, which
+        takes some tenths of a second while the drone hovers.
+        """
+        now, was_flying = self._advance(now), self.flying
+        if now >= self.due - _ROUNDING:
+            self._fly(now)
+        if (own := self.watchdog.step(now)) is not None:
+            self._sent(own)
+            self.pilot.yield_to_watchdog(own)
+        if was_flying and not self.flying:
+            self._end_flight()
+        elif self.pilot.phase is Phase.HOVER:
+            self.learn()
+        if self.decision is None:
+            return 0.0, 0.0, 0.0, 0.0
+        sent = self.decision.command
+        return sent.thrust, sent.roll, sent.pitch, sent.yaw
+
+    def close(self) -> None:
+        """Let go of the race folder. A landing does that too, until the next start."""
+        if self.iterations.folder:
+            self.iterations.folder.release()
+
+    # The rest is for the package's own simulation and replay, and is not public.
+
+    def start_in_air(self, pose: Pose) -> None:
+        """Begin the next lap at once, with a simulated drone that hovers in `pose`."""
+        self.watchdog.assume_hover()
+        self.observe(pose.time, pose.position, pose.quaternion, pose.time)
+        if self.screen.estimate is not None:
+            self.pilot.start_lap(self.screen.estimate)
+            self.due = pose.time
+
+    def end_lap(self, fault: Fault) -> None:
+        """Judge what there is of a lap and learn from it. One that has not ended gets `fault`."""
+        while (lap := self._log.close(fault)) is not None:
+            self._complete(lap)
+
+    def shadow(self, sent: Decision, estimate: Estimate | None) -> Output | None:
+        """Follow a recorded decision, and return what the controller would have answered."""
+        self.screen.follow(sent)
+        self._sent(sent)
+        return self.pilot.shadow(sent, estimate)
+
+    def learn(self) -> None:
+        """Judge a lap that has ended, if there is one, and learn from it."""
+        if (lap := self._log.finished()) is not None:
+            self._complete(lap)
+
+    def _prepare(self) -> None:
+        self.pilot.prepare(self.iterations.setup)
+        self.watchdog.set_model(self.iterations.setup.model)
+
+    def _claim(self) -> None:
+        if self.iterations.folder:
+            self.iterations.folder.claim()
+
+    def _fly(self, now: float) -> None:
+        proposal = self.pilot.step(now, self.screen.estimate)
+        if proposal is None:
+            return
+        # Counted from when it was due, so that a caller's coarse clock does not lower the rate.
+        period = proposal.next_time - now
+        self.due = max(self.due + period, now + period / 2)
+        if (checked := self.watchdog.receive(proposal, now)) is not None:
+            self._sent(checked)
+
+    def _sent(self, decision: Decision) -> None:
+        self.decision = decision
+        self._log.add_decision(decision)
+        if decision.fault:
+            self._note(decision.fault)
+
+    def _note(self, fault: Fault) -> None:
+        if fault not in self._faults:
+            self._faults[fault] = None
+            _LOG.warning("%s", fault)
+
+    def _complete(self, flown: Lap) -> None:
+        lap = self.iterations.complete(flown)
+        self.laps.append(lap)
+        for fault in lap.verdict.faults:
+            self._note(fault)
+        self._prepare()
+
+    def _end_flight(self) -> None:
+        self.end_lap(Fault(Kind.CUT_SHORT, "the flight ended during the lap"))
+        if self.screen.estimate is not None:
+            self._checks.note_landing(self.screen.estimate.state[POSITION])
+        self.iterations.save()
+        self.close()
+
+    def _advance(self, now: float) -> float:
+        if not isinstance(now, int | float | np.number) or not math.isfinite(now):
+            raise InputError(f"now must be a finite number of seconds, not {now!r}")
+        if now < self._now:
+            raise InputError(f"the clock went back: now is {now} s, and was {self._now} s")
+        self._now = float(now)
+        return self._now
+
+
+def _stamp_from(stamp: object) -> float:
+    try:
+        return float(stamp)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return math.nan

@@ -1,0 +1,294 @@
+"""The one screen for poses: is this pose physically believable, given the commands?
+
+A position is doubted if it jumps, if it stands still while the drone must have moved, or if it
+keeps moving in a way that the commands do not explain. The attitude is judged apart from it. What
+was fused since the fault began is undone, and the filter coasts until poses obey again.
+"""
+
+import math
+
+import numpy as np
+
+from lmpc_racing_ros.estimation.belief import MEASURED
+from lmpc_racing_ros.estimation.ekf import Ekf
+from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.flight.decision import Decision, Phase
+from lmpc_racing_ros.model import dynamics
+from lmpc_racing_ros.model.attitude import euler_from_quaternion, has_attitude, wrap
+from lmpc_racing_ros.model.body import Body
+from lmpc_racing_ros.model.prediction import CommandHistory
+from lmpc_racing_ros.model.signals import (
+    ATTITUDE,
+    HEIGHT,
+    POSITION,
+    VELOCITY,
+    Array,
+    Estimate,
+    Pose,
+)
+from lmpc_racing_ros.safety.calibration import Calibration
+from lmpc_racing_ros.safety.clock import EARLY, PoseClock
+from lmpc_racing_ros.safety.crash import ON_FLOOR, CrashWatch
+from lmpc_racing_ros.safety.incidents import Incidents
+from lmpc_racing_ros.safety.jumps import AttitudeCheck, is_jump
+from lmpc_racing_ros.safety.motion import WINDOW, Recovery, Surprise
+from lmpc_racing_ros.safety.noise import Noise
+from lmpc_racing_ros.safety.stillness import StillPosition
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
+
+_FARTHEST = 1e3
+"""No room is this large [m]."""
+_LIFT_OFF, _LIFT_OFF_SPEED, _LIFT_OFF_TIME = 0.01, 0.5, 0.3
+"""This high [m] a drone flies, at up to this speed [m/s], which is known after this time [s]."""
+_SLIDE = 0.1
+"""A drone on the floor with its motors on moves less than this between two poses [m]."""
+_KNOCK_SPEED, _RECOVERED_SPEED = 0.3, 0.05
+"""By how much the velocity is doubted after a knock, and after poses are taken up again [m/s]."""
+_DOWN_TIME = 0.2
+"""A drone that should fly and lies on the floor for this long [s] has not just bounced."""
+
+
+class PoseScreen:
+    """Give it every pose and every decision that was sent. It starts with the motors off."""
+
+    def __init__(self, settings: Settings, early: float = EARLY) -> None:
+        """Accept stamps that are up to `early` [s] ahead of their arrival."""
+        self._settings, self._ekf = settings, Ekf(settings)
+        self._clock, self._noise = PoseClock(settings, early), Noise(settings.estimation)
+        self._still, self._surprise = StillPosition(settings, self._ekf), Surprise()
+        self._recovery, self._crash = Recovery(), CrashWatch()
+        self._calibration = Calibration()
+        self.incidents = Incidents()
+        self.attitude = AttitudeCheck(
+            self._ekf, self._noise, self.incidents, settings.drone.tilt_max
+        )
+        self.estimate: Estimate | None = None
+        """At the last pose that is still believed."""
+        self.pose: Pose | None = None
+        """The last call's pose, timed and corrected, if all of it was believed."""
+        self.doubt: Kind | None = None
+        """Why poses have not been believed since `estimate`, if any have come."""
+        self.crash: Fault | None = None
+        """Set once the drone is known to be caught or down, until its motors are off."""
+        self.body = Body()
+        """The offsets that poses are corrected by."""
+        self.floor = 0.0
+        """The drone's height when it last stood with its motors off [m]."""
+        self._phase, self._placed_in_air = Phase.WAITING, False
+        self._resting: tuple[float, float] | None = (-math.inf, 0.0)
+        """Since when and at what height the floor carries the drone. The model knows no floor."""
+        self._last_raw: Pose | None = None
+
+    @property
+    def body_fault(self) -> Fault | None:
+        """Why the rigid body is not fit to race with, once the hop has shown that."""
+        return self._calibration.fault
+
+    @property
+    def resting(self) -> bool:
+        """Whether the floor carries the drone, as far as the poses show."""
+        return self._resting is not None
+
+    def set_model(self, model: Model) -> None:
+        """Change to a fitted model."""
+        self._ekf.set_model(model)
+
+    def assume_hover(self) -> None:
+        """Take the next pose as that of a drone at rest in the air, wherever it is."""
+        hover = dynamics.hover_command(self._settings.drone, self._ekf.model)
+        self._ekf.history = CommandHistory(hover)
+        self._phase, self._placed_in_air, self.crash = Phase.HOVER, True, None
+
+    def follow(self, decision: Decision) -> None:
+        """Take note of a decision that was sent to the drone."""
+        if not math.isfinite(decision.command.time + decision.command.vector().sum()):
+            return
+        self._ekf.history.add(decision.command)
+        self._calibration.follow(decision)
+        self._phase = decision.phase
+        if not decision.phase.airborne:
+            self.crash = None
+
+    def observe(self, now: float, pose: Pose) -> Estimate | None:
+        """Judge a pose that arrived at `now`. Its `time` is the source's stamp, or NaN.
+
+        Returns the new `estimate` if there is one. After an undo it is older than the last.
+        """
+        before, self.pose = self.estimate, None
+        time = self._clock.time(now, pose.time, self._phase.airborne and not self._placed_in_air)
+        if self._clock.step and self._phase.airborne:
+            message = f"the source's clock stepped by {self._clock.step:+.3f} s"
+            self.incidents.add(now, Fault(Kind.CLOCK_STEP, message))
+        if time is None or (time < self._ekf.time and self._resting is None):
+            self.incidents.rejections[Kind.POSE_LATE] += 1
+        elif not math.hypot(*pose.position.tolist()) < _FARTHEST:
+            self._reject(Kind.POSE_INVALID)
+        else:
+            self._judge(Pose(time, pose.position, pose.quaternion))
+        return self.estimate if self.estimate is not before else None
+
+    def coast(self, time: float) -> Estimate:
+        """Return the belief at `time` by dead reckoning. Older poses are late from then on."""
+        if self._resting is None:
+            self._ekf.predict(time)
+        return self._ekf.estimate()
+
+    def _judge(self, raw: Pose) -> None:
+        if self._calibration.body is not self.body:
+            self._change_body(self._calibration.body)
+        whole = has_attitude(raw.quaternion)
+        last_raw, self._last_raw = self._last_raw, raw if whole else self._last_raw
+        # With no attitude of its own, the last one is good enough to move the origin.
+        turned = (
+            raw if whole or last_raw is None else Pose(raw.time, raw.position, last_raw.quaternion)
+        )
+        pose = self.body.corrected(turned) if whole or last_raw else raw
+        measured = _numbers(pose) if whole else [*pose.position, *self._ekf.state[ATTITUDE]]
+        if not self._phase.airborne or self._placed_in_air or self.estimate is None:
+            self._place(raw.time, measured, whole)
+        elif self._resting is None or self._leaves_floor(raw.time, measured, whole):
+            alive = last_raw is None or raw.quaternion.tolist() != last_raw.quaternion.tolist()
+            self._fly(raw.time, measured, whole, alive)
+        if self.estimate and self.estimate.time == self.attitude.time == raw.time:
+            self.pose = pose
+            if self._resting is None:
+                self._calibration.fly(raw.time, _numbers(raw) if self.body.crooked else measured)
+            elif not self._phase.airborne:
+                self._calibration.rest(_numbers(raw))
+
+    def _place(self, time: float, measured: list[float], whole: bool) -> None:
+        """Believe any pose, since a drone whose motors are off may be carried anywhere."""
+        self._noise.observe(np.array(measured), np.zeros(3))
+        if self._placed_in_air:
+            self._resting, self._placed_in_air = None, False
+            self._surprise.settle(time + _LIFT_OFF_TIME)
+        else:
+            self.floor = measured[HEIGHT]
+            self._resting = (time, self.floor)
+            self._ekf.distrust_thrust()
+        self.estimate, self.doubt = self._ekf.place(time, np.array(measured)), None
+        self.attitude.assume(whole)
+
+    def _leaves_floor(self, time: float, measured: list[float], whole: bool) -> bool:
+        """Follow a drone that stands with its motors on, and return whether it has lifted off."""
+        assert self._resting is not None
+        since, height = self._resting
+        if math.dist(measured[:3], self._ekf.state[POSITION]) > _SLIDE:
+            self._reject(Kind.POSE_JUMP)
+        elif abs(measured[HEIGHT] - height) > _LIFT_OFF:
+            self._resting = None
+            self._ekf.unsettle(_LIFT_OFF_SPEED, time)
+            self._surprise.settle(time + _LIFT_OFF_TIME)
+            return True
+        else:
+            self._believe(self._ekf.place(time, np.array(measured)))
+            self.attitude.assume(whole)
+            if self._phase not in (Phase.HOP, Phase.LANDING) and time - since > _DOWN_TIME:
+                place = "({:.2f}, {:.2f}) m".format(*measured)
+                self.crash = Fault(Kind.DOWN, f"the drone lies on the floor at {place}")
+        return False
+
+    def _fly(self, time: float, measured: list[float], whole: bool, alive: bool) -> None:
+        ekf, noise, last = self._ekf, self._noise, self.estimate
+        assert last is not None
+        ekf.predict(time)
+        innovation, velocity = np.array(measured) - ekf.state[MEASURED], ekf.state[VELOCITY].copy()
+        innovation[5] = wrap(innovation[5])
+        with_attitude = self.attitude.passes(measured, innovation, whole)
+        self._crash.observe(time, measured, math.hypot(*velocity.tolist()))
+        moved = self._still.observe(measured[:3], noise.position_radius)
+        if not (moved or self._still.frozen or self.doubt):
+            tilt = np.array(measured[3:5]) if with_attitude else None
+            self._still.check(last, noise.position_radius, tilt)
+        if self._still.frozen:
+            self._undo(Kind.POSE_FROZEN, self._still.since, measured)
+        elif self._is_ours(last, innovation, velocity, moved):
+            self._fuse(measured, with_attitude, innovation, velocity)
+        else:
+            self._reject(self.doubt or Kind.POSE_JUMP)
+        # Numbers that repeat to the last digit come from a bridge, and not from a camera.
+        if self.doubt and alive and self.estimate and not self.crash:
+            self.crash = self._crash.crash(self.estimate, ekf.state, self.floor)
+
+    def _is_ours(self, last: Estimate, innovation: Array, velocity: Array, moved: bool) -> bool:
+        """Return whether a position that is not frozen is the drone's."""
+        ekf, blind_time = self._ekf, self._ekf.time - last.time
+        if blind_time < self._settings.safety.pose_timeout:
+            implausible = self.doubt is Kind.POSE_IMPLAUSIBLE
+            jumped = self.doubt is Kind.POSE_JUMP
+            return not (implausible or is_jump(ekf, last, innovation, self._noise, jumped))
+        radius = self._noise.position_radius + self._noise.time_radius * math.hypot(*velocity) / 2
+        errors = moved and self._recovery.observe(
+            ekf.time, innovation[:3].copy(), velocity, blind_time, radius
+        )
+        if not errors:
+            self.doubt = self.doubt or Kind.POSE_GAP
+            return False
+        ekf.state[VELOCITY] += errors[1]
+        ekf.shift(np.concatenate([errors[0], np.zeros(3)]))
+        ekf.unsettle(_RECOVERED_SPEED, ekf.time)
+        innovation[:3] -= errors[0]
+        self._surprise.settle(ekf.time + WINDOW)
+        return True
+
+    def _fuse(
+        self, measured: list[float], with_attitude: bool, innovation: Array, velocity: Array
+    ) -> None:
+        ekf, noise = self._ekf, self._noise
+        estimate = ekf.correct(
+            np.array(measured), with_attitude, noise.position_variances(velocity)
+        )
+        correction = estimate.state[VELOCITY] - velocity
+        surprise = self._surprise.observe(ekf.time, correction, noise.position_radius)
+        if surprise is Kind.POSE_IMPLAUSIBLE:
+            self._undo(surprise, self._surprise.began, measured)
+            return
+        if with_attitude:
+            noise.observe(innovation, velocity)
+        self._believe(estimate)
+        self._crash.believe()
+        if surprise is Kind.KNOCK and not self._touches_down(measured):
+            ekf.unsettle(_KNOCK_SPEED, self._surprise.began)
+            place = "({:.2f}, {:.2f}, {:.2f}) m".format(*measured)
+            self.incidents.add(ekf.time, Fault(Kind.KNOCK, f"the drone was knocked at {place}"))
+
+    def _believe(self, estimate: Estimate) -> None:
+        if self.estimate is not None:
+            self.incidents.end(self.estimate.time, estimate.time, self.doubt or Kind.POSE_GAP)
+        self.estimate, self.doubt = estimate, None
+        self._recovery.clear()
+
+    def _undo(self, kind: Kind, since: float, measured: list[float]) -> None:
+        if self.doubt is None and self._touches_down(measured):
+            return
+        if self.doubt is None:
+            self.estimate = self._ekf.undo(since)
+        self._reject(kind)
+
+    def _touches_down(self, measured: list[float]) -> bool:
+        """Put a drone to rest if it is the floor that has stopped it. In the hop it cannot be."""
+        if self._phase is Phase.HOP or abs(measured[HEIGHT] - self.floor) > ON_FLOOR:
+            return False
+        self._resting = (self._ekf.time, measured[HEIGHT])
+        self._believe(self._ekf.place(self._ekf.time, np.array(measured)))
+        return True
+
+    def _reject(self, kind: Kind) -> None:
+        self.incidents.rejections[kind] += 1
+        self.doubt = self.doubt or kind
+
+    def _change_body(self, body: Body) -> None:
+        """Correct by another body from now on, and move the belief by as much as the poses move."""
+        if self._last_raw is not None and body != self.body:
+            old, new = (_numbers(item.corrected(self._last_raw)) for item in (self.body, body))
+            change = np.subtract(new, old)
+            change[5] = wrap(change[5])
+            self._ekf.shift(change)
+            self.floor += self.body.z - body.z
+        self.body = body
+
+
+def _numbers(pose: Pose) -> list[float]:
+    """Return (x, y, z, roll, pitch, yaw)."""
+    return [*pose.position.tolist(), *euler_from_quaternion(pose.quaternion.tolist())]
