@@ -126,6 +126,7 @@ class Racer:
         estimate = self.screen.observe(now, Pose(_stamp_from(stamp), place, turn))
         if estimate is not None:
             self._log.add_estimate(estimate)
+        self._log.add_rejections(self.screen.incidents.rejections.total())
         if self.decision is None or not self.decision.phase.airborne:
             self._checks.observe(Pose(now, place, turn), now)
         elif self.screen.body != self.body:
@@ -194,6 +195,7 @@ class Racer:
 
     def close(self) -> None:
         """Let go of the race folder. A landing does that too, until the next start."""
+        self._log.faults.save(self.iterations)
         if self.iterations.folder:
             self.iterations.folder.release()
 
@@ -206,6 +208,10 @@ class Racer:
         if self.screen.estimate is not None:
             self.pilot.start_lap(self.screen.estimate)
             self.due = pose.time
+
+    def note_battery(self, now: float, voltage: float) -> None:
+        """Take the battery's voltage [V], which is only stored."""
+        self._log.add_battery(now, voltage)
 
     def end_lap(self, fault: Fault) -> None:
         """Judge what there is of a lap and learn from it. One that has not ended gets `fault`."""
@@ -257,6 +263,7 @@ class Racer:
         self.laps.append(lap)
         for fault in lap.verdict.faults:
             self._note(fault)
+        self._log.faults.save(self.iterations)
         self._prepare()
 
     def _end_flight(self) -> None:

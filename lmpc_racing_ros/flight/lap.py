@@ -114,6 +114,12 @@ class Lap:
     """What the screen noticed during the lap, timed from its start."""
     body: Body = field(default_factory=Body)
     """The rigid body's offsets, which its poses were corrected by."""
+    given_up_at: float | None = None
+    """When the first fault came that the lap was given up for [s]."""
+    battery: tuple[tuple[float, float], ...] = ()
+    """Pairs of a time [s] and the battery's voltage [V], if the drone reported it."""
+    rejected_poses: int | None = None
+    """How many poses the screen did not use, if that is known."""
 
     @property
     def spoilt(self) -> Fault | None:

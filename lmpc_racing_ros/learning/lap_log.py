@@ -9,6 +9,7 @@ import numpy as np
 from lmpc_racing_ros.faults import Fault, Incident
 from lmpc_racing_ros.flight.decision import Decision, Phase, Source
 from lmpc_racing_ros.flight.lap import Lap, Samples, Verdict
+from lmpc_racing_ros.learning.fault_log import FaultLog
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import STATE_SIZE, Command, Estimate, Solve
 
@@ -16,6 +17,8 @@ _MEMORY = 2.0
 """Estimates are kept this long [s], since the decision that starts a lap may arrive after them."""
 _PATIENCE = 0.5
 """A lap that has ended waits this long [s] for its last estimates."""
+_BATTERY_PERIOD = 0.09
+"""Voltages are kept at least this far apart [s], which shows a sag and keeps lap.json small."""
 
 
 class LapLog:
@@ -30,6 +33,12 @@ class LapLog:
         self._incidents: deque[Incident] = deque()
         self.body = Body()
         """What the poses are being corrected by."""
+        self.faults = FaultLog()
+        """Every fault, also those outside a lap."""
+        self._given_up_at: float | None = None
+        self._battery: deque[tuple[float, float]] = deque()
+        self._rejections: int | None = None
+        self._rejections_before = 0
         self._end = math.inf
         self._now = -math.inf
         self._done: deque[Lap] = deque()
@@ -44,12 +53,28 @@ class LapLog:
 
     def add_incident(self, incident: Incident) -> None:
         """Take an incident that has just ended."""
+        self.faults.add_incident(incident)
         self._incidents.append(incident)
         while self._first is None and self._incidents[0].time < incident.time - _MEMORY:
             self._incidents.popleft()
 
+    def add_battery(self, time: float, voltage: float) -> None:
+        """Take the battery's voltage [V]."""
+        due = not self._battery or time >= self._battery[-1][0] + _BATTERY_PERIOD
+        if due and math.isfinite(voltage):
+            self._battery.append((time, voltage))
+            while self._first is None and self._battery[0][0] < time - _MEMORY:
+                self._battery.popleft()
+
+    def add_rejections(self, total: int) -> None:
+        """Take the number of poses that the screen has rejected since it started."""
+        self._rejections = total
+        if self._first is None:
+            self._rejections_before = total
+
     def add_decision(self, decision: Decision) -> None:
         """Take the next decision that was sent to the drone."""
+        self.faults.add_decision(decision)
         self._now = decision.command.time
         if decision.phase is Phase.LAP and self._end < math.inf:
             self._cut()
@@ -64,6 +89,8 @@ class LapLog:
             self._end = self._now
             if not decision.phase.airborne or decision.source is Source.WATCHDOG:
                 self._fault = self._fault or decision.fault
+        if self._fault and self._given_up_at is None:
+            self._given_up_at = self._now - self._first.command.time
 
     def finished(self) -> Lap | None:
         """Return a lap once it has ended and its estimates are in, or have stopped coming."""
@@ -104,7 +131,18 @@ class LapLog:
         )
         self._incidents.clear()
         verdict = Verdict(faults=(self._fault,) if self._fault else ())
-        self._done.append(
-            Lap(first.lap, first.controller, flight, verdict, incidents=incidents, body=self.body)
+        battery = tuple(
+            (round(time - began, 3), round(voltage, 3))
+            for time, voltage in self._battery
+            if began <= time <= self._end
         )
+        lap = Lap(first.lap, first.controller, flight, verdict, incidents=incidents, body=self.body)
+        lap = replace(lap, given_up_at=self._given_up_at, battery=battery)
+        if self._rejections is not None:
+            # An estimator that was restarted counts from zero again.
+            lap = replace(lap, rejected_poses=max(self._rejections - self._rejections_before, 0))
+            self._rejections_before = self._rejections
+        self._done.append(lap)
+        self._given_up_at = None
+        self._battery = deque(item for item in self._battery if item[0] > self._end)
         self._first, self._steps, self._fault, self._end = None, [], None, math.inf

@@ -15,7 +15,7 @@ from lmpc_racing_ros.files.writing import write_atomically
 from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.learning.lap_log import LapLog
-from lmpc_racing_ros.messages import decoding
+from lmpc_racing_ros.messages import decoding, readings
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.runtime.timing import Timing
@@ -47,6 +47,7 @@ class RecorderNode(RacingNode):
         self._states, self._commands = self.inbox(topics.STATE), self.inbox(topics.COMMAND)
         self._laps, self._models = self.publisher(topics.LAP), self.publisher(topics.MODEL)
         self._incidents, self._bodies = self.inbox(topics.INCIDENT), self.inbox(topics.BODY)
+        self._batteries, self._healths = self.inbox(topics.BATTERY), self.inbox(topics.DIAGNOSTICS)
         self._prepared = self.publisher(topics.PREPARED_LAP)
         service = topics.UPDATE_SAFE_SET
         self._client = self.create_client(service.type, service.name)
@@ -64,17 +65,24 @@ class RecorderNode(RacingNode):
             self._log.add_incident(decoding.incident_from(message))
         if (message := self._bodies.newest()) is not None:
             self._log.body = decoding.body_from(message)
+        for message in self._batteries:
+            self._log.add_battery(*readings.battery_from(message))
+        for message in self._healths:
+            if (total := readings.rejections_from(message)) is not None:
+                self._log.add_rejections(total)
         for message in states:
             self._log.add_estimate(decoding.estimate_from(message))
         if (flown := self._log.finished()) is not None:
             self._record(flown)
         self._send_setup()
+        self._log.faults.save(self._race)
 
     def close(self) -> None:
         """Store what is left. Exits with status 1 if a lap could not be stored."""
         if (flown := self._log.close(NODES_ENDED)) is not None:
             self._record(flown)
         self._race.save()
+        self._log.faults.save(self._race)
         if self._race.storage_error:
             raise RacingError(self._race.storage_error)
 

@@ -94,6 +94,8 @@ class Simulation:
         if until >= self._next_pose - _TOGETHER:
             self._next_pose += self._mocap.period
             self.observe(self._mocap.observe(until, self.truth))
+            if isinstance(self.plant, SimulatedDrone):
+                self.racer.note_battery(until, self.plant.battery_voltage)
 
 
 class WholeFlight(Simulation):

@@ -19,6 +19,7 @@ from lmpc_racing_ros.files.writing import csv_text, write_atomically
 from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.file import read_settings, settings_text
+from lmpc_racing_ros.storage.fault_file import FAULT_FILE
 from lmpc_racing_ros.storage.lap_files import lap_texts, read_lap
 from lmpc_racing_ros.track import load_track, track_text
 from lmpc_racing_ros.track.track import Track
@@ -91,6 +92,7 @@ class RaceFolder:
                     raise InputError(cause, path)
                 for file in _changed_settings(path):
                     file.unlink()
+                (path / FAULT_FILE).unlink(missing_ok=True)
             elif path.exists() and any(path.iterdir()):
                 raise InputError("is not empty: name a new folder for the race", path)
             (path / "laps").mkdir(parents=True, exist_ok=True)

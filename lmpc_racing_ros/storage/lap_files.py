@@ -69,6 +69,7 @@ def read_lap(folder: Path, *, samples: bool = True) -> Lap:
                 for item in summary.get("incidents", ())
             ),
             body=Body(**summary.get("body", {})),
+            battery=tuple((time, voltage) for time, voltage in summary.get("battery", ())),
             verdict=Verdict(**verdict),
             model=Model(**summary["model"]),
             margins=Margins(**summary.pop("caution")),

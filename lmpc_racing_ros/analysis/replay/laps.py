@@ -35,7 +35,7 @@ def rebuild_laps(recording: Recording) -> Iterator[Lap]:
     log = LapLog()
     screen = None if recording.has("state") else PoseScreen(recording.settings)
     estimates = ("pose", "model") if screen else ("state",)
-    for entry in read_flight(recording, "incident", "body", *estimates):
+    for entry in read_flight(recording, "incident", "body", "battery", "diagnostics", *estimates):
         if screen and entry.topic == "command":
             screen.follow(entry.value.decision)
         if screen and entry.topic == "model":
@@ -49,6 +49,7 @@ def rebuild_laps(recording: Recording) -> Iterator[Lap]:
             yield _judged(recording, flown)
     while (flown := log.close(ENDS_EARLY)) is not None:
         yield _judged(recording, flown)
+    recording.faults[:] = log.faults.unsaved
 
 
 def _note(log: LapLog, entry: Entry) -> None:
@@ -58,8 +59,12 @@ def _note(log: LapLog, entry: Entry) -> None:
         log.add_estimate(entry.value)
     elif entry.topic == "incident":
         log.add_incident(entry.value)
-    else:
+    elif entry.topic == "body":
         log.body = entry.value
+    elif entry.topic == "battery":
+        log.add_battery(*entry.value)
+    elif entry.value is not None:
+        log.add_rejections(entry.value)
 
 
 def _judged(recording: Recording, flown: Lap) -> Lap:

@@ -11,9 +11,10 @@ from lmpc_racing_ros.analysis.bag.reading import Bag, Decoder, Entry
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.flight.decision import Decision
 from lmpc_racing_ros.flight.lap import Verdict
-from lmpc_racing_ros.messages import decoding
+from lmpc_racing_ros.messages import decoding, readings
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.file import FORMAT
+from lmpc_racing_ros.storage.fault_file import FlightFault
 from lmpc_racing_ros.track import Track, parse_track
 
 
@@ -59,6 +60,8 @@ TOPICS: dict[str, tuple[str, Decoder]] = {
     "model": ("lmpc_racing_ros/msg/Values", decoding.model_from),
     "incident": ("lmpc_racing_ros/msg/Incident", decoding.incident_from),
     "body": ("lmpc_racing_ros/msg/Values", decoding.body_from),
+    "battery": ("sensor_msgs/msg/BatteryState", readings.battery_from),
+    "diagnostics": ("diagnostic_msgs/msg/DiagnosticArray", readings.rejections_from),
     "track": ("lmpc_racing_ros/msg/Track", lambda message: parse_track(message.text)),
     "settings": ("std_msgs/msg/String", lambda message: _setting_values(message.data)),
 }
@@ -75,6 +78,8 @@ class Recording:
     settings: Settings = field(init=False)
     events: dict[int, LapEvent] = field(init=False)
     """The recorder's lap events by lap number."""
+    faults: list[FlightFault] = field(default_factory=list)
+    """Every fault of the flights, once `rebuild_laps` has run to its end."""
 
     @property
     def notes(self) -> list[str]:
