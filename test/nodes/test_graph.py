@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import shutil
 import subprocess
 import sys
 import time
@@ -22,9 +23,8 @@ def launched(tmp_path, simulated, **values):
     return prepare_launch({"out": str(tmp_path / "race"), **values}, simulated=simulated)[1]
 
 
-def test_nodes_that_need_no_track_start_without_scipy():
-    nodes = "lmpc_racing_ros.nodes.estimator, lmpc_racing_ros.nodes.bag"
-    program = f"import sys, {nodes}; print('scipy' in sys.modules)"
+def test_what_all_nodes_share_loads_without_scipy():
+    program = "import sys, lmpc_racing_ros.nodes.bag; print('scipy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
 
 
@@ -69,10 +69,10 @@ def test_a_bad_launch_argument_is_refused_before_anything_is_written(tmp_path, v
 
 
 def test_a_race_is_resumed_only_on_request_and_on_its_track(tmp_path):
-    launched(tmp_path, False, track="figure_eight")
+    shutil.copytree(ROOT / "test/race/format_1", tmp_path / "race")
     with pytest.raises(InputError, match="already holds a race"):
         launched(tmp_path, False, track="figure_eight")
-    with pytest.raises(InputError, match="figure_eight"):
+    with pytest.raises(InputError, match="different track"):
         launched(tmp_path, False, track="split_s", resume="true")
     with pytest.raises(InputError, match="laps must be 1 or more"):
         launched(tmp_path, False, resume="true", laps="0")

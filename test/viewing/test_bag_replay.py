@@ -86,7 +86,7 @@ def test_laps_that_the_bag_holds_only_a_part_of_do_not_count(ros_race, tmp_path,
     )
     (tmp_path / "track.yaml").write_text(track_text(TRACK))
     laps, _ = replayed(capsys, bag, "--track", tmp_path / "track.yaml")
-    assert [lap["failure"] for lap in laps] == [BEGINS_LATE, "", ENDS_EARLY]
+    assert [lap["failure"] for lap in laps] == [BEGINS_LATE.message, "", ENDS_EARLY.message]
     assert laps[0]["time_s"] is None
 
 
