@@ -154,9 +154,9 @@ class Racer:
 
     def start(self, now: float) -> None:
         """Take off, fly the race and land. Raises `RacingError`, which names each refusal."""
-        now = self._advance(now)
         if self.flying:
             raise RacingError("cannot start: the drone is flying")
+        now = self._advance(now)
         setup, estimate = self.iterations.setup, self.screen.estimate
         refusals = self._checks.refusals(now) or self._landmarks.refusals()
         refusals += weight_refusals(self.settings.drone, self.settings.model)
@@ -274,7 +274,7 @@ class Racer:
         self.close()
 
     def _advance(self, now: float) -> float:
-        if not isinstance(now, int | float | np.number) or not math.isfinite(now):
+        if not isinstance(now, int | float | np.number) or not math.isfinite(_stamp_from(now)):
             raise InputError(f"now must be a finite number of seconds, not {now!r}")
         if now < self._now:
             raise InputError(f"the clock went back: now is {now} s, and was {self._now} s")

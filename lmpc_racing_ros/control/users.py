@@ -30,10 +30,11 @@ class UsersController:
                 f"--init {name}: period must be {shortest} to {longest} s, not {self.period!r}"
             )
         self._fault: Fault | None = None
+        self._steps = 0
 
     def reset(self, setup: LapSetup) -> None:
         """Get ready for a lap. An exception gives that lap up."""
-        self._fault = None
+        self._fault, self._steps = None, 0
         try:
             if hasattr(self._inner, "reset"):
                 self._inner.reset(setup)
@@ -42,15 +43,18 @@ class UsersController:
 
     def step(self, now: Situation) -> Output:
         """Return the class's (thrust, roll, pitch). An exception gives the lap up."""
+        self._steps += 1
         try:
             if self._fault is None:
-                command = np.array(self._inner.step(now), dtype=float)
+                answer = self._inner.step(now)
+                command = np.array(answer, dtype=float)
                 if command.shape != (3,) or not np.isfinite(command).all():
-                    raise ValueError(f"step returned {command}, not (thrust, roll, pitch)")
+                    raise ValueError(f"step returned {answer!r}, not (thrust, roll, pitch)")
                 return Output(command)
         except Exception as error:
             self._blame(error)
-        return Output(None, fault=self._fault)
+        # A lap is recorded from its first command, so it hovers for one step before it is given up.
+        return Output(None, fault=self._fault if self._steps > 1 else None)
 
     def _blame(self, error: Exception) -> None:
         message = f"{self._name} failed ({type(error).__name__}: {error})"

@@ -35,6 +35,11 @@ def track_from(track: object) -> Track:
         raise InputError(f"track must come from load_track, not be {track!r}")
     if not track.gates:
         raise InputError("the track has no gates")
+    places = {"the start": track.start}
+    places |= {f"gate {number}": gate.position for number, gate in enumerate(track.gates, 1)}
+    places |= {f"pole {number}": pole.top for number, pole in enumerate(track.poles, 1)}
+    for name, place in places.items():
+        vector_from(f"the position of {name}", place, 3)
     parts = {
         "the start": [track.start],
         "the bounds": [] if track.bounds is None else [track.bounds],
