@@ -9,6 +9,8 @@ from xml.etree import ElementTree
 
 import casadi
 import pytest
+import yaml
+from setuptools.command.egg_info import FileList
 
 import lmpc_racing_ros
 from lmpc_racing_ros.control.acados.install import WHEEL, find_acados
@@ -37,6 +39,21 @@ def test_package_xml_has_the_version_of_the_code():
     assert (
         ElementTree.parse(ROOT / "package.xml").findtext("version") == lmpc_racing_ros.__version__
     )
+
+
+def test_the_citation_has_the_version_of_the_code():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == lmpc_racing_ros.__version__
+
+
+def test_the_source_distribution_holds_the_examples_and_the_citation(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    files = FileList()
+    for line in Path("MANIFEST.in").read_text("utf-8").splitlines():
+        files.process_template_line(line)
+    examples = {str(file) for file in Path("examples").glob("*.py")}
+    assert examples
+    assert examples | {"CITATION.cff"} <= set(files.files)
 
 
 @pytest.mark.parametrize("file", ["pyproject.toml", "constraints.txt"])

@@ -1,0 +1,73 @@
+"""Every file in examples/ runs as a script in an empty folder, and gives what it promises."""
+
+import ast
+import runpy
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+import lmpc_racing_ros
+
+EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.py"))
+
+
+def assert_clean_and_ever_faster(laps):
+    assert [lap.verdict.failure for lap in laps] == ["", "", ""]
+    assert np.all(np.diff([lap.verdict.time for lap in laps]) < 0)
+
+
+def own_simulator(names):
+    assert_clean_and_ever_faster(names["racer"].laps)
+    assert names["racer"].fault == ""
+    assert names["drone"].position[2] == names["STANDING_HEIGHT"]
+
+
+def own_controller(names):
+    assert_clean_and_ever_faster(names["laps"])
+    assert [lap.controller for lap in names["laps"]] == ["own_controller:Follower", "lmpc", "lmpc"]
+
+
+def sweep(names):
+    verdicts = [lap.verdict for lap in names["last_laps"].values()]
+    assert [verdict.failure for verdict in verdicts] == ["", "", ""]
+    assert np.all(np.diff([verdict.time for verdict in verdicts]) > 0)
+    assert np.all(np.diff([verdict.clearance for verdict in verdicts]) > 0)
+
+
+def plot_race(names):
+    top_speeds = [line.get_ydata().max() for line in names["speeds"].lines]
+    assert len(top_speeds) == 3
+    assert np.all(np.diff(top_speeds) > 0)
+    assert imread("laps.png").std() > 0
+
+
+CHECKS = {check.__name__: check for check in (own_simulator, own_controller, sweep, plot_race)}
+
+
+def test_every_example_has_a_check():
+    assert {example.stem for example in EXAMPLES} == set(CHECKS)
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.stem)
+def test_an_example_gives_its_result(example, tmp_path, monkeypatch):
+    script = shutil.copy(example, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    monkeypatch.setattr(sys, "argv", [script])
+    CHECKS[example.stem](runpy.run_path(script, run_name="__main__"))
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.stem)
+def test_an_example_takes_only_public_names_from_the_package(example):
+    source = example.read_text("utf-8")
+    assert source.count("lmpc_racing_ros") == source.count("import lmpc_racing_ros as racing") == 1
+    used = {
+        node.attr
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "racing"
+    }
+    assert used <= set(lmpc_racing_ros.__all__)

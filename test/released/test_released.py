@@ -1,0 +1,105 @@
+"""All that release 0.1.0 made public keeps working, and so does a race that it stored."""
+
+import csv
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from surface import surface
+
+from lmpc_racing_ros import InputError, RacingError, gather_settings, read_laps
+from lmpc_racing_ros.cli.main import main
+
+HERE = Path(__file__).parent
+TIMES = [9.7211, 5.4393]
+"""Of the stored race's two laps [s]."""
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    subprocess.run(["tar", "-xf", HERE / "race_0_1_0.tar.xz", "-C", folder], check=True)
+    return folder / "race"
+
+
+@pytest.fixture
+def race(unpacked, tmp_path):
+    return shutil.copytree(unpacked, tmp_path / "race")
+
+
+def contents(folder):
+    files = (file for file in folder.rglob("*") if file.is_file())
+    return {file.relative_to(folder): file.read_bytes() for file in files}
+
+
+def table(folder):
+    return list(csv.DictReader((folder / "laps.csv").read_text("utf-8").splitlines()))
+
+
+def test_every_released_name_is_still_there():
+    released = (HERE / "names_0_1_0.txt").read_text("utf-8").splitlines()
+    assert {fact.split()[0] for fact in released} == {"python", "command", "reference", "message"}
+    assert sorted(set(released) - set(surface(HERE.parents[1]))) == []
+    assert issubclass(InputError, RacingError)
+
+
+@pytest.mark.parametrize("name", ["pid", "mpcc"])
+def test_the_released_demonstrators_can_still_be_named(name):
+    assert gather_settings(assignments=[f"race.init={name}"]).values()["race.init"] == name
+
+
+def test_a_released_race_opens_whole_with_every_released_attribute(race, unpacked):
+    laps = list(read_laps(race))
+    assert [(lap.number, lap.controller) for lap in laps] == [(0, "pid"), (1, "lmpc")]
+    for lap in laps:
+        folder = race / "laps" / f"{lap.number:04d}"
+        stored = json.loads((folder / "lap.json").read_text("utf-8"))
+        assert lap.verdict.clean
+        for name in ("time", "failure", "clearance", "nearest"):
+            assert getattr(lap.verdict, name) == stored["verdict"][name]
+        assert (lap.backed_off, lap.converged) == (stored["backed_off"], stored["converged"])
+        assert {name: getattr(lap.model, name) for name in stored["model"]} == stored["model"]
+        for file, times, values, width in [
+            ("states.csv", lap.flight.times, lap.flight.states, 13),
+            ("commands.csv", lap.flight.command_times, lap.flight.commands, 5),
+        ]:
+            rows = np.loadtxt(folder / file, delimiter=",", skiprows=1, usecols=range(width))
+            assert np.array_equal(np.column_stack([times, values]), rows)
+    assert contents(race) == contents(unpacked)
+
+
+@pytest.mark.parametrize("source", [".", "bag"])
+def test_a_released_race_and_its_bag_report(race, tmp_path, source):
+    assert main(["report", str(race / source), "--out", str(tmp_path / "page.html")]) == 0
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert all(f"{time:.3f}" in page for time in TIMES)
+
+
+@pytest.mark.parametrize("options", [[], ["--rerun"]], ids=["rebuilt", "rerun"])
+def test_a_released_bag_replays(race, capsys, options):
+    assert main(["replay", str(race), "--json", *options]) == 0
+    laps = json.loads(capsys.readouterr().out)["laps"]
+    assert [lap["clean"] for lap in laps] == [True, True]
+    for name in ("time_s", "recorded_time_s"):
+        assert [lap[name] for lap in laps] == pytest.approx(TIMES, abs=1e-3)
+    for lap in laps if options else ():
+        rerun = lap["rerun"]
+        assert rerun["time_s"] == pytest.approx(lap["time_s"], abs=0.01)
+        assert rerun["position_m"] < 0.002
+        assert rerun["tilt_rad"] < 0.03
+        assert rerun["unanswered"] == 0
+
+
+def test_a_released_race_resumes_and_its_laps_are_left_as_they_were(race, unpacked):
+    assert main(["simulate", "--resume", "--out", str(race), "--laps", "1"]) == 0
+    *old, new = table(race)
+    for before, after in zip(table(unpacked), old, strict=True):
+        assert list(after.items())[: len(before)] == list(before.items())
+    assert (new["lap"], new["controller"], new["clean"]) == ("2", "lmpc", "true")
+    assert float(new["time_s"]) < TIMES[-1]
+    assert contents(unpacked / "laps").items() < contents(race / "laps").items()
+    assert json.loads((race / "race.json").read_text("utf-8"))["format"] == 2
+    assert [lap.number for lap in read_laps(race)] == [0, 1, 2]
