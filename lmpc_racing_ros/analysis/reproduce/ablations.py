@@ -50,19 +50,30 @@ def hyperparameters(results: Results) -> Section:
     by_rate, by_count = effect("speed", 0), effect("speed", 1)
     findings = [
         Finding(
-            "a smaller f_d gives more speed", by_rate > _NOTABLE, f"{by_rate:+.0%} on lap {common}"
+            "a smaller f_d gives more speed",
+            by_rate > _NOTABLE,
+            f"the mean speed on lap {common} changes by {by_rate:+.0%}",
         ),
-        Finding("K matters less for speed", abs(by_count) < abs(by_rate), f"{by_count:+.0%}"),
+        Finding(
+            "K matters less for speed",
+            abs(by_count) < abs(by_rate),
+            f"a larger K changes it by {by_count:+.0%}",
+        ),
     ]
     for axis, cause in enumerate(("a smaller f_d", "a larger K")):
         change = effect("offset", axis)
         findings.append(
-            Finding(f"{cause} cuts more corners", change > _NOTABLE, f"offset {change:+.0%}")
+            Finding(
+                f"{cause} cuts more corners",
+                change > _NOTABLE,
+                f"the mean offset from the centreline changes by {change:+.0%}",
+            )
         )
     note = (
-        "The original LMPC with N = 8 and no corridor, on its last lap that reached the finish. "
-        "Here alone, laps that miss gates are learned from. Speed and offset from the centreline "
-        "are means over the lap."
+        "Each row is the last lap that reached the finish, flown by the original LMPC with N = 8 "
+        "and no corridor. Unlike a normal race, this study also learns from laps that miss or "
+        "touch gates. It scales `lmpc.neighbour_span` with K, and the effects of K come from that "
+        "window. The speed and the offset from the centreline are means over the lap."
     )
     return Section("Discretisation rate and safe set size", note, rows, findings)
 
@@ -86,7 +97,10 @@ def ablation(results: Results) -> Section:
         for corridor in corridors
         for finding in _findings({name: races[corridor, name] for name in VARIANTS}, corridor)
     ]
-    note = "Lap time [s] and gates passed, on the Split-S. A race ends with its first failed lap."
+    note = (
+        "Each cell gives a lap's time [s] on the Split-S, and how many gates it passed. A race "
+        "ends with its first failed lap."
+    )
     return Section("Cost and safe set (the paper's table II)", note, rows, findings)
 
 
@@ -115,7 +129,7 @@ def _wins(times: dict[str, float], name: str) -> bool:
 
 
 def _against(times: dict[str, float], name: str) -> str:
-    return f"{times[name]:.2f} s, and the best of the others {_runner_up(times, name):.2f} s"
+    return f"{times[name]:.2f} s, and the best other variant takes {_runner_up(times, name):.2f} s"
 
 
 def _findings(races: dict[str, list[LapResult]], corridor: str) -> list[Finding]:
@@ -143,13 +157,17 @@ def _findings(races: dict[str, list[LapResult]], corridor: str) -> list[Finding]
             f"lap {early} takes {_against(early_times, timed)}",
         ),
         ("the time cost alone soon fails", failed[timed] < math.inf, fate(timed)),
-        ("the lateral cost alone gains little", gain < _LITTLE_IMPROVEMENT, f"{gain:.0%}"),
+        (
+            "the lateral cost alone gains little",
+            gain < _LITTLE_IMPROVEMENT,
+            f"it lowers the lap time by {gain:.0%}",
+        ),
         ("both costs fail too, but later", failed[timed] < failed[both] < math.inf, fate(both)),
         ("with the shifted set no lap fails", failed[full] == math.inf, fate(full)),
         (
             "the shifted set gives the shortest clean lap",
             _wins(best, full),
-            _against(best, full),
+            f"its best lap takes {_against(best, full)}",
         ),
     ]
     return [Finding(where + claim, holds, evidence) for claim, holds, evidence in claims]

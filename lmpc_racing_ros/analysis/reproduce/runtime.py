@@ -44,12 +44,18 @@ def solver_time(results: Results) -> Section:
             if smaller[1 - axis] == larger[1 - axis]
         ]
         if ratios:
-            evidence = f"in {sum(ratio > 1 for ratio in ratios)} of {len(ratios)} pairs of cells"
+            evidence = (
+                f"it grows in {sum(ratio > 1 for ratio in ratios)} of the {len(ratios)} "
+                f"comparisons in which only {name} differs"
+            )
             findings.append(Finding(f"the time grows with {name}", min(ratios) > 1, evidence))
     slowest = max(means.values(), default=0.0)
-    evidence = f"the slowest cell takes {slowest:.1f} ms of {_PERIOD_MS:.1f}"
+    evidence = f"the slowest mean is {slowest:.1f} ms, and a control period is {_PERIOD_MS:.1f} ms"
     findings.append(Finding("large N and K are too slow for 30 Hz", slowest > _PERIOD_MS, evidence))
-    note = "Processor time of one solve, over two learning laps of the Split-S from MPCC++ 0.10."
+    note = (
+        "Each row gives the processor time of one solve, over two learning laps of the Split-S. "
+        "MPCC++ flew the demonstration, with mu = 0.10."
+    )
     return Section("Solver time (the paper's table I)", note, rows, findings)
 
 
@@ -88,12 +94,16 @@ def search(results: Results) -> Section:
         rows.append([name, spread(times, 3), plus_minus(paper.SEARCH_MS[name.split(",")[0]])])
     loop, vectorised, promised = means[0] / means[2], means[1] / means[2], 4.21 / 0.68
     evidence = (
-        f"{loop:.1f} times the loop and {vectorised:.1f} times NumPy; the paper {promised:.1f}"
+        f"it is {loop:.1f} times as fast as the Python loop and {vectorised:.1f} times as fast as "
+        f"NumPy, where the paper reports a factor of {promised:.1f}"
     )
     finding = Finding(
         "the k-d tree is faster than brute force", min(loop, vectorised) > 1, evidence
     )
-    note = f"Processor time of one call. Brute force compares {paper.SEARCH_STATES} points."
+    note = (
+        "Each row gives the processor time of one search. Brute force compares the position with "
+        f"all {paper.SEARCH_STATES} points of the centreline."
+    )
     return Section("Arc-length search", note, rows, [finding])
 
 

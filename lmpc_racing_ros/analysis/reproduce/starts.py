@@ -51,7 +51,8 @@ def starts(results: Results) -> Section:
         Finding(
             "LMPC improves on every start",
             all(gain > 0 for gain in gains.values()),
-            f"by {np.min(list(gains.values())):.0%} to {np.max(list(gains.values())):.0%}",
+            f"the lap time falls by between {np.min(list(gains.values())):.0%} and "
+            f"{np.max(list(gains.values())):.0%}",
         ),
         Finding(
             "it does so reliably", not failed, f"{failed} of {len(every)} trials had a failed lap"
@@ -59,12 +60,13 @@ def starts(results: Results) -> Section:
     ]
     for track in TRACKS:
         slow, *_, fast = (finals[track, start] for start in STARTS)
-        evidence = f"{slow:.2f} s from PID, {fast:.2f} s from MPCC++ 0.10"
+        evidence = f"the last lap takes {slow:.2f} s after PID, and {fast:.2f} s after MPCC++ 0.10"
         claim = f"on {track} a faster start ends in a faster lap"
         findings.append(Finding(claim, fast < (1 - _NOTABLE) * slow, evidence))
     note = (
-        f"The paper's controller on the nominal plant: {len(every) // len(results)} trial(s) of "
-        f"{max(map(len, every)) - 1} learning laps. The paper's figure-eight is a real flight. "
+        "A start is the controller that flies the demonstration. Each row is "
+        f"{len(every) // len(results)} trial(s) of {max(map(len, every)) - 1} learning laps, flown "
+        "by `--preset paper` on the nominal plant. The paper's figure-eight is a real flight. "
         "Its tracks and drone are not ours, so compare the gains and not the seconds."
     )
     return Section("Starts (the paper's table III)", note, rows, findings)
@@ -83,6 +85,6 @@ def beyond(results: Results) -> Section:
     note = (
         "The default LMPC starts from PID and knows nothing of the plant. MPCC++ is tuned for each "
         "plant, and on the realistic one it has the model fitted to a PID lap. The minimum is that "
-        "of the nominal plant."
+        "of the nominal plant, so a lap on the realistic one can beat it."
     )
     return Section("Beyond the paper", note, rows, [])
