@@ -34,6 +34,7 @@ class Kind(Enum):
     )
     WRONG_TILT = "Check the link's back end, poses.axes and the rigid body's own axes."
     KNOCK = "Look for what the drone brushed, or for a fan or an open door."
+    TUMBLE_CHECK = "Ask for more thrust in long dives and after fast climbs. The lap goes on."
     GATE_UNREACHABLE = "Look for what knocked the drone. The race goes on by itself."
     CAUGHT = "Free the drone, and check its propellers before the next start."
     DOWN = "Check the battery, the propellers and the motors."

@@ -9,6 +9,7 @@ import casadi
 import numpy as np
 
 from lmpc_racing_ros.control import hinge_squares
+from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
 from lmpc_racing_ros.control.walls import SHARES, Walls
 from lmpc_racing_ros.course.centreline import Centreline
 from lmpc_racing_ros.course.course import SharedCourse
@@ -57,6 +58,7 @@ class Brake:
     def begin(self, plan: Plan, model: Model, time: float, last_command: Array) -> None:
         """Take over at `time` from a plan that the drone is flying."""
         self._constants = dynamics.constants(self._drone, model)
+        self._tumble = TumbleCheck(PLANNED, self._drone, model)
         self._plan, self._began, self._last_command = plan, time, last_command
         line = self._course.current.centreline
         self._lengths = _arc_lengths(plan.states[:, POSITION], line, self._projector)
@@ -68,19 +70,22 @@ class Brake:
         scale = _SMOOTHNESS / [dynamics.hover_command(self._drone, model)[0], 1, 1]
         self._smoothness = np.outer(np.sqrt(_STEP / intervals), scale).ravel()
 
-    def step(self, time: float, state: Array, disturbance: Array) -> Plan:
-        """Return a plan whose first command starts to act at `time`."""
+    def step(self, time: float, state: Array, disturbance: Array, light_for: float = 0.0) -> Plan:
+        """Return a plan whose first command starts to act at `time`. See `Situation`."""
         commands = np.array(
             [self._plan.command_at(time + node + _STEP / 4) for node in _NODES[:-1]]
         )
         states, sensitivities = self._predict(state, commands, disturbance)
         smooth = self._costs(states, sensitivities, commands)
-        sided = [self._wall_rows(time, states, sensitivities), *self._limit_rows(commands)]
+        lower, upper = np.tile(self._limits[0], (_HORIZON, 1)), self._limits[1]
+        least = self._tumble.least_thrusts(light_for, _NODES[:-1], states[:-1], disturbance)
+        lower[:, 0] = least.clip(lower[:, 0], upper[0])
+        sided = [self._wall_rows(time, states, sensitivities), *self._limit_rows(commands, lower)]
         matrices, offsets = zip(*smooth, *sided, strict=True)
         change = hinge_squares.minimise(
             np.vstack(matrices), np.concatenate(offsets), sum(len(rows[1]) for rows in sided)
         )
-        commands = (commands + change.reshape(commands.shape)).clip(*self._limits)
+        commands = (commands + change.reshape(commands.shape)).clip(lower, upper)
         states += sensitivities @ change
         self._plan = Plan(time + _NODES, states, commands, _NO_POINTS, _NO_POINTS)
         self._last_command = commands[0]
@@ -133,12 +138,12 @@ class Brake:
         beyond = along(states[:, :, None])[:, :, 0] - walls[:, :, 3]
         return _WALL_WEIGHT * along(by).reshape(-1, _SIZE), _WALL_WEIGHT * beyond.ravel()
 
-    def _limit_rows(self, commands: Array) -> list[tuple[Array, Array]]:
+    def _limit_rows(self, commands: Array, least: Array) -> list[tuple[Array, Array]]:
         (lower, upper), changes, identity = self._limits, self._changes(commands), np.eye(_SIZE)
         weights = _LIMIT_WEIGHT * np.tile(1 / (upper - lower), _HORIZON)
         rows = [
             (identity, (commands - upper).ravel()),
-            (-identity, (lower - commands).ravel()),
+            (-identity, (least - commands).ravel()),
             (self._steps, changes - self._largest_steps),
             (-self._steps, -changes - self._largest_steps),
         ]

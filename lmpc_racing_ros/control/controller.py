@@ -23,6 +23,8 @@ class Situation:
     """Whether this is dead reckoning."""
     arc_length: float = 0.0
     """How far along the centreline the state is [m], within a lap."""
+    light_for: float = 0.0
+    """For how long the timer of the firmware's tumble check may have been running [s]."""
 
 
 @dataclass(frozen=True)

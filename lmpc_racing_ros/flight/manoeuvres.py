@@ -126,7 +126,7 @@ class Braking(Follow):
             self._due = now.time + BRAKE_PERIOD
             level = np.abs(now.state[TILT]).max() < _LEVEL
             self._slow = bool(level and np.linalg.norm(now.state[VELOCITY]) < _SLOW)
-            self.plan = self._brake.step(now.time, now.state, now.disturbance)
+            self.plan = self._brake.step(now.time, now.state, now.disturbance, now.light_for)
             if self._slow or now.time > self._deadline or not np.isfinite(self.plan.commands.sum()):
                 self._motion = reference.stop(now.state[POSITION], now.state[VELOCITY])
                 self.plan = None

@@ -10,6 +10,7 @@ from lmpc_racing_ros.control.controller import Output, Situation
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.registry import LEARNING_CONTROLLER, make_controller
 from lmpc_racing_ros.control.tracking import reference
+from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
 from lmpc_racing_ros.course import Course, SharedCourse
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Incident, Kind
@@ -41,6 +42,7 @@ class Pilot:
         self._predictor = Predictor(settings.drone, settings.model)
         self._limits = dynamics.command_limits(settings.drone)
         self._brakes = Brake(course, settings.drone)
+        self._tumble = TumbleCheck(PLANNED, settings.drone, settings.model)
         self._way_out = self._way_back()
         self.phase = Phase.WAITING
         self.lap = 0
@@ -60,6 +62,7 @@ class Pilot:
         if not self._in_lap:
             self.lap = setup.lap
         self._predictor.set_model(setup.model)
+        self._tumble.set_model(setup.model)
         if self._flying is not None and not isinstance(self._flying, Rollout):
             self._flying.set_model(setup.model)
 
@@ -141,7 +144,9 @@ class Pilot:
         if isinstance(flying, Rollout) and not flying.controller.uses_disturbance:
             estimate = replace(estimate, disturbance=np.zeros(3))
         state, acts = predictor.predict(estimate, now), now + predictor.model.delay
-        return Situation(acts, state, estimate.disturbance, predictor.history.latest)
+        sent, disturbance = predictor.history.latest, estimate.disturbance
+        light_for = self._tumble.observe(acts, state, disturbance)
+        return Situation(acts, state, disturbance, sent, light_for=light_for)
 
     def _fly(self, now: float, situation: Situation) -> Decision | None:
         output = Output(np.zeros(3))
@@ -219,6 +224,7 @@ class Pilot:
         if setup.safe_set:
             name, controller = LEARNING_CONTROLLER, self.learner
         controller.reset(setup)
+        self._tumble.reset()
         self.phase, self.lap, self.fault, self._in_lap = Phase.LAP, setup.lap, None, True
         hover = dynamics.hover_command(self._settings.drone, setup.model)
         self._flying = Rollout(name, controller, self._course, hover)

@@ -17,6 +17,7 @@ from lmpc_racing_ros.model.signals import VELOCITY, Array, Command, Estimate, Pl
 from lmpc_racing_ros.safety.fence import breach
 from lmpc_racing_ros.safety.incidents import CAUSES
 from lmpc_racing_ros.safety.screen import PoseScreen
+from lmpc_racing_ros.safety.tumble import TumbleGuard
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 
@@ -46,6 +47,8 @@ class Watchdog:
         self._predictor = Predictor(settings.drone, settings.model)
         self._limits = dynamics.command_limits(settings.drone)
         self._brake = Brake(course, settings.drone)
+        self._tumble = TumbleGuard(settings.drone, self._predictor, screen.incidents)
+        self._raised: Decision | None = None
         self._last = Decision(_NEVER, -math.inf, Phase.WAITING, 0, "off")
         self._due = math.inf
         self._plan: Plan | None = None
@@ -64,12 +67,14 @@ class Watchdog:
         """Use the model that was fitted last."""
         self.screen.set_model(model)
         self._predictor.set_model(model)
+        self._tumble.check.set_model(model)
         if self._flying is not None:
             self._flying.set_model(model)
 
     def assume_hover(self) -> None:
         """Forget the flight so far, for a simulated drone that was put at the start."""
         self.screen.assume_hover()
+        self._tumble.reset()
         self.phase, self.fault, self._flying, self._plan = Phase.HOVER, None, None, None
         self._due = math.inf
 
@@ -83,7 +88,11 @@ class Watchdog:
         self._cut(Phase.EMERGENCY, Fault(Kind.EMERGENCY, "emergency stop"))
 
     def receive(self, decision: Decision, now: float) -> Decision | None:
-        """Check the controller's decision. Returns what to send, if anything."""
+        """Check the controller's decision. Returns what to send, if anything.
+
+        A command whose thrust had to be raised is the watchdog's own, so the next `step` returns
+        it. That is how the pilot learns what was sent.
+        """
         command = decision.command
         if self.flying_itself or self.phase is Phase.EMERGENCY:
             return None
@@ -109,16 +118,21 @@ class Watchdog:
         if decision.source is not Source.PLAN:
             self._plan = decision.plan
         self.phase, self._due = decision.phase, decision.next_time
-        return self._send(decision, command.vector()[:3])
+        sent, self._raised = self._send(decision, command.vector()[:3]), None
+        if not self._tumble.raising:
+            return sent
+        self._raised = replace(sent, controller=Source.WATCHDOG.value, source=Source.WATCHDOG)
+        return None
 
     def step(self, now: float) -> Decision | None:
         """Watch the flight. Returns the watchdog's own decision when one is due."""
+        raised, self._raised = self._raised, None
         if self.phase.airborne and self.screen.crash:
             self._cut(Phase.LANDED, self.screen.crash)
         if self.phase.airborne and not self.fault:
             self.fault = self._trouble(now)
             if not self.fault:
-                return self._bridge(now)
+                return raised or self._bridge(now)
         if not self.fault:
             return None
         if self.flying_itself and self._flying is None:
@@ -192,16 +206,21 @@ class Watchdog:
             return Braking(now, self._plan, self._brake, settings, model)
         return Landing(now, self.screen.floor, self._course.current, settings, model)
 
-    def _situation(self, now: float) -> Situation:
+    def _belief(self, now: float) -> tuple[Estimate, bool]:
+        """Return the estimate to fly by, and whether it comes from a fresh pose."""
         seen: Estimate | None = self.screen.estimate
         age = math.inf if seen is None else now - seen.time
         fresh = age <= _POSE_LATENCY
         estimate = seen if seen and fresh else self.screen.coast(now - _POSE_LATENCY)
         if now - estimate.time > 2 * _POSE_LATENCY:
             estimate = replace(estimate, time=now)
+        return estimate, fresh
+
+    def _situation(self, now: float) -> Situation:
+        estimate, fresh = self._belief(now)
         state, sent = self._predictor.predict(estimate, now), self._predictor.history.latest
-        acts = now + self._predictor.model.delay
-        return Situation(acts, state, estimate.disturbance, sent, blind=not fresh)
+        acts, light_for = now + self._predictor.model.delay, self._tumble.light_for
+        return Situation(acts, state, estimate.disturbance, sent, not fresh, light_for=light_for)
 
     def _own(self, now: float, values: Array) -> Decision:
         command = replace(self._last.command, time=now)
@@ -210,9 +229,22 @@ class Watchdog:
         decision = Decision(command, next_time, self.phase, lap, source.value, self.fault)
         return self._send(replace(decision, source=source), values)
 
+    def _untumbled(self, decision: Decision, thrust: float) -> float:
+        """Return a thrust that passes the tumble check. A drone on the floor passes it anyway."""
+        estimate = self.screen.estimate
+        # A blind landing ends with a fading thrust, on a floor that dead reckoning cannot feel.
+        maybe_down = self.flying_itself and self._blind and self.phase is Phase.LANDING
+        if estimate is None or not decision.phase.airborne or self.screen.resting or maybe_down:
+            self._tumble.reset()
+            return thrust
+        if self.flying_itself:
+            estimate, _ = self._belief(decision.command.time)
+        return self._tumble.thrust(decision, thrust, estimate)
+
     def _send(self, decision: Decision, values: Array) -> Decision:
         values = values.clip(*self._limits) if decision.phase.airborne else np.zeros(3)
         thrust, roll, pitch = values.tolist()
+        thrust = self._untumbled(decision, thrust)
         command = replace(decision.command, thrust=thrust, roll=roll, pitch=pitch)
         self._predictor.history.add(command)
         self._last = replace(decision, command=command)

@@ -37,6 +37,8 @@ class Case:
     states: Array
     controls: Array
     parameters: Array
+    least_thrusts: Array
+    """The only limits that change within a lap, which they do in a dive."""
     flown: Answer
     copying_seconds: float
     """What keeping this case added to the step."""
@@ -51,15 +53,16 @@ def collect(solver: Solver) -> list[Case]:
     def keep_problem() -> None:
         nonlocal copying
         began = time.perf_counter()
-        given[:] = solver.states.copy(), solver.controls.copy(), solver.parameters.copy()
+        arrays = solver.states, solver.controls, solver.parameters, solver.lower_controls[:, 0]
+        given[:] = [array.copy() for array in arrays]
         copying = time.perf_counter() - began
 
     def keep_answer(solve: Solve) -> None:
         if solve.usable:
-            began, (states, controls, parameters) = time.perf_counter(), given
+            began, (states, controls, parameters, least) = time.perf_counter(), given
             answer = _answer(solver, solve)
             seconds = copying + time.perf_counter() - began
-            cases.append(Case(states, controls, parameters, answer, seconds))
+            cases.append(Case(states, controls, parameters, least, answer, seconds))
 
     solver.before_solve.append(keep_problem)
     solver.after_solve.append(keep_answer)
@@ -88,6 +91,7 @@ class ConvergedAcados:
         solver = self._solver
         solver.states[:], solver.controls[:] = case.states, case.controls
         solver.parameters[:] = case.parameters
+        solver.limit_below(0, case.least_thrusts)
         return _answer(solver, solver.solve())
 
 
@@ -98,7 +102,7 @@ class Twin:
         """Take the problem and the limits that `original` has now. `plugin` is ipopt or fatrop."""
         problem = self._problem = original.problem
         self._slacks = problem.stage.size1_out(2)
-        nlp, lower, upper = _transcribe(original)
+        nlp, lower, upper, self._thrust_rows = _transcribe(original)
         self._bounds = {"lbg": lower, "ubg": upper}
         options = {"print_time": False, "record_time": True, "equality": (lower == upper).tolist()}
         self._solver = casadi.nlpsol(plugin, plugin, nlp, options | _options(plugin, problem))
@@ -111,6 +115,7 @@ class Twin:
         stage_parameters = case.parameters[:-1, : problem.stage.size1_in(2)]
         violations = self._violations(case.states[:-1].T, case.controls.T, stage_parameters.T)[2]
         stages = np.hstack([case.states[:-1], case.controls, violations.full().T.clip(min=0)])
+        self._bounds["lbg"][self._thrust_rows] = case.least_thrusts
         given = {
             "x0": np.append(stages, case.states[-1]),
             "p": np.append(case.parameters, case.states[0, : problem.known_size]),
@@ -144,13 +149,17 @@ def _options(plugin: str, problem: Problem) -> dict[str, Any]:
     return {"ipopt": {**common, **warm, **dict.fromkeys(pushes, 1e-4), "sb": "yes"}}
 
 
-def _transcribe(original: Solver) -> tuple[dict[str, casadi.SX], Array, Array]:
-    """Return the NLP and the bounds of its constraints, in the order of stages, as Fatrop needs."""
+def _transcribe(original: Solver) -> tuple[dict[str, casadi.SX], Array, Array, list[int]]:
+    """Return the NLP, the bounds of its constraints, and which of those bound the thrust.
+
+    The constraints are in the order of stages, as Fatrop needs.
+    """
     problem, known = original.problem, original.problem.known_size
     parameters = casadi.SX.sym("parameters", problem.parameter_size, problem.horizon + 1)
     start, state = casadi.SX.sym("start", known), casadi.SX.sym("state", problem.state_size)
     variables, cost = [state], casadi.SX(0)
     constraints: list[tuple[casadi.SX, Any, Any]] = []
+    thrust_rows = []
     for stage in range(problem.horizon):
         control = casadi.SX.sym("control", problem.control_size)
         slack = casadi.SX.sym("slack", problem.stage.size1_out(2))
@@ -162,6 +171,7 @@ def _transcribe(original: Solver) -> tuple[dict[str, casadi.SX], Array, Array]:
         if stage == 0:
             constraints.append((state[:known] - start, 0, 0))
         steps = casadi.vertcat(*(control[new] - state[old] for new, old in problem.slewed))
+        thrust_rows.append(sum(row[0].numel() for row in constraints))
         constraints += [
             (control, original.lower_controls[stage], original.upper_controls[stage]),
             (steps, -original.largest_steps[stage], original.largest_steps[stage]),
@@ -184,4 +194,4 @@ def _transcribe(original: Solver) -> tuple[dict[str, casadi.SX], Array, Array]:
         np.concatenate([np.broadcast_to(row[side], row[0].numel()) for row in constraints])
         for side in (1, 2)
     )
-    return nlp, lower, upper
+    return nlp, lower, upper, thrust_rows

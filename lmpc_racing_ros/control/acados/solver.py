@@ -68,6 +68,12 @@ class Solver:
             self._acados.constraints_set(stage, "lbu", self.lower_controls[stage])
             self._acados.constraints_set(stage, "ubu", self.upper_controls[stage])
 
+    def limit_below(self, control: int, lower: Array) -> None:
+        """Change one control's lower bound at each stage. This is quick enough for every step."""
+        for stage in np.flatnonzero(lower != self.lower_controls[:, control]).tolist():
+            self.lower_controls[stage, control] = lower[stage]
+            self._acados.constraints_set(stage, "lbu", self.lower_controls[stage])
+
     def limit_steps(self, largest: Array) -> None:
         """Bound the change of the slewed controls, with one row for all stages or one for each."""
         self.largest_steps[:] = largest

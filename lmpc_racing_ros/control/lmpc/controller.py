@@ -16,6 +16,7 @@ from lmpc_racing_ros.control.lmpc.problem import (
 )
 from lmpc_racing_ros.control.lmpc.safe_set import LocalSafeSet, SafeSet
 from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
 from lmpc_racing_ros.control.walls import RoundWalls, Walls
 from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.model import dynamics
@@ -50,6 +51,8 @@ class Lmpc:
         self._course, self._drone = course, settings.drone
         # The paper's fixed model knows of no disturbance.
         self.uses_disturbance = settings.learning.model
+        # Nor does the paper hold anything back for the firmware.
+        self._minds_tumble_check = settings.learning.caution
         self._safe_set = SafeSet(lmpc)
         self._loaded_on: Course | None = None
         self._step = 1 / lmpc.discretisation_rate
@@ -93,6 +96,7 @@ class Lmpc:
         self._walls.keep(margins.margin)
         self.solver.reset()
         self._limit(hover, margins)
+        self._tumble = TumbleCheck(PLANNED, self._drone, model)
         self._last_tilt = hover[1:]
         self._last: tuple[float, Array, Array] | None = None
 
@@ -102,6 +106,7 @@ class Lmpc:
         lower, upper = dynamics.command_limits(self._drone)
         kept, hover = margins.headroom * shares, hover.clip(lower, upper)
         self.solver.limit_controls(lower + kept * (hover - lower), upper - kept * (upper - hover))
+        self._thrust_range = self.solver.lower_controls[:, 0].copy(), hover[0]
         self.solver.limit_steps(
             np.minimum(margins.slew * self._intervals, 2 * self._drone.tilt_max)
         )
@@ -128,6 +133,10 @@ class Lmpc:
             solver.states[0, LAST_TILT] = self._last_tilt
             solver.states[1:, LAST_TILT] = solver.controls[:, 1:]
             local = self._linearise(time - self._began)
+            if self._minds_tumble_check:
+                guess = (self._nodes[:-1], solver.states[:-1])
+                least = self._tumble.least_thrusts(now.light_for, *guess, now.disturbance)
+                solver.limit_below(0, least.clip(*self._thrust_range))
             solve = solver.solve()
             seconds += solve.seconds
             if not solve.usable:

@@ -15,6 +15,7 @@ from lmpc_racing_ros.control.mpcc.problem import (
     mpcc_problem,
 )
 from lmpc_racing_ros.control.mpcc.tunnel import Tunnel, openness, terminal_speeds
+from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
 from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import (
@@ -51,6 +52,8 @@ class Mpcc:
         self.solver = Solver(mpcc_problem(mpcc.horizon))
         self._course, self._drone = course, settings.drone
         self.uses_disturbance = settings.learning.model
+        # The paper's baseline holds nothing back for the firmware.
+        self._minds_tumble_check = settings.learning.caution
         course.current.table(Tunnel, mpcc)
         self._nodes = mpcc.step * np.arange(mpcc.horizon + 1)
         self._stage = STAGE.views(self.solver.parameters[:-1])
@@ -66,6 +69,7 @@ class Mpcc:
         self._constants = self._stage["constants"][:] = dynamics.constants(self._drone, model)
         lower, upper = dynamics.command_limits(self._drone)
         self._hover = dynamics.hover_command(self._drone, model).clip(lower, upper)
+        self._tumble = TumbleCheck(PLANNED, self._drone, model)
         self.solver.reset()
         self.solver.limit_controls(np.append(lower, 0.0), np.append(upper, _FASTEST_PROGRESS))
         holds = np.diff(self._nodes[:-1], prepend=-self.period)
@@ -82,6 +86,10 @@ class Mpcc:
         for _ in range(_FIRST_SOLVES if self._last is None else 1):
             self._guess(time, start)
             self._linearise()
+            if self._minds_tumble_check:
+                guess = (self._nodes[:-1], solver.states[:-1])
+                least = self._tumble.least_thrusts(now.light_for, *guess, now.disturbance)
+                solver.limit_below(0, least.clip(self._drone.thrust_min, self._hover[0]))
             solve = solver.solve()
             if not solve.usable:
                 return Output(None, solve)
