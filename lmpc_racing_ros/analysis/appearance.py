@@ -8,12 +8,16 @@ from lmpc_racing_ros.track import Gate, Track
 SPEED_COLOURS = ("#3d4fd1", "#8a35b8", "#cf3f7c", "#f47a3d", "#fbbf24")
 """From rest to the top speed. Lightness rises throughout, so the order survives a grey print."""
 RACE_COLOURS = ("#2563eb", "#e8710a")
-"""A race, and the race that it is compared with."""
+"""A race, and the race that it is compared with. Colour-blind eyes tell blue from orange."""
+FAILURE_COLOUR = "#dc2626"
+"""A lap that failed. The speeds have no pure red."""
+_SAME_PLACE_DIGITS = 3
+"""Gates whose centres agree to these decimals of a metre are one frame, flown twice."""
 
 
 def speed_colours(shares: Array) -> Array:
     """Return (red, green, blue) from 0 to 1 for speeds given as shares of the top speed."""
-    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in SPEED_COLOURS]) / 255
+    stops = np.array([_red_green_blue(colour) for colour in SPEED_COLOURS])
     places = np.linspace(0, 1, len(stops))
     return np.column_stack([np.interp(shares, places, channel) for channel in stops.T])
 
@@ -22,5 +26,12 @@ def gate_numbers(track: Track) -> list[tuple[Gate, str]]:
     """Return each frame once with its label, such as "2, 6" for one that is flown twice."""
     frames: dict[tuple[float, ...], tuple[Gate, list[str]]] = {}
     for number, gate in enumerate(track.gates, 1):
-        frames.setdefault(tuple(gate.position.round(3)), (gate, []))[1].append(str(number))
+        place = tuple(gate.position.round(_SAME_PLACE_DIGITS))
+        _, numbers = frames.setdefault(place, (gate, []))
+        numbers.append(str(number))
     return [(gate, ", ".join(numbers)) for gate, numbers in frames.values()]
+
+
+def _red_green_blue(colour: str) -> list[float]:
+    """Return "#rrggbb" as three numbers from 0 to 1."""
+    return [int(colour[start : start + 2], 16) / 255 for start in (1, 3, 5)]

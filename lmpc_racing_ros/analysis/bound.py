@@ -34,11 +34,21 @@ from lmpc_racing_ros.track import Gate, Track, track_data
 from lmpc_racing_ros.track.opening import Circle
 
 INTERVALS = 40
-"""Steps from one gate to the next."""
+"""Steps from one gate to the next. A step is then some 10 to 30 ms, under a control period."""
 _COARSE_INTERVALS = 10
+"""The same in the first pass. Most iterations go into finding the route, and are cheaper there."""
+_COLD_BARRIER, _WARM_BARRIER = 0.1, 1e-4
+"""IPOPT's first barrier parameter: its default, and a small one that stays near the first pass."""
+_TOLERANCE, _MOST_ITERATIONS = 1e-5, 1000
+"""Far finer than the milliseconds that are printed, and an end to a search that is lost."""
 _GUESSED_SPEED = 2.0
+"""Of the first guess [m/s]: about half of a Crazyflie's racing speed, so nearly feasible."""
 _SHORTEST_LEG = 0.01
+"""From one gate to the next [s]. It keeps every step's duration positive."""
+_RATES = (9, 10)
+"""The places of the roll rate and the pitch rate in the state."""
 _PAPER_MODEL = Model()
+"""The default, since published minimum times are for the paper's drone."""
 
 
 @dataclass(frozen=True)
@@ -68,8 +78,7 @@ def minimum_time(track: Track, drone: Drone, model: Model = _PAPER_MODEL) -> Bou
     course = build_course(track, drone.radius)
     step = _step_function(drone, model)
     bound = _along_centreline(course, drone, model)
-    # Most iterations go into finding the route, and are far cheaper on a coarse grid.
-    for intervals, barrier in ((_COARSE_INTERVALS, 0.1), (INTERVALS, 1e-4)):
+    for intervals, barrier in ((_COARSE_INTERVALS, _COLD_BARRIER), (INTERVALS, _WARM_BARRIER)):
         bound = _optimise(course, drone, step, _resampled(bound, intervals), barrier)
     with contextlib.suppress(OSError):
         file = _cache_file(track, drone, model)
@@ -95,7 +104,12 @@ def _cache_file(track: Track, drone: Drone, model: Model) -> Path:
 
 def _moving_states(model: Model) -> list[int]:
     """The heading is held, and a state without a lag has no memory."""
-    return [*range(YAW), *[9, 10] * (model.rate_lag > 0), *[THRUST] * (model.thrust_lag > 0)]
+    moving = list(range(YAW))
+    if model.rate_lag > 0:
+        moving.extend(_RATES)
+    if model.thrust_lag > 0:
+        moving.append(THRUST)
+    return moving
 
 
 def _step_function(drone: Drone, model: Model) -> casadi.Function:
@@ -161,7 +175,8 @@ def _optimise(
     problem.set_initial(states, guess.states.T)
     problem.set_initial(shares, (guess.commands / scale).T)
     problem.set_initial(legs, np.diff(guess.gate_times, prepend=0.0))
-    options = {"print_level": 0, "sb": "yes", "tol": 1e-5, "max_iter": 1000, "mu_init": barrier}
+    options = {"print_level": 0, "sb": "yes", "mu_init": barrier}
+    options |= {"tol": _TOLERANCE, "max_iter": _MOST_ITERATIONS}
     problem.solver("ipopt", {"print_time": False, "detect_simple_bounds": True}, options)
     try:
         solution = problem.solve()
@@ -179,5 +194,6 @@ def _outside(gate: Gate, radius: float, place: casadi.MX) -> casadi.MX:
         return casadi.sumsqr(place / (gate.opening.inner_radius - radius)) - 1
     corners = gate.outline()
     edges = np.roll(corners, -1, axis=0) - corners
-    normals = edges[:, ::-1] * [1, -1] / np.linalg.norm(edges, axis=1, keepdims=True)
+    outward = np.column_stack([edges[:, 1], -edges[:, 0]])
+    normals = outward / np.linalg.norm(outward, axis=1, keepdims=True)
     return normals @ place - (normals * corners).sum(axis=1) + radius

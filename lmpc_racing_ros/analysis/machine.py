@@ -9,6 +9,9 @@ import casadi
 
 from lmpc_racing_ros import __version__
 
+_TICK_COLUMNS = 8
+"""Of /proc/stat, up to `steal`. The rest count our own guests, which the first two include."""
+
 
 def machine() -> dict[str, str | int | float]:
     """Return the processor, how busy it is now, and the versions that speed depends on."""
@@ -25,6 +28,7 @@ def machine() -> dict[str, str | int | float]:
 
 def processor_ticks(statistics: Path = Path("/proc/stat")) -> tuple[int, int]:
     """Return the clock ticks since boot that a virtual machine's host took away, and all ticks."""
-    # The columns after the eighth count our own guests, which the first two include already.
-    ticks = [int(word) for word in statistics.read_text(encoding="utf-8").split()[1:9]]
-    return ticks[-1], sum(ticks)
+    _, *columns = statistics.read_text(encoding="utf-8").splitlines()[0].split()
+    ticks = [int(word) for word in columns[:_TICK_COLUMNS]]
+    stolen = ticks[-1]
+    return stolen, sum(ticks)

@@ -17,6 +17,10 @@ lmpc-racing report my_race --compare other_race --out both.html
 lmpc-racing report my_race --png figures
 lmpc-racing report my_race/bag
 """
+_LEAST_DPI, _MOST_DPI = 30, 1200
+"""Of a figure [1/inch]. Text cannot be drawn below the one, and printers stop at the other."""
+_LONGEST_WAIT = 86400
+"""A day [s]. The timers of the system overflow on an endless wait."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,10 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the page and the figures, and print their paths."""
-    if not 30 <= arguments.dpi <= 1200:
-        raise InputError(f"--dpi must be from 30 to 1200, not {arguments.dpi}")
-    if not 0 <= arguments.wait <= 86400:
-        raise InputError(f"--wait must be from 0 to 86400 seconds, not {arguments.wait:g}")
+    if not _LEAST_DPI <= arguments.dpi <= _MOST_DPI:
+        raise InputError(f"--dpi must be from {_LEAST_DPI} to {_MOST_DPI}, not {arguments.dpi}")
+    if not 0 <= arguments.wait <= _LONGEST_WAIT:
+        raise InputError(
+            f"--wait must be from 0 to {_LONGEST_WAIT} seconds, not {arguments.wait:g}"
+        )
     races = load_races(arguments.source, arguments.compare, arguments.wait)
     for note in dict.fromkeys(note for race in races for note in race.notes):
         print(f"warning: {printable(note)}", file=sys.stderr)

@@ -1,23 +1,31 @@
 import dataclasses
 import json
 import re
+import tarfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.image import imread
-from viewing_support import NAME, TRACK, refusal, stored_laps
+from viewing_support import NAME, TRACK, flown_laps, refusal, stored_laps
 
 from lmpc_racing_ros.analysis.report.document import write_page
 from lmpc_racing_ros.analysis.report.race import load_races
-from lmpc_racing_ros.analysis.report.trace import extremes, trace
+from lmpc_racing_ros.analysis.report.series import extremes
+from lmpc_racing_ros.analysis.report.trace import trace
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.lap import Samples, Verdict
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import load_track
+
+
+@pytest.fixture
+def laps():
+    return flown_laps()
 
 
 def page_data(path):
@@ -35,8 +43,8 @@ def test_thinning_keeps_the_extremes(values, most):
 
 
 def test_a_lap_is_at_each_gate_at_that_gates_place(laps):
-    lengths = build_course(TRACK, 0.07).gate_lengths
-    reduced = trace(laps[2], lengths)
+    course = build_course(TRACK, 0.07)
+    lengths, reduced = course.gate_lengths, trace(laps[2], course, Settings().drone)
     for gate, length, crossing in zip(TRACK.gates, lengths, laps[2].verdict.crossings, strict=True):
         point = np.array([np.interp(length, reduced.places, column) for column in reduced.path.T])
         assert gate.local(point) == pytest.approx([0, crossing.left, crossing.up], abs=0.005)
@@ -77,7 +85,9 @@ def test_200_laps_of_the_largest_size_stay_under_15_mb(laps, make_race, tmp_path
         times.astype(str)[:0],
     )
     flight = dataclasses.replace(flight, solve_statuses=np.full(len(times), "ok"))
-    reduced = trace(dataclasses.replace(laps[3], flight=flight), race.course.gate_lengths)
+    battery = tuple((time, 4.123) for time in times[::20])
+    lap = dataclasses.replace(laps[3], flight=flight, given_up_at=20.0, battery=battery)
+    reduced = trace(lap, race.course, race.settings.drone)
     page = write_page([dataclasses.replace(race, laps=[reduced] * 200)], tmp_path / "long.html")
     assert page.stat().st_size < 15e6
 
@@ -96,6 +106,18 @@ def test_a_lap_without_samples_is_drawn(laps, make_race, tmp_path):
     race = make_race([dataclasses.replace(laps[0], flight=flight, verdict=verdict)])
     assert main(["report", str(race), "--wait=0", "--dpi=30", "--png", str(tmp_path / "png")]) == 0
     assert page_data(race / "report.html")["races"][0]["laps"][0]["path"] == []
+
+
+@pytest.mark.parametrize("source", ["race", "race/bag"])
+def test_a_race_of_the_first_release_reports_from_its_folder_and_its_bag(source, tmp_path):
+    with tarfile.open(Path(__file__).parents[1] / "released/race_0_1_0.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    page = tmp_path / "old.html"
+    assert main(["report", str(tmp_path / source), "--wait=0", "--out", str(page)]) == 0
+    (data,) = page_data(page)["races"]
+    assert data["venue"]["simulated"] is True
+    assert [lap["role"] for lap in data["laps"]] == ["demonstration", "learning"]
+    assert [lap["poses"]["rate"] for lap in data["laps"]] == pytest.approx([100, 100], abs=1)
 
 
 def test_a_leading_equals_sign_is_no_formula_in_the_lap_table(laps, make_race):
@@ -117,6 +139,9 @@ def test_bad_input_is_refused_and_nothing_is_overwritten(laps, make_race, tmp_pa
         capsys, "report", race, "--wait=0", "--out", race / "laps.csv/a.html"
     )
     assert "--wait" in refusal(capsys, "report", race, "--wait=nan")
+    (race / "faults.json").write_text("[]")
+    assert "faults.json" in refusal(capsys, "report", race, "--wait=0")
+    (race / "faults.json").unlink()
     (race / "laps/0000/lap.json").write_text("{")
     assert "lap.json" in refusal(capsys, "report", race, "--wait=0")
     assert (race / "laps.csv").read_bytes() == table

@@ -1,6 +1,8 @@
 """A short track with a hostile name, and ways to copy a bag as other recorders would write it."""
 
 import csv
+import dataclasses
+import functools
 import json
 import time
 
@@ -8,6 +10,8 @@ from rosbags.rosbag2 import Reader, Writer
 from rosbags.rosbag2.enums import CompressionFormat, StoragePlugin
 
 from lmpc_racing_ros.cli.main import main
+from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.sim.simulation import simulate
 from lmpc_racing_ros.track import parse_track
 
 NAME = "=1+1 </script><img src=x onerror=alert(1)> [red]$\\frac$ <!--"
@@ -23,6 +27,28 @@ gates:
 poles:
   - {{top: [1.0, 1.5, 1.2], radius: 0.03}}
 """)
+
+
+@functools.cache
+def flown_laps():
+    """Three laps as they were flown, one given up after gate 1, and one that backed off."""
+    flown = list(simulate(TRACK, laps=2))
+    last = flown[-1]
+    first_gate, faults = last.verdict.crossings[0], (Fault(Kind.OFF_TRACK, NAME),)
+    verdict = dataclasses.replace(last.verdict, time=None, crossings=(first_gate,), faults=faults)
+    return (
+        *flown,
+        dataclasses.replace(last, number=3, verdict=verdict, given_up_at=first_gate.time + 0.1),
+        dataclasses.replace(flown[1], number=4, backed_off="lap 3 <b>failed</b>"),
+    )
+
+
+def without_poses(lap, began, ended):
+    """Return a lap whose poses between these times never came."""
+    kept = (lap.flight.times <= began) | (lap.flight.times >= ended)
+    names = ("times", "states", "disturbances", "measured")
+    tables = {name: getattr(lap.flight, name)[kept] for name in names}
+    return dataclasses.replace(lap, flight=dataclasses.replace(lap.flight, **tables))
 
 
 def stored_laps(folder):

@@ -102,6 +102,18 @@ class Recording:
             cause = f"has no messages on {names}, which is needed {purpose}; it holds {held}"
             raise InputError(cause, self.bag.path)
 
+    def origin(self) -> dict[str, Any]:
+        """Return what flew the race, as far as the nodes that reported their health show it."""
+        if self.has("diagnostics"):
+            names = {self.full_name("diagnostics"): lambda message: message.status}
+            for entry in self.bag.read(names):
+                nodes = [status.name for status in entry.value]
+                if "physics" in nodes:
+                    return {"simulated": True}
+                if "link" in nodes:
+                    return {"plant": "hardware"}
+        return {}
+
     def read(self, *topics: str) -> Iterator[Entry]:
         """Yield the messages of those of these topics that the bag has, under the short names."""
         present = {self.full_name(name): name for name in topics if self.has(name)}

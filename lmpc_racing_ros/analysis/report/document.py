@@ -6,6 +6,7 @@ import hashlib
 import html
 import json
 import math
+from enum import Enum
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -18,15 +19,23 @@ from lmpc_racing_ros.analysis.report.race import Race
 from lmpc_racing_ros.analysis.report.viewpoint import ELEVATION, best_azimuth
 from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.faults import Kind
+from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.files.writing import write_atomically
 from lmpc_racing_ros.flight.lap import Verdict
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.track import Gate
 
-FORMAT = 1
+FORMAT = 2
+"""Of the data in the page. Only the page's own scripts read them."""
+_CENTRELINE_STRIDE = 4
+"""One point of the centreline in so many is enough to size the 3D view."""
 _PAGE = Path(__file__).with_name("page")
-_SCRIPTS = ("elements.js", "chart.js", "scene.js", "gates.js", "plots.js", "tables.js", "main.js")
+_SCRIPTS = (
+    "elements.js", "chart.js", "solids.js", "scene.js", "gates.js", "plots.js", "signals.js",
+    "tables.js", "header.js", "faults.js", "main.js",
+)  # fmt: skip
+"""They are joined into one script, in which each may use what the earlier ones define."""
 
 
 def write_page(races: list[Race], out: Path | str | None = None) -> Path:
@@ -71,6 +80,7 @@ def _data(races: list[Race]) -> dict[str, Any]:
         "format": FORMAT,
         "speed_colours": SPEED_COLOURS,
         "track": _track(races[0].course),
+        "advice": {kind.code: kind.value for kind in Kind},
         "defaults": Settings().values(),
         "model": {
             name: {"unit": item.unit, "description": item.description}
@@ -81,14 +91,17 @@ def _data(races: list[Race]) -> dict[str, Any]:
 
 
 def _race(race: Race, colour: str) -> dict[str, Any]:
-    best = race.best
+    best, opening = race.best, race.opening
     return {
         "label": race.label,
         "colour": colour,
         "origin": race.origin,
+        "venue": race.venue,
         "settings": race.settings.values(),
         "minimum": race.minimum,
         "best": None if best is None else best.number,
+        "opening": None if opening is None else opening.number,
+        "mishaps": race.mishaps,
         "notes": race.notes,
         "laps": race.laps,
     }
@@ -102,6 +115,7 @@ def _track(course: Course) -> dict[str, Any]:
             "axes": gate.rotation.T,
             "inner": gate.outline(),
             "outer": gate.outer_outline(),
+            "stand": _stand(gate),
             "place": length,
         }
         for gate, length in zip(track.gates, course.gate_lengths, strict=True)
@@ -112,16 +126,25 @@ def _track(course: Course) -> dict[str, Any]:
         "view": {"azimuth": best_azimuth(track), "elevation": ELEVATION},
         "gates": gates,
         "poles": [{"top": pole.top, "radius": pole.radius} for pole in track.poles],
-        "centreline": course.centreline.points[::4],
+        "centreline": course.centreline.points[::_CENTRELINE_STRIDE],
     }
+
+
+def _stand(gate: Gate) -> Any:
+    """Return the corners of the upper end of a gate's stand, or None."""
+    return None if gate.stand is None else gate.stand.on_top(gate.stand.section.outline())
 
 
 def _plain(value: Any) -> Any:
     """Return what JSON can hold, with samples to three decimals and null for what is not finite."""
     if isinstance(value, np.ndarray):
         return np.nan_to_num(value).round(3).tolist()
-    if isinstance(value, Kind):
-        return value.code
+    if isinstance(value, Fault):
+        # Some messages end in their advice, which the page gives once for each name.
+        message = value.message.removesuffix(value.kind.value).rstrip(". ")
+        return {"name": value.kind.code, "message": message}
+    if isinstance(value, Enum):
+        return value.value
     if isinstance(value, Verdict):
         return _plain(vars(value) | {"failure": value.failure})
     if dataclasses.is_dataclass(value):

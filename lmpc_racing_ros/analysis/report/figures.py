@@ -10,14 +10,19 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from lmpc_racing_ros.analysis.appearance import RACE_COLOURS
+from lmpc_racing_ros.analysis.appearance import FAILURE_COLOUR, RACE_COLOURS
 from lmpc_racing_ros.analysis.report.race import Race
 from lmpc_racing_ros.analysis.report.scene import draw_laps, literal
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.writing import write_atomically
 from lmpc_racing_ros.settings.drone import Model
 
-_GREY, _RED = "#6b7280", "#dc2626"
+_GREY = "#6b7280"
+"""For limits and what was measured, which stay behind the races' own colours."""
+_LOG_SPREAD = 2.5
+"""Lap times that differ by this factor get a logarithmic axis, or the fast ones would merge."""
+_MANY_LAPS = 60
+"""From this many laps on, full-sized dots would overlap."""
 _STYLE: Any = {
     "axes.grid": True,
     "axes.spines.right": False,
@@ -29,6 +34,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "text.usetex": False,
 }
+"""Plain axes for print. TeX is off, since a user's own style might turn it on for their text."""
 
 
 def write_figures(races: list[Race], folder: Path | str, dpi: int = 200) -> list[Path]:
@@ -58,7 +64,7 @@ def overview(races: list[Race]) -> Figure:
     title = f"Lap times on {literal(races[0].course.track.name)}"
     axes.set(title=title, xlabel="Lap", ylabel="Time [s]")
     low, high = axes.dataLim.intervaly
-    if 0 < 2.5 * low < high:
+    if 0 < _LOG_SPREAD * low < high:
         axes.set(yscale="log", ylim=(0.85 * low, 1.2 * high))
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 4, 6, 8)))
         axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
@@ -73,32 +79,42 @@ def overview(races: list[Race]) -> Figure:
 def _lap_times(axes: Any, race: Race, colour: str, alone: bool) -> None:
     clean = [lap for lap in race.laps if lap.clean_time]
     times = [lap.number for lap in clean], [lap.clean_time for lap in clean]
-    size = 5 if len(race.laps) < 60 else 2
+    size = 5 if len(race.laps) < _MANY_LAPS else 2
     axes.plot(*times, "o-", color=colour, ms=size, label="clean lap" if alone else _name(race))
     if failed := [lap.number for lap in race.laps if not lap.verdict.clean]:
         heights, top = [0.97] * len(failed), axes.get_xaxis_transform()
         axes.plot(
-            failed, heights, "x", color=_RED if alone else colour, transform=top, label="failed"
+            failed,
+            heights,
+            "x",
+            color=FAILURE_COLOUR if alone else colour,
+            transform=top,
+            label="failed",
         )
     if race.minimum:
         label = f"the model's minimum, {race.minimum:.2f} s"
         axes.axhline(race.minimum, color=_GREY if alone else colour, ls="--", lw=1, label=label)
     if alone and (best := race.best):
         first = clean[0]
-        for lap, offset in ((first, (8, -6)), (best, (0, 9)))[first is best :]:
+        labelled = [(best, (0, 9), "left")]
+        if first is not best:
+            labelled = [(first, (8, -6), "left"), (best, (0, 9), "right")]
+        for lap, offset, side in labelled:
             words = f"{lap.controller.upper()}, {lap.clean_time:.2f} s"
-            side = "right" if lap is best and lap is not first else "left"
             place = (lap.number, lap.clean_time)
             axes.annotate(literal(words), place, offset, textcoords="offset points", ha=side)
 
 
 def speed(races: list[Race]) -> Figure:
-    """Draw the speed along the track, with the best lap in bold."""
+    """Draw the speed along the track, with the best lap in bold and failed ones in red."""
     figure = Figure((8, 3.2))
     axes = figure.add_subplot(xlabel="Along the track [m]", ylabel="Speed [m/s]")
     for race, colour in zip(races, RACE_COLOURS, strict=False):
         for lap in race.laps:
-            axes.plot(lap.places, lap.speeds, color=colour, lw=0.6, alpha=0.25)
+            if lap.failure:
+                axes.plot(lap.places, lap.speeds, color=FAILURE_COLOUR, lw=0.8, ls="--")
+            else:
+                axes.plot(lap.places, lap.speeds, color=colour, lw=0.6, alpha=0.25)
         if shown := race.featured:
             label = f"{_name(race)}, lap {shown.number}"
             axes.plot(shown.places, shown.speeds, color=colour, lw=2, label=label)
@@ -114,13 +130,14 @@ def speed(races: list[Race]) -> Figure:
 def gates(races: list[Race]) -> Figure:
     """Draw each gate as the drone sees it, with every crossing and the smallest clearance."""
     track = races[0].course.track
-    figure, panels = _panels(len(track.gates), 7, (1.6, 1.9))
+    figure, panels = _panels(len(track.gates), 7, (1.9, 2.2))
     for index, (gate, axes) in enumerate(zip(track.gates, panels, strict=True)):
         axes.fill(*gate.outer_outline().T, color="#9ca3af", lw=0)
         axes.fill(*gate.outline().T, color="white", lw=0)
         clearances = []
         for race, colour in zip(races, RACE_COLOURS, strict=False):
-            passes = [item for lap in race.laps for item in lap.verdict.crossings[index:][:1]]
+            crossed = [lap.verdict.crossings for lap in race.laps]
+            passes = [crossings[index] for crossings in crossed if index < len(crossings)]
             places = [item.left for item in passes], [item.up for item in passes]
             axes.plot(*places, ".", color=colour, ms=4, alpha=0.6)
             clearances += [item.clearance for item in passes]
@@ -128,12 +145,15 @@ def gates(races: list[Race]) -> Figure:
         axes.set_title(f"Gate {index + 1}\n{words}", loc="center", fontsize=9)
         axes.set(aspect="equal")
         axes.invert_xaxis()
-        axes.set_axis_off()
+        axes.grid(visible=False)
+        axes.tick_params(labelsize=7)
+    figure.supxlabel("To the left of the gate's centre [m]", fontsize=10)
+    figure.supylabel("Above it [m]", fontsize=10)
     return figure
 
 
 def commands(races: list[Race]) -> Figure:
-    """Draw the commands of the best lap against their limits."""
+    """Draw the commands of the best lap against their limits, and the attitude that followed."""
     figure = Figure((8, 5.5))
     panels = figure.subplots(3, sharex=True)
     for race, colour in zip(races, RACE_COLOURS, strict=False):
@@ -147,8 +167,12 @@ def commands(races: list[Race]) -> Figure:
             if lap:
                 label = f"{_name(race)}, lap {lap.number}"
                 axes.step(*lap.series[name], where="post", color=colour, lw=1.2, label=label)
+            if lap and name != "thrust":
+                axes.plot(*lap.series[f"measured_{name}"], color=colour, lw=1, ls=":")
+    panels[0].plot([], [], color=_GREY, lw=1, ls=":", label="measured")
+    panels[0].plot([], [], color=_GREY, lw=1, ls="--", label="limit")
     panels[-1].set_xlabel("Time [s]")
-    _legend(panels[0], loc="lower right", bbox_to_anchor=(1, 1), ncol=2)
+    _legend(panels[0], loc="lower right", bbox_to_anchor=(1, 1), ncol=4)
     return figure
 
 
@@ -175,7 +199,7 @@ def model(races: list[Race]) -> Figure:
         for race, colour in zip(races, RACE_COLOURS, strict=False):
             values = [getattr(lap.model, name) for lap in race.laps]
             axes.plot([lap.number for lap in race.laps], values, color=colour)
-        axes.set_title(f"{name} [{definition.unit}]" if definition.unit else name, fontsize=9)
+        axes.set_ylabel(f"{name} [{definition.unit}]" if definition.unit else name, fontsize=9)
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     figure.supxlabel("Lap", fontsize=10)
     return figure

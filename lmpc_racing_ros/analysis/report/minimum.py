@@ -12,7 +12,7 @@ from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import Track, parse_track, track_text
 
 PATIENCE = 12.0
-"""How long a report waits for the minimum [s]."""
+"""How long a report waits for the minimum [s]. The shipped tracks need less."""
 
 
 class MinimumSearch:

@@ -6,11 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from lmpc_racing_ros.analysis.report.minimum import PATIENCE, MinimumSearch
+from lmpc_racing_ros.analysis.report.mishaps import Mishap, other_mishaps
+from lmpc_racing_ros.analysis.report.origin import Venue, venue_of
 from lmpc_racing_ros.analysis.report.trace import Trace, trace
 from lmpc_racing_ros.course import Course, build_course
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.storage.fault_file import FlightFault, read_faults
 from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track import Track, track_data
 
@@ -22,6 +26,7 @@ class Race:
     Attributes:
         label: The name of its folder or bag. It is the user's text.
         origin: What flew it, such as the plant and the seed.
+        mishaps: The faults that no lap holds, such as one in the take-off.
         minimum: The least possible lap time [s], if it is known.
         notes: What is missing or was assumed, as sentences.
     """
@@ -31,7 +36,9 @@ class Race:
     course: Course
     settings: Settings
     origin: dict[str, Any]
+    venue: Venue
     laps: list[Trace]
+    mishaps: list[Mishap]
     minimum: float | None
     notes: tuple[str, ...]
 
@@ -43,8 +50,16 @@ class Race:
 
     @property
     def featured(self) -> Trace | None:
-        """The lap to show first: the best, or else the last."""
+        """The lap that a figure shows: the best, or else the last."""
         return self.best or (self.laps[-1] if self.laps else None)
+
+    @property
+    def opening(self) -> Trace | None:
+        """The lap that the page opens on: the last if it failed by itself, else `featured`."""
+        failure = self.laps[-1].failure if self.laps else None
+        if failure and failure.mishap.fault.kind not in (Kind.STOPPED, Kind.CUT_SHORT):
+            return self.laps[-1]
+        return self.featured
 
 
 @dataclass(frozen=True)
@@ -54,6 +69,8 @@ class _Source:
     settings: Settings
     origin: dict[str, Any]
     laps: Iterable[Lap]
+    faults: list[FlightFault]
+    """A bag's are complete only once its laps have been read."""
     notes: list[str]
 
 
@@ -80,23 +97,35 @@ def _open(path: Path) -> _Source:
         raise InputError("there is no such race folder or bag", path)
     if (path / "race.json").is_file():
         folder = RaceFolder.open(path)
-        return _Source(path, folder.track, folder.settings, folder.origin, folder.laps(), [])
+        laps, faults = folder.laps(), read_faults(path)
+        return _Source(path, folder.track, folder.settings, folder.origin, laps, faults, [])
     # The bag libraries take a second to load, which a race folder need not pay.
     from lmpc_racing_ros.analysis.replay import open_recording, rebuild_laps
 
     bag = open_recording(path)
-    return _Source(path, bag.track, bag.settings, {"source": "bag"}, rebuild_laps(bag), bag.notes)
+    origin = {"source": "bag", **bag.origin()}
+    return _Source(path, bag.track, bag.settings, origin, rebuild_laps(bag), bag.faults, bag.notes)
 
 
 def _load(source: _Source, patience: float) -> Race:
     minimum, why = None, ""
-    course = build_course(source.track, source.settings.drone.radius)
+    settings, drone = source.settings, source.settings.drone
+    course = build_course(source.track, drone.radius)
     if patience > 0:
-        with MinimumSearch(source.track, source.settings) as search:
-            laps = [trace(lap, course.gate_lengths) for lap in source.laps]
+        with MinimumSearch(source.track, settings) as search:
+            laps = [trace(lap, course, drone) for lap in source.laps]
             minimum, why = search.result(patience)
     else:
-        laps = [trace(lap, course.gate_lengths) for lap in source.laps]
-    notes = tuple(note for note in (*source.notes, why) if note)
-    label = source.path.resolve().name
-    return Race(source.path, label, course, source.settings, source.origin, laps, minimum, notes)
+        laps = [trace(lap, course, drone) for lap in source.laps]
+    return Race(
+        path=source.path,
+        label=source.path.resolve().name,
+        course=course,
+        settings=settings,
+        origin=source.origin,
+        venue=venue_of(source.origin, drone.name),
+        laps=laps,
+        mishaps=other_mishaps(source.faults, [item for lap in laps for item in lap.mishaps]),
+        minimum=minimum,
+        notes=tuple(note for note in (*source.notes, why) if note),
+    )

@@ -8,13 +8,19 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patheffects import withStroke
 
-from lmpc_racing_ros.analysis.appearance import SPEED_COLOURS, gate_numbers
+from lmpc_racing_ros.analysis.appearance import FAILURE_COLOUR, SPEED_COLOURS, gate_numbers
+from lmpc_racing_ros.analysis.report.mishaps import Failure
 from lmpc_racing_ros.analysis.report.race import Race
 from lmpc_racing_ros.analysis.report.viewpoint import best_azimuth, view_axes
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.track import Track
 
-_GRID = 0.5
+_GRID, _GRID_SPAN = 0.5, 8.0
+"""The floor's lines are `_GRID` apart [m] per `_GRID_SPAN` of track [m], so about 16 are drawn."""
+_FLOOR, _SHADOW, _PLUMB, _OTHER_LAPS, _LABELS = -3e3, -2e3, -1.5e3, -1e3, 1e3
+"""The order of drawing. Solids and the bold lap lie between these, by their nearness [m]."""
+_HALO = [withStroke(linewidth=3, foreground="white")]
+"""Keeps a label legible where it lies over a lap."""
 
 
 def literal(text: str) -> str:
@@ -36,13 +42,18 @@ def draw_laps(axes: Any, races: list[Race]) -> None:
     scale = ScalarMappable(Normalize(0, top), LinearSegmentedColormap.from_list("", SPEED_COLOURS))
     for race in races:
         for lap in race.laps:
+            if lap.failure:
+                _failed_lap(axes, view, lap.path, lap.failure)
+                continue
             flat, colours = lap.path @ view, scale.to_rgba(lap.speeds)
             pieces = np.stack([flat[:-1, :2], flat[1:, :2]], axis=1)
             if lap is not race.featured:
-                thin = LineCollection(list(pieces), colors=colours, lw=0.8, alpha=0.7, zorder=-1e3)
+                thin = LineCollection(
+                    list(pieces), colors=colours, lw=0.8, alpha=0.7, zorder=_OTHER_LAPS
+                )
                 axes.add_collection(thin)
                 continue
-            axes.plot(*((lap.path * [1, 1, 0]) @ view).T[:2], color="#d1d5db", lw=2, zorder=-2e3)
+            axes.plot(*((lap.path * [1, 1, 0]) @ view).T[:2], color="#d1d5db", lw=2, zorder=_SHADOW)
             for piece, colour, depth in zip(pieces, colours, flat[:, 2], strict=False):
                 axes.plot(*piece.T, color=colour, lw=3, solid_capstyle="round", zorder=depth)
     axes.set(aspect="equal")
@@ -52,18 +63,31 @@ def draw_laps(axes: Any, races: list[Race]) -> None:
     bar.outline.set_visible(False)
 
 
+def _failed_lap(axes: Any, view: Array, path: Array, failure: Failure) -> None:
+    """Draw a lap in grey, its last seconds in red, and a cross with the fault's name."""
+    axes.plot(*(path @ view).T[:2], color="#9ca3af", lw=0.8, ls="--", zorder=_OTHER_LAPS)
+    axes.plot(*(failure.approach @ view).T[:2], color=FAILURE_COLOUR, lw=1.2, zorder=_OTHER_LAPS)
+    mishap = failure.mishap
+    if mishap.position is not None:
+        place = (mishap.position @ view)[:2]
+        axes.plot(*place, "X", color=FAILURE_COLOUR, mec="white", ms=10, zorder=_LABELS)
+        words = f"lap {mishap.lap}: {mishap.fault.kind.code}"
+        label = axes.annotate(words, place, (7, -10), textcoords="offset points", fontsize=8)
+        label.set(color=FAILURE_COLOUR, zorder=_LABELS, path_effects=_HALO)
+
+
 def _finish(race: Race) -> int:
     return int(race.course.gate_lengths[-1] / race.course.centreline.spacing) + 1
 
 
 def _floor(axes: Any, view: Array, points: Array) -> None:
-    step = _GRID * max(1, round(np.ptp(points, axis=0).max() / 8))
+    step = _GRID * max(1, round(np.ptp(points, axis=0).max() / _GRID_SPAN))
     low, high = np.floor(points.min(axis=0) / step), np.ceil(points.max(axis=0) / step)
     xs, ys = (step * np.arange(low[axis], high[axis] + 1) for axis in (0, 1))
     lines = [[[x, ys[0], 0], [x, ys[-1], 0]] for x in xs]
     lines += [[[xs[0], y, 0], [xs[-1], y, 0]] for y in ys]
     flat = (np.array(lines) @ view)[..., :2]
-    axes.add_collection(LineCollection(list(flat), colors="#e5e7eb", lw=0.7, zorder=-3e3))
+    axes.add_collection(LineCollection(list(flat), colors="#e5e7eb", lw=0.7, zorder=_FLOOR))
 
 
 def _solids(axes: Any, view: Array, track: Track) -> None:
@@ -75,13 +99,13 @@ def _solids(axes: Any, view: Array, track: Track) -> None:
         if gate.stand is None:
             lowest = outer[outer[:, 2] < outer[:, 2].min() + 1e-6].mean(axis=0)
             plumb = np.array([lowest, lowest * [1, 1, 0]]) @ view
-            axes.plot(*plumb.T[:2], color="#9ca3af", lw=0.7, ls=":", zorder=-1.5e3)
+            axes.plot(*plumb.T[:2], color="#9ca3af", lw=0.7, ls=":", zorder=_PLUMB)
         else:
             ends = np.array([gate.stand.top, gate.stand.top * [1, 1, 0]]) @ view
             axes.plot(*ends.T[:2], color="#6b7280", lw=4, zorder=ends[:, 2].mean())
         place = (outer @ view)[(outer @ view)[:, 1].argmax(), :2]
         label = axes.annotate(words, place, (0, 3), textcoords="offset points", ha="center")
-        label.set(zorder=1e3, path_effects=[withStroke(linewidth=3, foreground="white")])
+        label.set(zorder=_LABELS, path_effects=_HALO)
     for pole in track.poles:
         ends = np.array([pole.top, pole.top * np.array([1, 1, 0])]) @ view
         axes.plot(*ends.T[:2], color="#9ca3af", lw=3, zorder=ends[:, 2].mean())

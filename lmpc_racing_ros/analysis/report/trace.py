@@ -3,16 +3,31 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from lmpc_racing_ros.analysis.report.limits import Limit, limit_of
+from lmpc_racing_ros.analysis.report.mishaps import (
+    Failure,
+    Mishap,
+    failure_of,
+    finite_states,
+    mishaps_in,
+)
+from lmpc_racing_ros.analysis.report.series import Poses, poses_of, signals, thinned
 from lmpc_racing_ros.control.margins import Margins
-from lmpc_racing_ros.flight.lap import Lap, Samples, Verdict
+from lmpc_racing_ros.course import Course
+from lmpc_racing_ros.flight.lap import Lap, Role, Samples, Verdict
+from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array, Solve
-from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.settings.drone import Drone, Model
 
 _PATH_POINTS_PER_METRE = 12
-_PATH_POINTS = (100, 1200)
+"""A point every 8 cm draws the tightest turn as a curve [1/m]."""
+_FEWEST_PATH_POINTS, _MOST_PATH_POINTS = 100, 1200
+"""A short path still looks smooth, and a wild estimate cannot fill the page."""
 _SERIES_POINTS = 400
+"""Samples of each signal. That is one every three pixels, and keeps 200 laps under 15 MB."""
+_SERIES = ("thrust", "roll", "pitch", "measured_roll", "measured_pitch", "wait", "solve", "battery")
+"""The `signals` that are drawn for a whole lap."""
 
 
 @dataclass(frozen=True)
@@ -34,14 +49,19 @@ class Trace:
         path: Positions from the start to the finish, or to the end of a failed lap, shape (n, 3).
         speeds: At each of them [m/s].
         places: How far along the track each is [m].
-        series: `thrust` [N], `roll` and `pitch` [deg] and `solve` [ms], as times over values.
+        series: Some of its `signals`, as times over values.
+        mishaps: Its faults and incidents.
+        failure: The close-up of a lap that failed.
+        limit: What keeps a clean lap from being faster.
     """
 
     number: int
     controller: str
+    role: Role
     verdict: Verdict
     model: Model
     margins: Margins
+    body: Body
     backed_off: str
     prediction_error: float
     converged: bool
@@ -50,6 +70,10 @@ class Trace:
     places: Array
     series: dict[str, Array]
     solves: Solves | None
+    poses: Poses
+    mishaps: list[Mishap]
+    failure: Failure | None
+    limit: Limit | None
 
     @property
     def clean_time(self) -> float | None:
@@ -57,20 +81,30 @@ class Trace:
         return self.verdict.time if self.verdict.clean else None
 
 
-def trace(lap: Lap, gate_lengths: Array) -> Trace:
-    """Reduce a lap. `gate_lengths` is the arc length of each gate [m]."""
-    flight = lap.flight
-    path, speeds, places = _path(flight, lap.verdict, gate_lengths)
-    columns = {
-        "thrust": flight.commands[:, 0],
-        "roll": np.degrees(flight.commands[:, 1]),
-        "pitch": np.degrees(flight.commands[:, 2]),
-        "solve": 1e3 * flight.solve_seconds,
-    }
-    series = {name: _series(flight.command_times, column) for name, column in columns.items()}
-    summary = {name: getattr(lap, name) for name in Trace.__annotations__ if hasattr(lap, name)}
+def trace(lap: Lap, course: Course, drone: Drone) -> Trace:
+    """Reduce a lap that this drone flew on this course."""
+    path, speeds, places = _path(lap.flight, lap.verdict, course.gate_lengths)
+    mishaps, whole = mishaps_in(lap, course.track, drone.radius), signals(lap)
     return Trace(
-        **summary, path=path, speeds=speeds, places=places, series=series, solves=_solves(flight)
+        number=lap.number,
+        controller=lap.controller,
+        role=lap.role,
+        verdict=lap.verdict,
+        model=lap.model,
+        margins=lap.margins,
+        body=lap.body,
+        backed_off=lap.backed_off,
+        prediction_error=lap.prediction_error,
+        converged=lap.converged,
+        path=path,
+        speeds=speeds,
+        places=places,
+        series={name: thinned(*whole[name], _SERIES_POINTS) for name in _SERIES},
+        solves=_solves(lap.flight),
+        poses=poses_of(lap),
+        mishaps=mishaps,
+        failure=failure_of(lap, mishaps),
+        limit=limit_of(lap, drone),
     )
 
 
@@ -79,15 +113,14 @@ def _path(flight: Samples, verdict: Verdict, gate_lengths: Array) -> tuple[Array
 
     A projection onto the centreline would jump wherever a fast lap cuts a corner.
     """
-    usable = np.isfinite(flight.states).all(axis=1)
-    times, states = flight.times[usable], flight.states[usable]
+    times, states = finite_states(flight)
     if len(times) < 2:
         return np.empty((0, 3)), np.empty(0), np.empty(0)
     steps = np.linalg.norm(np.diff(states[:, POSITION], axis=0), axis=1)
     flown = np.concatenate([[0.0], np.cumsum(steps)])
     at_gates = np.interp([0.0] + [crossing.time for crossing in verdict.crossings], times, flown)
     end = at_gates[-1] if verdict.clean else flown[-1]
-    count = int(np.clip(end * _PATH_POINTS_PER_METRE, *_PATH_POINTS))
+    count = int(np.clip(end * _PATH_POINTS_PER_METRE, _FEWEST_PATH_POINTS, _MOST_PATH_POINTS))
     samples = np.linspace(0, end, count)
     columns = [*states[:, POSITION].T, np.linalg.norm(states[:, VELOCITY], axis=1)]
     table = np.column_stack([np.interp(samples, flown, column) for column in columns])
@@ -95,22 +128,6 @@ def _path(flight: Samples, verdict: Verdict, gate_lengths: Array) -> tuple[Array
     passed = min(len(lengths), len(at_gates))
     places = np.interp(samples, at_gates[:passed], lengths[:passed])
     return table[:, :3], table[:, 3], places + np.maximum(samples - at_gates[passed - 1], 0)
-
-
-def _series(times: Array, values: Array) -> Array:
-    finite = np.isfinite(values)
-    kept = extremes(values[finite], _SERIES_POINTS)
-    return np.array([times[finite][kept], values[finite][kept]])
-
-
-def extremes(values: Array, most: int) -> NDArray[np.intp]:
-    """Return the indices of at most `most` values, in order, that lose no peak and no trough."""
-    if len(values) <= most:
-        return np.arange(len(values))
-    width = -(-len(values) // (most // 2))
-    groups = np.pad(values, (0, -len(values) % width), mode="edge").reshape(-1, width)
-    starts = width * np.arange(len(groups))
-    return np.union1d(starts + groups.argmin(axis=1), starts + groups.argmax(axis=1))
 
 
 def _solves(flight: Samples) -> Solves | None:

@@ -8,6 +8,11 @@ from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.track import Track
 
 ELEVATION = math.radians(30)
+"""Of the camera [rad]: high enough to part the laps, and low enough to look through the gates."""
+_AZIMUTHS = np.radians(np.arange(-180, 0, 5))
+"""The headings that are tried [rad]. Those opposite show the same, mirrored."""
+_MEAN_WEIGHT = 0.3
+"""The gate that is seen most edge-on decides. The others count this much, and settle ties."""
 
 
 def view_axes(azimuth: float) -> Array:
@@ -26,6 +31,8 @@ def best_azimuth(track: Track) -> float:
     def merit(azimuth: float) -> float:
         right, _, nearer = view_axes(azimuth).T
         facing = np.abs(directions @ nearer)
-        return float((facing.min() + 0.3 * facing.mean()) * (1 + np.ptp(positions @ right)))
+        return float(
+            (facing.min() + _MEAN_WEIGHT * facing.mean()) * (1 + np.ptp(positions @ right))
+        )
 
-    return max(map(math.radians, range(-180, 0, 5)), key=merit)
+    return float(max(_AZIMUTHS, key=merit))

@@ -1,6 +1,11 @@
 // Line charts as SVG, drawn at the size of their container.
 
+/** Around the plot [px]: room for the ticks and the label of each axis, and for gate numbers. */
 const MARGIN = { left: 52, right: 14, top: 18, bottom: 34 };
+/** From one tick to the next [px], so that their numbers do not touch. */
+const TICK_SPACING = { across: 70, up: 34 };
+/** Logarithmic axes that span more than this factor get three ticks a decade, and not seven. */
+const WIDE_LOG_SPAN = 15;
 
 function evenTicks(low, high, count, whole) {
   const rough = (high - low) / count;
@@ -14,7 +19,9 @@ function evenTicks(low, high, count, whole) {
 function logTicks(low, high) {
   const ticks = [];
   for (let power = 10 ** Math.floor(Math.log10(low)); power < high; power *= 10) {
-    ticks.push(...(high > 15 * low ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 6, 8]).map((m) => m * power));
+    ticks.push(
+      ...(high > WIDE_LOG_SPAN * low ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 6, 8]).map((m) => m * power),
+    );
   }
   return ticks.filter((tick) => tick >= low && tick <= high);
 }
@@ -29,7 +36,8 @@ function makeScale(values, axis, from, to, padding) {
   if (axis.high === undefined || high <= low) high += room;
   const scale = (value) => from + ((warp(value) - low) / (high - low)) * (to - from);
   scale.invert = (pixel) => unwarp(low + ((pixel - from) / (to - from)) * (high - low));
-  const count = Math.max(5, Math.abs(to - from) / (to > from ? 70 : 34));
+  const spacing = to > from ? TICK_SPACING.across : TICK_SPACING.up;
+  const count = Math.max(5, Math.abs(to - from) / spacing);
   scale.ticks = axis.log
     ? logTicks(unwarp(low), unwarp(high))
     : evenTicks(low, high, count, axis.whole);
@@ -54,6 +62,17 @@ function polyline({ x, y, colour, width = 1.8, opacity, dash, held }, toX, toY) 
   });
 }
 
+/** Cut a line wherever it would run across one of its `gaps`, where nothing was measured. */
+function pieces(line) {
+  const { x, y, gaps = [] } = line;
+  const middles = gaps.map(([from, to]) => (from + to) / 2);
+  const cuts = middles.map((middle) => x.findIndex((at) => at > middle)).filter((i) => i > 0);
+  const ends = [0, ...new Set(cuts), x.length];
+  return ends
+    .slice(1)
+    .map((end, i) => ({ ...line, x: x.slice(ends[i], end), y: y.slice(ends[i], end) }));
+}
+
 function readout(lines, axes, value) {
   const rows = lines
     .filter((line) => line.name && line.x.length)
@@ -69,9 +88,10 @@ function readout(lines, axes, value) {
 
 /**
  * Draw `lines` ({x, y, colour, name, ...}), horizontal `levels` and vertical `posts` ({at, label}).
+ * `bands` are shaded stretches ([from, to]) of the x axis.
  * `marks(toX, toY)` returns anything else that belongs on top.
  */
-function chart(id, { x, y, lines, levels = [], posts = [], marks, empty = "No laps" }) {
+function chart(id, { x, y, lines, levels = [], posts = [], bands = [], marks, empty = "No laps" }) {
   const { clientWidth: width, clientHeight: height } = byId(id);
   const [left, right] = [MARGIN.left, width - MARGIN.right];
   const [top, bottom] = [MARGIN.top, height - MARGIN.bottom];
@@ -82,9 +102,22 @@ function chart(id, { x, y, lines, levels = [], posts = [], marks, empty = "No la
     return show(id, svg("svg", { height }, text(width / 2, height / 2, "middle", empty)));
   const ys = [...lines.flatMap((line) => line.y), ...levels.map((level) => level.at)];
   const toX = makeScale(xs, x, left, right, x.whole ? 0.03 : 0);
-  const toY = makeScale(ys, y, bottom, top, 0.07);
+  const toY = makeScale(ys, y, bottom, top, 0.13);
   const across = (at, kind) =>
     svg("line", { class: kind, x1: left, x2: right, y1: toY(at), y2: toY(at) });
+  const plotWidth = Math.max(right - left, 1);
+  const band = ([from, to]) =>
+    svg("rect", {
+      class: "band",
+      x: toX(from),
+      y: top,
+      width: Math.max(toX(to) - toX(from), 1),
+      height: bottom - top,
+    });
+  const post = ({ at, label, kind = "grid" }) => [
+    svg("line", { class: kind, x1: toX(at), x2: toX(at), y1: top, y2: bottom }),
+    label && text(toX(at), top - 5, "middle", label),
+  ];
   const tick = (value) => String(Number(value.toPrecision(6)));
   const under = (event) => toX.invert(event.clientX - byId(id).getBoundingClientRect().left);
   show(
@@ -96,23 +129,21 @@ function chart(id, { x, y, lines, levels = [], posts = [], marks, empty = "No la
       toX.ticks.map((at) => text(toX(at), bottom + 15, "middle", tick(at))),
       text((left + right) / 2, height - 3, "middle", x.label),
       text(-(top + bottom) / 2, 12, "middle", y.label, { transform: "rotate(-90)" }),
-      posts.map(({ at, label }) => [
-        svg("line", { class: "grid", x1: toX(at), x2: toX(at), y1: top, y2: bottom }),
-        text(toX(at), top - 5, "middle", label),
-      ]),
-      levels.map(({ at, label }) => [
-        across(at, "level"),
-        label && text(left + 5, toY(at) + 13, "start", label),
-      ]),
+      posts.filter(({ at }) => left <= toX(at) && toX(at) <= right).map(post),
       svg(
         "svg",
-        { width: right, height },
-        lines.map((line) => polyline(line, toX, toY)),
+        { x: left, width: plotWidth, height, viewBox: `${left} 0 ${plotWidth} ${height}` },
+        bands.map(band),
+        lines.flatMap(pieces).map((line) => polyline(line, toX, toY)),
       ),
+      levels.map(({ at, label }) => [
+        across(at, "level"),
+        label && text(left + 5, toY(at) - 4, "start", label, { class: "halo" }),
+      ]),
       svg("rect", {
         x: left,
         y: top,
-        width: Math.max(right - left, 0),
+        width: plotWidth,
         height: bottom - top,
         fill: "transparent",
         ...tip((event) => readout(lines, { x, y }, under(event))),

@@ -3,6 +3,10 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const { track, races } = data;
 const comparing = races.length > 1;
+const flown = races.filter((race) => race.laps.length);
+const everyLap = races.flatMap((race) => race.laps);
+/** From this many laps on, marks are drawn smaller and lines fainter, or they would merge. */
+const MANY_LAPS = 60;
 const byId = (id) => document.getElementById(id);
 
 function fill(node, attributes, children) {
@@ -38,7 +42,8 @@ function tip(text) {
     onpointermove(event) {
       box.textContent = typeof text === "function" ? text(event) : text;
       box.hidden = !box.textContent;
-      box.style.left = `${Math.min(event.clientX + 14, innerWidth - box.offsetWidth - 20)}px`;
+      const rightmost = Math.max(innerWidth - box.offsetWidth - 20, 0);
+      box.style.left = `${Math.min(event.clientX + 14, rightmost)}px`;
       box.style.top = `${event.clientY + 14}px`;
     },
     onpointerleave() {
@@ -51,6 +56,7 @@ const known = (value) => Number.isFinite(value);
 const amount = (value, digits, unit) => (known(value) ? `${value.toFixed(digits)} ${unit}` : "–");
 const seconds = (value) => amount(value, 3, "s");
 const centimetres = (value) => amount(known(value) ? 100 * value : null, 1, "cm");
+const milliseconds = (value) => amount(known(value) ? 1000 * value : null, 0, "ms");
 const brief = (value) => String(Number(value.toPrecision(3)));
 const least = (values) => values.reduce((a, b) => (known(b) && b < a ? b : a), Infinity);
 const most = (values) => values.reduce((a, b) => (known(b) && b > a ? b : a), -Infinity);
@@ -62,13 +68,20 @@ function change(value, reference) {
 }
 
 const cleanTime = (lap) => (lap && !lap.verdict.failure ? lap.verdict.time : null);
-const bestLap = (race) => race.laps.find((lap) => lap.number === race.best);
+const lapNumbered = (race, number) => race.laps.find((lap) => lap.number === number);
+const bestLap = (race) => lapNumbered(race, race.best);
+const named = (race, words) => (comparing ? `${race.label}, ${words}` : words);
+const degrees = (radians) => (radians * 180) / Math.PI;
+const faultWords = ({ name, message }) => `${message} [${name}]`;
 
 /** Why a lap went as it did, as pairs of a class and words. */
 function outcome(lap) {
-  const { failure } = lap.verdict;
+  const { failure, faults } = lap.verdict;
+  const incidents = lap.mishaps.filter((mishap) => mishap.ridden_out);
+  const names = [...new Set(incidents.map((mishap) => mishap.fault.name))];
   return [
-    failure ? ["bad", `failed: ${failure}`] : ["good", "clean"],
+    failure ? ["bad", `failed: ${faults.map(faultWords).join("; ")}`] : ["good", "clean"],
+    names.length > 0 && ["warn", `incidents: ${names.join(", ")}`],
     lap.backed_off && ["warn", `backed off: ${lap.backed_off}`],
     lap.converged && ["", "converged"],
   ].filter(Boolean);

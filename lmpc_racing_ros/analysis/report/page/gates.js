@@ -44,6 +44,15 @@ function gateCaption(race, index) {
   ];
 }
 
+/** The opening's width and height, which give the picture its scale. */
+function openingSize(gate) {
+  const span = (axis) => {
+    const ends = gate.inner.map((corner) => corner[axis]);
+    return (100 * (most(ends) - least(ends))).toFixed(0);
+  };
+  return `${span(0)} × ${span(1)} cm`;
+}
+
 function drawGates() {
   show(
     "gates",
@@ -53,6 +62,7 @@ function drawGates() {
         "figure",
         {},
         html("b", {}, `Gate ${index + 1}`),
+        html("small", {}, ` · ${openingSize(gate)}`),
         svg(
           "svg",
           { viewBox: [-reach, -reach, 2 * reach, 2 * reach].join(" ") },

@@ -33,16 +33,14 @@ function drawChosen() {
     fill(race.output, {}, [html("b", {}, lapTitle(race.chosen)), " · ", outcomeNodes(race.chosen)]);
     for (const lap of race.laps) lap.row.classList.toggle("chosen", lap === race.chosen);
   }
-  for (const draw of [
-    drawLapTimes,
-    drawScene,
-    drawSpeed,
-    drawGates,
-    drawCommands,
-    drawSolves,
-    showModel,
-  ])
-    draw();
+  drawFailure();
+  drawLapTimes();
+  drawScene();
+  drawSpeed();
+  drawGates();
+  drawSignals();
+  showSplits();
+  showModel();
 }
 
 function drawAll() {
@@ -50,9 +48,16 @@ function drawAll() {
   drawChosen();
 }
 
-for (const race of flown) race.chosen = bestLap(race) ?? race.laps.at(-1);
-for (const prepare of [showHeader, showPickers, showLaps, showEvents, showSettings, listenToScene])
-  prepare();
+for (const race of flown) race.chosen = lapNumbered(race, race.opening);
+document.body.classList.toggle("no-laps", flown.length === 0);
+showHeader();
+showPickers();
+showFaults();
+showBackOffs();
+showBody();
+showLaps();
+showSettings();
+listenToScene();
 byId("near-best").addEventListener("change", drawLapTimes);
 addEventListener("resize", drawAll);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawScene);

@@ -1,9 +1,14 @@
-// The charts of the report.
+// The charts that show every lap.
 
 const LAP_AXIS = { label: "Lap", whole: true };
-const TIME_AXIS = { label: "Time [s]", low: 0 };
-const flown = races.filter((race) => race.laps.length);
-const named = (race, words) => (comparing ? `${race.label}, ${words}` : words);
+/** Lap times that differ by this factor get a logarithmic axis, or the fast ones would merge. */
+const LOG_SPREAD = 2.5;
+/** The laps that the tick box keeps, as a multiple of the best time. Its label says the same. */
+const NEAR_BEST = 1.2;
+/** More gate numbers than this would overlap. The word "gate" needs this much room each [px]. */
+const MOST_GATE_LABELS = 30;
+const GATE_WORD_WIDTH = 110;
+const DASHED = "6 5";
 
 /** A line of one value for each lap that has it. */
 function byLap(race, value, look, laps = race.laps) {
@@ -17,8 +22,13 @@ function distinctLevels(levels) {
   );
 }
 
+function landingVoltages() {
+  const voltages = races.map(({ settings }) => settings["link.battery_land"]);
+  return distinctLevels(voltages.map((at) => ({ at, label: `a real drone lands at ${at} V` })));
+}
+
 function lapMark(race, lap, x, y) {
-  const size = race.laps.length > 60 ? 2 : 4;
+  const size = race.laps.length > MANY_LAPS ? 2 : 4;
   const words = [named(race, lapTitle(lap)), ...outcome(lap).map((pair) => pair[1])].join("\n");
   const circle = (r, look) => svg("circle", { r, fill: "none", ...look });
   return svg(
@@ -42,7 +52,8 @@ function lapMark(race, lap, x, y) {
 }
 
 function drawLapTimes() {
-  const slowest = (race) => (byId("near-best").checked ? 1.2 * cleanTime(bestLap(race)) : Infinity);
+  const slowest = (race) =>
+    byId("near-best").checked ? NEAR_BEST * cleanTime(bestLap(race)) : Infinity;
   const shown = (race) => race.laps.filter((lap) => cleanTime(lap) <= slowest(race));
   const lines = races.map((race) => byLap(race, cleanTime, {}, shown(race)));
   const levels = distinctLevels(
@@ -51,7 +62,7 @@ function drawLapTimes() {
   const times = [...lines.flatMap((line) => line.y), ...levels.map((level) => level.at)];
   chart("lap-times", {
     x: { ...LAP_AXIS, include: races.flatMap(shown).map((lap) => lap.number) },
-    y: { label: "Lap time [s]", log: most(times) > 2.5 * least(times) },
+    y: { label: "Lap time [s]", log: most(times) > LOG_SPREAD * least(times) },
     lines,
     levels,
     marks: (toX, toY) =>
@@ -68,25 +79,27 @@ function drawLapTimes() {
   });
 }
 
-function gatePosts(places) {
-  const every = Math.ceil(track.gates.length / 30);
-  const word = track.gates.length < 12 && innerWidth > 860 ? "gate " : "";
-  return places.map((at, i) => ({ at, label: (i + 1) % every ? "" : `${word}${i + 1}` }));
+/** Vertical lines with the gates' numbers, for the chart `id`. */
+function gatePosts(id, places) {
+  const every = Math.ceil(track.gates.length / MOST_GATE_LABELS);
+  const word = byId(id).clientWidth > GATE_WORD_WIDTH * track.gates.length ? "gate " : "";
+  return places.map((at, i) => ({ at, label: (i + 1) % every === 0 ? `${word}${i + 1}` : "" }));
 }
 
 function drawSpeed() {
   const line = (race, lap, look) => ({
     x: lap.places,
     y: lap.speeds,
-    colour: race.colour,
+    colour: lap.failure ? "var(--bad)" : race.colour,
+    dash: lap.failure ? DASHED : undefined,
     ...look,
   });
-  const faint = { width: 1, opacity: everyLap.length > 40 ? 0.08 : 0.3 };
+  const faint = { width: 1, opacity: everyLap.length > MANY_LAPS ? 0.08 : 0.3 };
   const places = track.gates.map((gate) => gate.place);
   chart("speed", {
     x: { label: "Along the track [m]", low: 0, high: 1.01 * places.at(-1) },
     y: { label: "Speed [m/s]", low: 0 },
-    posts: gatePosts(places),
+    posts: gatePosts("speed", places),
     lines: [
       ...flown.flatMap((race) => race.laps.map((lap) => line(race, lap, faint))),
       ...flown.map((race) => line(race, race.chosen, { width: 2.6, name: named(race, "speed") })),
@@ -94,61 +107,9 @@ function drawSpeed() {
   });
 }
 
-function drawSeries(id, name, y, levels, empty) {
-  const lines = flown.map((race) => {
-    const [times, values] = race.chosen.series[name];
-    return {
-      x: times,
-      y: values,
-      colour: race.colour,
-      width: 1.4,
-      held: true,
-      name: named(race, name),
-    };
-  });
-  const crossings = flown[0]?.chosen.verdict.crossings ?? [];
-  const posts = id === "solves" ? [] : gatePosts(crossings.map((crossing) => crossing.time));
-  chart(id, { x: TIME_AXIS, y, lines, levels: distinctLevels(levels), posts, empty });
-}
-
-function drawCommands() {
-  const limits = (pick) => races.flatMap(({ settings }) => pick(settings)).map((at) => ({ at }));
-  const tilts = limits((settings) =>
-    [-1, 1].map((sign) => (sign * settings["drone.tilt_max"] * 180) / Math.PI),
-  );
-  const thrusts = limits((settings) => [
-    settings["drone.thrust_min"],
-    settings["drone.thrust_max"],
-  ]);
-  drawSeries("thrust", "thrust", { label: "Thrust [N]" }, thrusts);
-  drawSeries("roll", "roll", { label: "Roll [deg]" }, tilts);
-  drawSeries("pitch", "pitch", { label: "Pitch [deg]" }, tilts);
-}
-
-function drawSolves() {
-  drawSeries(
-    "solves",
-    "solve",
-    { label: "Solve time [ms]", low: 0 },
-    [],
-    "This lap used no solver",
-  );
-  show(
-    "solve-counts",
-    flown.map((race) => {
-      const { solves } = race.chosen;
-      const period = amount(1000 / race.settings["lmpc.rate"], 1, "ms");
-      const words =
-        solves &&
-        `${solves.count} solves, ${solves.failed} failed. The LMPC's period is ${period}. `;
-      return words && [swatch(race), words];
-    }),
-  );
-}
-
 /** The charts that do not depend on the chosen lap. */
 function drawTrends() {
-  const styles = { median: undefined, p99: "6 5", longest: "1 4" };
+  const styles = { median: undefined, p99: DASHED, longest: "1 4" };
   const [fastest, slowest] = [
     least(everyLap.map((lap) => lap.solves?.median)),
     most(everyLap.map((lap) => lap.solves?.longest)),
@@ -164,6 +125,15 @@ function drawTrends() {
       ),
     ),
   });
+  chart("battery-by-lap", {
+    x: LAP_AXIS,
+    y: { label: "Lowest voltage [V]" },
+    levels: landingVoltages(),
+    empty: "No voltage was recorded",
+    lines: races.map((race) =>
+      byLap(race, (lap) => least(lap.series.battery[1]), { name: named(race, "lowest voltage") }),
+    ),
+  });
   chart("errors", {
     x: LAP_AXIS,
     y: { label: "Distance [cm]", low: 0 },
@@ -171,9 +141,9 @@ function drawTrends() {
       byLap(race, (lap) => 100 * (lap.prediction_error ?? NaN), {
         name: named(race, "prediction error"),
       }),
-      byLap(race, (lap) => (lap.controller === "lmpc" ? 100 * lap.margins.margin : NaN), {
+      byLap(race, (lap) => (lap.role === "learning" ? 100 * lap.margins.margin : NaN), {
         name: named(race, "margin"),
-        dash: "6 5",
+        dash: DASHED,
       }),
     ]),
   });

@@ -1,24 +1,5 @@
 // The track and the laps in three dimensions, on a canvas.
 
-const SHADES = 32;
-const add = (a, b, factor = 1) => a.map((value, i) => value + factor * b[i]);
-const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
-const onFloor = ([x, y]) => [x, y, 0];
-const inGate = (gate, [left, up]) => add(add(gate.position, gate.axes[1], left), gate.axes[2], up);
-const everyLap = races.flatMap((race) => race.laps);
-const topSpeed = Math.max(0.1, most(everyLap.map((lap) => most(lap.speeds))));
-const shadeOf = (speed) => Math.min(SHADES - 1, Math.floor((speed / topSpeed) * SHADES));
-
-const shades = Array.from({ length: SHADES }, (_, shade) => {
-  const place = ((shade + 0.5) / SHADES) * (data.speed_colours.length - 1);
-  const [from, to] = data.speed_colours.slice(Math.floor(place));
-  const channel = (colour, at) => parseInt(colour.slice(at, at + 2), 16);
-  const mixed = [1, 3, 5].map(
-    (at) => channel(from, at) + (place % 1) * (channel(to, at) - channel(from, at)),
-  );
-  return `rgb(${mixed.map(Math.round).join(",")})`;
-});
-
 const arena = (() => {
   const frames = track.gates.flatMap((gate) => gate.outer.map((corner) => inGate(gate, corner)));
   const points = [...track.centreline, ...frames, ...track.poles.map((pole) => pole.top)];
@@ -34,6 +15,11 @@ const arena = (() => {
   };
 })();
 
+/** The camera's zoom stays within these factors, so that the track cannot be lost from view. */
+const ZOOM = { least: 0.3, most: 12 };
+/** Dragging this far [px] turns the camera by a radian, and scrolling this far zooms by e. */
+const PIXELS_PER_RADIAN = 130;
+const PIXELS_PER_ZOOM = 400;
 const HOME = { ...track.view, zoom: 1 };
 const camera = { ...HOME };
 
@@ -58,13 +44,6 @@ function projection(width, height) {
   return Object.assign(project, { scale });
 }
 
-function stroke(pen, points, colour, width) {
-  Object.assign(pen, { strokeStyle: colour, lineWidth: width });
-  pen.beginPath();
-  for (const [x, y] of points) pen.lineTo(x, y);
-  pen.stroke();
-}
-
 function drawFloor(pen, project, colours) {
   const { step } = arena;
   const low = arena.low.map((value) => step * Math.floor(value / step));
@@ -79,61 +58,58 @@ function drawFloor(pen, project, colours) {
     stroke(pen, (race.chosen?.path ?? []).map(onFloor).map(project), colours.line, 3);
 }
 
-/** One path for each shade keeps hundreds of laps quick to rotate. */
-function drawEveryLap(pen, project) {
-  const paths = shades.map(() => new Path2D());
-  const stride = everyLap.length > 60 ? 2 : 1;
-  for (const lap of everyLap) {
-    let before;
-    for (let i = 0; i < lap.path.length; i += stride) {
-      const [x, y] = project(lap.path[i]);
-      const path = paths[shadeOf(lap.speeds[i])];
-      if (before) {
-        path.moveTo(...before);
-        path.lineTo(x, y);
-      }
-      before = [x, y];
-    }
-  }
-  Object.assign(pen, { globalAlpha: 0.55, lineWidth: 1 });
-  paths.forEach((path, shade) => {
-    pen.strokeStyle = shades[shade];
-    pen.stroke(path);
-  });
-  pen.globalAlpha = 1;
+function haloText(pen, words, x, y, colours) {
+  Object.assign(pen, { strokeStyle: colours.card, lineWidth: 3 });
+  pen.strokeText(words, x, y);
+  pen.fillText(words, x, y);
 }
 
-/** Return the parts of the frames, the poles and the chosen laps, each with its nearness. */
-function solidParts(pen, project, colours) {
-  const parts = [];
-  const part = (points, draw) =>
-    parts.push([points.reduce((sum, p) => sum + p[2], 0) / points.length, draw]);
-  for (const gate of track.gates) {
-    const [inner, outer] = [gate.inner, gate.outer].map((ring) =>
-      ring.map((corner) => project(inGate(gate, corner))),
-    );
-    inner.forEach((_, i) => {
-      const band = [inner.at(i - 1), inner[i], outer[i], outer.at(i - 1), inner.at(i - 1)];
-      part(band, () => {
-        stroke(pen, band, colours.frame, 1);
-        pen.fillStyle = colours.frame;
-        pen.fill();
-      });
-    });
-  }
-  for (const pole of track.poles) {
-    const ends = [pole.top, onFloor(pole.top)].map(project);
-    part(ends, () => stroke(pen, ends, colours.soft, Math.max(2, 2 * pole.radius * project.scale)));
-  }
-  races.forEach((race, order) => {
-    const points = (race.chosen?.path ?? []).map(project);
-    for (let i = 1; i < points.length; i++) {
-      const piece = [points[i - 1], points[i]];
-      if (order && i % 3) continue;
-      part(piece, () => stroke(pen, piece, shades[shadeOf(race.chosen.speeds[i])], 4));
+/** Mark each fault with a cross. Those of a chosen lap are named, and its incidents ringed. */
+function drawMishaps(pen, project, colours, laps) {
+  Object.assign(pen, { font: "600 12px system-ui, sans-serif", textAlign: "center" });
+  for (const lap of laps) {
+    const chosen = races.some((race) => race.chosen === lap);
+    const written = [];
+    for (const { position, fault, ridden_out } of lap.mishaps.filter((item) => item.position)) {
+      const [x, y] = project(position);
+      if (ridden_out && chosen) {
+        Object.assign(pen, { strokeStyle: colours.warn, lineWidth: 2 });
+        pen.beginPath();
+        pen.arc(x, y, 9, 0, 2 * Math.PI);
+        pen.stroke();
+      }
+      if (ridden_out) continue;
+      const arm = chosen ? 7 : 4;
+      const cross = [
+        [x - arm, y - arm],
+        [x + arm, y + arm],
+        [x, y],
+        [x - arm, y + arm],
+        [x + arm, y - arm],
+      ];
+      stroke(pen, cross, colours.card, arm);
+      stroke(pen, cross, colours.bad, arm / 2);
+      if (!chosen) continue;
+      written.push(fault.name);
+      pen.fillStyle = colours.bad;
+      haloText(pen, fault.name, x, y + 10 + 14 * written.length, colours);
     }
-  });
-  return parts;
+  }
+}
+
+/** Three arrows in the corner show where the world's axes point. */
+function drawAxes(pen, project, colours) {
+  const [corner, length] = [[34, 40], 22];
+  const origin = project([0, 0, 0]);
+  Object.assign(pen, { font: "11px system-ui, sans-serif", textAlign: "center" });
+  pen.fillStyle = colours.soft;
+  for (const [name, axis] of Object.entries({ x: [1, 0, 0], y: [0, 1, 0], z: [0, 0, 1] })) {
+    const step = add(project(axis), origin, -1);
+    const along = (pixels) => add(corner, step, pixels / project.scale);
+    stroke(pen, [corner, along(length)], colours.soft, 1);
+    const [x, y] = along(length + 7);
+    pen.fillText(name, x, y + 4);
+  }
 }
 
 function drawLabels(pen, project, colours, width, height) {
@@ -150,12 +126,7 @@ function drawLabels(pen, project, colours, width, height) {
       .map((corner) => project(inGate(gate, corner)))
       .sort((a, b) => a[1] - b[1])[0];
     if (sharing[0] !== index + 1) return;
-    Object.assign(pen, { strokeStyle: colours.card, lineWidth: 3 }).strokeText(
-      sharing.join(", "),
-      x,
-      y - 4,
-    );
-    pen.fillText(sharing.join(", "), x, y - 4);
+    haloText(pen, sharing.join(", "), x, y - 4, colours);
   });
   Object.assign(pen, { font: "11px system-ui, sans-serif", fillStyle: colours.soft });
   const [x, y] = project(track.start);
@@ -182,20 +153,30 @@ function drawScene() {
   const pen = Object.assign(canvas.getContext("2d"), { lineCap: "round", lineJoin: "round" });
   pen.scale(devicePixelRatio, devicePixelRatio);
   const style = getComputedStyle(canvas);
-  const colours = Object.fromEntries(
-    ["card", "line", "frame", "soft", "ink"].map((n) => [n, style.getPropertyValue(`--${n}`)]),
-  );
+  const colours = {};
+  for (const name of ["card", "line", "frame", "stand", "soft", "ink", "bad", "warn"])
+    colours[name] = style.getPropertyValue(`--${name}`);
   const project = projection(width, height);
   drawFloor(pen, project, colours);
-  if (byId("all-laps").checked) drawEveryLap(pen, project);
+  const all = byId("all-laps").checked;
+  const laps = all ? everyLap : flown.map((race) => race.chosen);
+  if (all) drawEveryLap(pen, project);
+  drawFailedPaths(
+    pen,
+    project,
+    colours,
+    laps.filter((lap) => lap.failure),
+  );
   for (const [, draw] of solidParts(pen, project, colours).sort((a, b) => a[0] - b[0])) draw();
+  drawAxes(pen, project, colours);
   drawLabels(pen, project, colours, width, height);
+  drawMishaps(pen, project, colours, laps);
 }
 
 function moveCamera(turn, tilt, zoom = 1) {
   camera.azimuth += turn;
   camera.elevation = Math.min(Math.max(camera.elevation + tilt, 0), Math.PI / 2);
-  camera.zoom = Math.min(Math.max(camera.zoom * zoom, 0.3), 12);
+  camera.zoom = Math.min(Math.max(camera.zoom * zoom, ZOOM.least), ZOOM.most);
   drawScene();
 }
 
@@ -213,16 +194,20 @@ function listenToScene() {
   fill(
     byId("scene"),
     {
-      onpointerdown: (event) => event.target.setPointerCapture((last = event).pointerId),
+      onpointerdown(event) {
+        event.target.setPointerCapture(event.pointerId);
+        last = event;
+      },
       onpointermove(event) {
         if (!event.target.hasPointerCapture(event.pointerId)) return;
-        moveCamera((last.clientX - event.clientX) / 130, (event.clientY - last.clientY) / 130);
+        const [leftwards, down] = [last.clientX - event.clientX, event.clientY - last.clientY];
+        moveCamera(leftwards / PIXELS_PER_RADIAN, down / PIXELS_PER_RADIAN);
         last = event;
       },
       onwheel(event) {
         if (!event.ctrlKey && !event.metaKey) return;
         event.preventDefault();
-        moveCamera(0, 0, Math.exp(-event.deltaY / 400));
+        moveCamera(0, 0, Math.exp(-event.deltaY / PIXELS_PER_ZOOM));
       },
       onkeydown(event) {
         if (!keys[event.key] || event.ctrlKey || event.metaKey) return;

@@ -1,4 +1,4 @@
-// The parts of the report that are text.
+// The parts of the report that are tables.
 
 function table(headings, rows) {
   return html(
@@ -24,74 +24,6 @@ const row = (cells, attributes = {}) =>
     cells.map((cell) => html("td", {}, cell)),
   );
 
-const HEADLINES = {
-  "Best lap": (race, best) => [
-    seconds(cleanTime(best)),
-    best ? `lap ${best.number}` : "no clean lap",
-  ],
-  "Gap to the minimum": (race, best) => [
-    change(cleanTime(best), race.minimum),
-    race.minimum ? `the model's is ${seconds(race.minimum)}` : "minimum unknown",
-  ],
-  "Speed-up": (race, best) => {
-    const first = race.laps.find(cleanTime);
-    return first
-      ? [amount(cleanTime(first) / cleanTime(best), 1, "×"), `from ${seconds(cleanTime(first))}`]
-      : ["–"];
-  },
-  "Clean laps": ({ laps }) => [
-    `${laps.filter(cleanTime).length} of ${laps.length}`,
-    laps.at(-1)?.converged
-      ? `converged at lap ${laps.find((lap) => lap.converged).number}`
-      : "not converged",
-  ],
-  "Smallest clearance": ({ laps }) => {
-    const smallest = least(laps.map((lap) => lap.verdict.clearance));
-    const lap = laps.find(({ verdict }) => verdict.clearance === smallest);
-    return [centimetres(smallest), lap && `${lap.verdict.nearest}, lap ${lap.number}`];
-  },
-  "Top speed": (race, best) => [amount(most(best?.speeds ?? []), 2, "m/s"), "in the best lap"],
-};
-
-function showHeader() {
-  const length = amount(track.gates.at(-1).place, 1, "m");
-  show(
-    "origins",
-    html("p", {}, `${track.gates.length} gate${track.gates.length > 1 ? "s" : ""} · ${length}`),
-    races.map((race) => {
-      const origin = Object.entries(race.origin).map(([name, value]) => `${name} ${value}`);
-      return html(
-        "p",
-        {},
-        swatch(race),
-        [race.label, race.settings["drone.name"], ...origin].join(" · "),
-      );
-    }),
-  );
-  show(
-    "notes",
-    races.map((race) =>
-      [...race.notes, !race.laps.length && "No lap was recorded."].map(
-        (note) => note && html("p", { class: "note" }, swatch(race), note),
-      ),
-    ),
-  );
-  show(
-    "figures",
-    Object.entries(HEADLINES).map(([title, headline]) =>
-      html(
-        "div",
-        { class: "figure" },
-        html("h3", {}, title),
-        races.map((race) => {
-          const [value, detail] = headline(race, bestLap(race));
-          return [swatch(race), html("b", {}, value), html("small", {}, detail)];
-        }),
-      ),
-    ),
-  );
-}
-
 function showLaps() {
   const headings = [
     "Lap",
@@ -102,6 +34,9 @@ function showLaps() {
     "Gates",
     "Clearance",
     "Nearest",
+    "Poses",
+    "Longest wait",
+    "Rejected",
     "Result",
   ];
   show(
@@ -120,9 +55,12 @@ function showLaps() {
             `${verdict.crossings.length}/${track.gates.length}`,
             centimetres(verdict.clearance),
             verdict.nearest,
+            amount(lap.poses.rate, 0, "Hz"),
+            milliseconds(lap.poses.longest_wait),
+            lap.poses.rejected ?? "–",
             outcomeNodes(lap),
           ],
-          { onclick: () => choose(race, lap) },
+          { class: lap.failure ? "failed" : "", onclick: () => choose(race, lap) },
         );
         before = cleanTime(lap) ?? before;
         return lap.row;
@@ -135,22 +73,30 @@ function showLaps() {
   );
 }
 
-function showEvents() {
-  const events = races.flatMap((race) =>
-    race.laps
-      .filter((lap) => lap.verdict.failure || lap.backed_off)
-      .map((lap) =>
-        html(
-          "li",
-          {},
-          swatch(race),
-          html("button", { onclick: () => choose(race, lap) }, `Lap ${lap.number}`),
-          " ",
-          outcomeNodes(lap),
-        ),
-      ),
+/** The time from each gate to the next, and from the start to the first. */
+function splits(lap) {
+  const times = lap.verdict.crossings.map((crossing) => crossing.time);
+  return times.map((time, i) => time - (i > 0 ? times[i - 1] : 0));
+}
+
+function showSplits() {
+  show(
+    "splits",
+    flown.map((race) => {
+      const own = splits(race.chosen);
+      const clean = race.laps.filter(cleanTime).map(splits);
+      const rows = track.gates.map((_, i) => {
+        const crossing = race.chosen.verdict.crossings[i];
+        const best = least(clean.map((times) => times[i]));
+        const lost = own[i] - best;
+        const lostWords = `${lost < 0 ? "−" : "+"}${Math.abs(lost).toFixed(3)}`;
+        const times = [crossing?.time, own[i], best].map((time) => amount(time, 3, ""));
+        return row([i + 1, ...times, known(lost) ? lostWords : "–"]);
+      });
+      const headings = ["Gate", "At [s]", "Split [s]", "Best [s]", "Lost [s]"];
+      return [comparing && html("p", {}, swatch(race), race.label), table(headings, rows)];
+    }),
   );
-  show("events", events.length ? events : html("li", {}, "No lap failed or backed off."));
 }
 
 function sparkline(name) {
