@@ -20,18 +20,29 @@ from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, TILT, VELOCITY, 
 from lmpc_racing_ros.settings.drone import Drone, Model
 
 PERIOD = 1 / 30
+"""Between two plans [s], as for the LMPC, which it takes over from."""
 
 _HORIZON, _STEP = 14, 1 / 15
+"""So many stages of this length [s] look about a second ahead, like the LMPC's plan."""
 _NODES = _STEP * np.arange(_HORIZON + 1)
+"""The time from a plan's start to each of its states [s]."""
 _CHECKS = (_NODES[:-1, None] + _STEP * np.array(SHARES)).ravel()
+"""The time to each point at which the walls are checked [s]."""
 _SIZE = dynamics.COMMAND_SIZE * _HORIZON
+"""The number of unknowns: the commands of all stages."""
 _MARGIN, _FIRST_SHARE, _MARGIN_TIME = 0.07, 0.25, 0.7
-"""The margin [m] grows from about the plan's own to this, over this long [s]."""
+"""The margin [m] grows from this share of it, about the plan's own, over this long [s]. All of it
+at once would ask for a swerve."""
 _LEAST_SLEW = 2.5
+"""Tilt commands may always change this fast [rad/s], even after a plan that hardly turned."""
 _SPEED_WEIGHT, _WALL_WEIGHT, _LIMIT_WEIGHT, _DAMPING = 0.4, 130.0, 100.0, 1.5
+"""On the speed [s/m], on going beyond a wall [1/m], on going beyond a command's limit [per its
+range], and on tilt that differs from the last plan's [1/rad]. Walls and limits far outweigh the
+speed, so they all but hold. The last keeps Gauss-Newton from overshooting."""
 _SMOOTHNESS = np.array([1.5, 4.0, 4.0])
 """On the change of a command from stage to stage, with thrust as a share of the weight."""
 _NO_POINTS = np.empty((0, 3))
+"""The brake's plans have no safe set."""
 
 
 def _prediction() -> casadi.Function:

@@ -5,7 +5,9 @@ import numpy as np
 from lmpc_racing_ros.model.signals import Array
 
 _MOST_ITERATIONS = 15
+"""Bounds the time of one call. Every iteration leaves a usable answer."""
 _STEP_LENGTHS = 0.6 ** np.arange(14)
+"""The shares of Newton's step that the line search tries at once, down to about a thousandth."""
 
 
 def minimise(matrix: Array, offset: Array, one_sided: int) -> Array:

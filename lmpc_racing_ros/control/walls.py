@@ -17,7 +17,9 @@ SHARES = (0.25, 0.5, 0.75, 1.0)
 _MOST_MARGIN = 0.75
 """A margin takes at most this share of the room, so it spares the centreline in a narrow gate."""
 _FACES = 2 * WALL_COUNT
+"""The corridor's section is an octagon. A plan can be near only one of two opposite faces."""
 _MOTION = slice(POSITION.start, VELOCITY.stop)
+"""Where a state holds position and velocity."""
 
 
 class Walls:

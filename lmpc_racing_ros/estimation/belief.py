@@ -15,10 +15,11 @@ from lmpc_racing_ros.model.numeric import NumericFunction
 from lmpc_racing_ros.model.signals import STATE_SIZE, YAW, Array
 
 SIZE = STATE_SIZE + 3
+"""The number of the filter's states."""
 DISTURBANCE = slice(STATE_SIZE, SIZE)
-"""After the model's states comes an acceleration that the model does not explain."""
+"""After the model's states comes an acceleration that the model does not explain [m/s^2]."""
 MEASURED = np.array([0, 1, 2, 6, 7, 8])
-"""Position and attitude."""
+"""The states that a pose gives: position [m] and attitude [rad]."""
 
 
 class Belief:
@@ -43,7 +44,8 @@ class Belief:
 
     def correct(self, measured: Array, with_attitude: bool) -> None:
         """Take in a finite (x, y, z, roll, pitch, yaw), or only its position."""
-        self._measured[:], self._attitude_weight[0] = measured, with_attitude
+        self._measured[:] = measured
+        self._attitude_weight[0] = 1.0 if with_attitude else 0.0
         self._correction.evaluate()
         self.both[:] = self._correction.outputs[0]
 

@@ -8,10 +8,14 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.text import MEGABYTE, normal_name, parse_number, quoted, suggestion
 
 MAX_BYTES = 2 * MEGABYTE
+"""Far more than a track or settings need, so a larger file is the wrong one."""
 MAX_DEPTH = 20
+"""Levels of nesting. The readers recurse, and must stay clear of Python's limit."""
 MAX_VALUES = 100_000
+"""Counted with aliases expanded, by which a small file could otherwise fill the memory."""
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+"""The words that YAML has for true and false."""
 
 
 @dataclass(frozen=True)

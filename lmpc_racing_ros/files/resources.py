@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 PACKAGE = "lmpc_racing_ros"
+"""The name of the package's folder under `share` and in the cache."""
 
 
 def config_folder() -> Path:

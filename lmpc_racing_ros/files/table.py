@@ -29,12 +29,17 @@ MAX_TITLE_LINES = 50
 """How many lines are searched for the header. Loggers put a few lines of their own above it."""
 
 _DELIMITERS = ",;\t| "
+"""What may separate cells. Of two that fit equally well, the earlier is taken."""
 _UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+"""A column's name and its unit, as in `x [mm]` or `x (mm)`."""
 _DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d*,\d+([eE][+-]?\d+)?")
+"""A number whose comma could be a decimal mark."""
 _NUMERIC = re.compile(r"[+\-\u2212]?[\d.,]+([eE][+-]?\d+)?")
+"""Anything that is meant as a number, whichever its decimal mark."""
 _COMMENT = re.compile(r"#+( |$|[a-z]|[A-Z][a-z])")
 """A row that starts with a label such as `#1`, or an error such as `#DIV/0!`, is no comment."""
 _GROUPED = re.compile(r"[+\-\u2212]?[1-9]\d{0,2}[.,]\d{3}")
+"""A number such as `1,250` or `1.250`, whose mark may also separate thousands."""
 
 
 @dataclass(frozen=True)
@@ -161,8 +166,9 @@ def parse_table(text: str, file: Path | str, required: Sequence[str] = ()) -> Ta
         longest = longest or max(len(cells), len(names))
         shifted = delimiter == "," and len(cells) > longest
         if shifted or any(cell.strip() for cell in cells[len(names) :]):
-            hint = "; with decimal commas, separate cells by semicolons" * (delimiter == ",")
-            cause = f"this row has {len(cells)} cells, but the header {len(names)}{hint}"
+            cause = f"this row has {len(cells)} cells, but the header {len(names)}"
+            if delimiter == ",":
+                cause += "; with decimal commas, separate cells by semicolons"
             raise InputError(cause, file, line)
         rows.append(cells + [""] * (len(names) - len(cells)))
         lines.append(line)
@@ -199,7 +205,7 @@ def _find_header(
         bare = line[: csv.field_size_limit()].lstrip("#%")
         cells = next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True))
         names = [name for name in _names_and_units(cells)[0] if name[:1].isalpha()]
-        found = sum(_find(name, names) is not None for name in required)
+        found = len([name for name in required if _find(name, names) is not None])
         merit = (found == len(required), found, len(names) > 1 and delimiter != " ", len(names))
         if merit > most and names and (found or delimiter != " "):
             best, most = (index + 1, delimiter, cells), merit

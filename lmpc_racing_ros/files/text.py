@@ -12,8 +12,8 @@ from pathlib import Path
 from lmpc_racing_ros.errors import InputError
 
 MEGABYTE = 1_000_000
+"""In bytes, as file managers count it."""
 
-# UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,11 +21,17 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+"""Byte order marks. UTF-32 comes first because its little-endian mark starts with UTF-16's."""
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f\x7f]")
+"""Control characters that no text file holds."""
 _CODE_FENCE = re.compile(r"(?m)^```\w*[ \t]*$")
+"""The lines around a block of Markdown, which get copied along with an example."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+"""A decimal number. `float` alone would also take `nan`, `1_0` and the digits of other scripts."""
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+"""A number such as `1,250`, whose comma may be a decimal mark or separate thousands."""
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
+"""Word processors put a minus sign or a dash in place of a hyphen."""
 
 
 def read_text(path: Path | str, limit: int) -> str:

@@ -14,10 +14,14 @@ else:
     import tomli as tomllib
 
 _Place = tuple[str | int, ...]
+"""The keys and indices that lead to a value."""
 
 _HEADER = re.compile(r"\s*(\[\[?)\s*([A-Za-z_][\w.\- ]*)\]\]?\s*(#.*)?$")
+"""A line that opens a table, `[name]`, or an entry of a list of tables, `[[name]]`."""
 _KEY = re.compile(r"""\s*["']?([\w.\-]+)["']?\s*=""")
+"""The key that a line starts with."""
 _LONG_KEY = re.compile(rf"""(?m)^[ \t\[]*([\w"'\-]+[ \t]*\.[ \t]*){{{MAX_DEPTH}}}""")
+"""A dotted key that nests too deeply, which is refused before the parser works through it."""
 
 
 def parse_toml(text: str, file: Path | str | None = None) -> Node:

@@ -5,6 +5,8 @@ import uuid
 from pathlib import Path
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+"""A spreadsheet may evaluate a cell that starts so. The quote is there so that `plain_text` can
+undo the escape."""
 
 
 def write_atomically(path: Path | str, content: str | bytes) -> None:

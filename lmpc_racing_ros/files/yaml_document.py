@@ -12,9 +12,13 @@ from lmpc_racing_ros.files.document import MAX_BYTES, MAX_DEPTH, MAX_VALUES, Nod
 from lmpc_racing_ros.files.text import normal_name, quoted, read_text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+"""The parser in C is faster, but not every PyYAML is built with it."""
 _INDENT = re.compile(r"(?m)^[ \t]*(-\t+)?")
+"""A line's indentation, with the dash of a list's entry if tabs follow it."""
 _NOTHING = ("~", "null", "Null", "NULL")
+"""The ways in which YAML writes that there is no value."""
 _SURROGATE_PAIR = re.compile(r"\\u(d[89ab]\w\w)\\u(d[c-f]\w\w)", re.IGNORECASE)
+"""The two escapes as which JSON writes a character such as an emoji."""
 
 
 def read_yaml(path: Path | str) -> Node:

@@ -21,14 +21,24 @@ RECORDED = "recorded"
 """The `controller` of a lap that this drone flew on this track, in an earlier race."""
 
 _TIME = "time|t|time_s|timestamp|stamp"
+"""The names that loggers give to the column of times."""
 _AXES = [f"{axis}|p{axis}|pos_{axis}|position_{axis}" for axis in "xyz"]
+"""The same for x, y and z."""
 _SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+"""Each unit that a header may give to a time, in seconds."""
 _METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
+"""Each unit that it may give to a position, in metres."""
 _NEAR_START = 0.2
+"""A lap begins this near the start [m], since the next one sets off from there and must reach
+it."""
 _LONGEST_DEPARTURE = 1.5
+"""A recording that stays near the start for longer [s] begins with a hover, which is cut off."""
 _PAST_FINISH = 0.15
+"""The path is kept this far beyond the last gate [m], so that it surely holds the crossing."""
 _LONGEST_GAP, _LONGEST_LAP = 0.5, 3600.0
+"""A longer gap or lap [s] suggests times in milliseconds, and is refused."""
 _FASTEST = 40.0
+"""No such drone averages more [m/s], so the unit of the time must be wrong."""
 
 
 def read_demonstration(course: Course, settings: Settings, plant: str | None = None) -> Lap:
@@ -122,7 +132,7 @@ def _cut(times: Array, path: Array, course: Course, file: Path) -> tuple[Array, 
         raise InputError(_far_from_start(distances[0], course), file)
     stay = np.split(visits, np.flatnonzero(np.diff(visits) > 1) + 1)[-1]
     first = stay[0]
-    if first or times[stay[-1]] > _LONGEST_DEPARTURE:
+    if first > 0 or times[stay[-1]] > _LONGEST_DEPARTURE:
         first = stay[distances[stay] < distances[stay].min() + 0.02][-1]
     last = len(times)
     if len(crossings) == len(gates):

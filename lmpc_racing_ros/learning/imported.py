@@ -17,9 +17,14 @@ from lmpc_racing_ros.model.signals import GRAVITY, POSITION, VELOCITY, Array
 from lmpc_racing_ros.settings import Settings
 
 _STEP = 0.01
+"""A path is resampled this finely [s], as the safe set is."""
 _WINDOW, _DEGREE = 31, 3
+"""So many samples, or 0.3 s, are fitted by a cubic, whose acceleration can still vary."""
 _BRAKING, _SLOWEST_RUN_OUT = 0.8, 0.3
+"""The run-out brakes at least this hard [m/s^2] from at least this speed [m/s], so that it is
+gentle but does not crawl."""
 _REJOIN_RATE = 6.0
+"""The run-out returns to the centreline at this rate [1/s], which takes about a second."""
 _SAFE_SPEED, _SAFE_ACCELERATION = 0.8, 1.5
 """What a drone can follow [m/s, m/s^2] before it has been measured."""
 

@@ -7,6 +7,8 @@ from lmpc_racing_ros.model.signals import Array, Pose
 
 _LENGTH_ERROR = 0.1
 """A quaternion whose length is further from one is no rotation, however it was rounded."""
+_FARTHEST = 1e6
+"""No room holds a position this far out, in metres or in millimetres."""
 
 
 def euler_from_quaternion(quaternion: Sequence[float]) -> tuple[float, float, float]:
@@ -45,7 +47,7 @@ def has_attitude(quaternion: Array) -> bool:
 
 def is_whole(pose: Pose) -> bool:
     """Return whether the pose has a position that a room could hold, and an attitude."""
-    return has_attitude(pose.quaternion) and math.hypot(*pose.position) < 1e6
+    return has_attitude(pose.quaternion) and math.hypot(*pose.position) < _FARTHEST
 
 
 def lean(roll: float, pitch: float) -> float:

@@ -31,11 +31,14 @@ from lmpc_racing_ros.settings.drone import Drone, Model
 COMMAND_SIZE = 3
 """Thrust, roll and pitch. The heading is held, so no controller chooses it."""
 CONSTANT_COUNT = 15
+"""The length of what `constants` returns."""
 ACCELERATION = slice(12, 15)
 """Where the constants hold a, to which a disturbance is added."""
 
 _SHORTEST_LAG = 1e-4
+"""A lag of zero is taken as this [s], which is as good as none and can be divided by."""
 _GAUSS_POINTS = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
+"""The shares of a step at which two samples integrate a cubic exactly."""
 
 
 def constants(drone: Drone, model: Model) -> Array:

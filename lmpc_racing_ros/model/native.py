@@ -12,8 +12,8 @@ import casadi
 from lmpc_racing_ros.files.resources import cache_folder
 from lmpc_racing_ros.files.writing import write_atomically
 
-# Without fused multiply-adds, the code rounds as CasADi's interpreter does.
 _COMPILER = ("cc", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared")
+"""Without fused multiply-adds, the code rounds as CasADi's interpreter does."""
 
 
 def native(function: casadi.Function) -> casadi.Function:

@@ -15,6 +15,8 @@ MEMORY = 3.0
 """Commands are kept this long [s], so that a fault that was noticed late can be undone."""
 _LONGEST_STEP = 0.05
 """The model is stepped by at most this [s], half of what it is accurate for."""
+_ROUNDING = 1e-9
+"""Two times that differ by less [s] are the same."""
 
 
 class CommandHistory:
@@ -48,11 +50,11 @@ class CommandHistory:
         """Yield each command held between two times with its duration, in steps short enough."""
         entries = self._entries
         first = len(entries) - 1
-        while first and entries[first][0] > begin + 1e-9:
+        while first and entries[first][0] > begin + _ROUNDING:
             first -= 1
         for index in range(first, len(entries)):
             until = min(entries[index + 1][0], end) if index + 1 < len(entries) else end
-            while until - begin > 1e-9:
+            while until - begin > _ROUNDING:
                 duration = min(until - begin, _LONGEST_STEP)
                 yield entries[index][1], duration
                 begin += duration

@@ -14,15 +14,20 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 GRAVITY = 9.81
+"""The acceleration of free fall [m/s^2]."""
 
 STATE_NAMES = (
     "x", "y", "z", "vx", "vy", "vz", "roll", "pitch", "yaw", "roll_rate", "pitch_rate", "thrust",
 )  # fmt: skip
 """The paper's nine states, then the three that a real drone's lags add."""
 STATE_SIZE = len(STATE_NAMES)
+"""The length of a state."""
 POSITION, VELOCITY, ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 9)
+"""Where a state holds these [m, m/s, rad]."""
 TILT, TILT_RATE = slice(6, 8), slice(9, 11)
+"""Where it holds roll and pitch [rad], and their rates [rad/s]."""
 HEIGHT, ROLL, PITCH, YAW, THRUST = 2, 6, 7, 8, 11
+"""Single entries of a state [m, rad, rad, rad, N]. The thrust is what the motors deliver."""
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,11 @@ from lmpc_racing_ros.model.attitude import euler_from_quaternion
 from lmpc_racing_ros.model.signals import GRAVITY, Array
 
 _RATE = 500
+"""Of the physics and of the attitude loop [Hz], at which the firmware runs that loop."""
 _RADIO_TICKS = 10
+"""Commands arrive so many ticks late, or 20 ms, since Crazyflow itself has no radio."""
 _AIRFRAMES = {"stock": "cf2x_L250", "thrust_upgrade": "cf2x_T350", "brushless": "cf21B_500"}
+"""Crazyflow's name for each `link.airframe`."""
 
 
 class CrazyflowDrone:

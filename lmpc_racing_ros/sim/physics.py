@@ -12,9 +12,14 @@ from lmpc_racing_ros.model.signals import GRAVITY, Array
 from lmpc_racing_ros.settings.drone import Drone, Model
 
 _TICK = 0.0025
+"""The longest step of the integration [s], far shorter than the default lags."""
 _YAW_POLE = 4.0
+"""Of the heading's loop [1/s]. The heading is only held, so its exact value matters little."""
 _GUST_TIME = 2.0
+"""A gust dies away over this time [s], so the wind changes within a lap."""
 _FULL_BATTERY, _EMPTY_BATTERY, _FLIGHT_TIME = 4.1, 3.6, 420.0
+"""The voltage falls from the first to the second [V] in a Crazyflie's seven minutes of flight [s].
+It stays above the level at which the link lands."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from lmpc_racing_ros.analysis.bench.step import Subject
-from lmpc_racing_ros.analysis.bench.timing import Figures, megabytes
+from lmpc_racing_ros.analysis.bench.timing import Figures, clean_count, megabytes
 from lmpc_racing_ros.analysis.machine import processor_ticks
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.settings.file import settings_text
@@ -19,13 +19,14 @@ from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track import track_text
 
 _NODES_MODULE = "lmpc_racing_ros.nodes"
+"""In a node's command line, its name follows this word."""
 
 
 def real_time(subject: Subject, laps: int) -> Figures:
     """Run `race --real-time`, which records its own delays, and watch its processes."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "track").with_suffix(".yaml").write_text(track_text(subject.track), "utf-8")
+        (folder / "track.yaml").write_text(track_text(subject.track), "utf-8")
         (folder / "settings.yaml").write_text(settings_text(subject.settings), "utf-8")
         options = {
             "--track": folder / "track.yaml",
@@ -37,12 +38,12 @@ def real_time(subject: Subject, laps: int) -> Figures:
         }
         watched = _run([f"{flag}={value}" for flag, value in options.items()], folder / "output")
         timing = json.loads((folder / "race" / "timing.json").read_text(encoding="utf-8"))
-        verdicts = [lap.verdict for lap in RaceFolder.open(folder / "race").laps()]
+        flown = list(RaceFolder.open(folder / "race").laps())
     return {
         "controllers": timing["controllers"],
         **watched,
-        "laps": len(verdicts),
-        "clean_laps": sum(verdict.clean for verdict in verdicts),
+        "laps": len(flown),
+        "clean_laps": clean_count(flown),
     }
 
 

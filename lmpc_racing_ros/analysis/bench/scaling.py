@@ -8,7 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from lmpc_racing_ros.analysis.bench.step import Subject
-from lmpc_racing_ros.analysis.bench.timing import Figures, TimedRace, megabytes, step_figures
+from lmpc_racing_ros.analysis.bench.timing import (
+    Figures,
+    TimedRace,
+    clean_count,
+    megabytes,
+    step_figures,
+)
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.model.signals import Array
@@ -18,7 +24,10 @@ from lmpc_racing_ros.track import Track, load_track
 HORIZONS, NEIGHBOURS = (5, 10, 15), (10, 15, 20)
 """The cells of the paper's table of solver times."""
 _CELL_LAPS, _LONG_LAPS = 4, 2
+"""Learning laps for each N and K, enough to reach racing speed, and on the long track, where each
+lap has many more steps."""
 _COPY_SHIFT = np.array([-2.0, 5.5, 0.0])
+"""From one copy of the Split-S to the next [m], so that they stand clear of each other."""
 
 
 def cells(subject: Subject) -> list[Figures]:
@@ -39,7 +48,7 @@ def cells(subject: Subject) -> list[Figures]:
                 "horizon": horizon,
                 "neighbours": neighbours,
                 "laps": len(laps),
-                "clean_laps": sum(lap.verdict.clean for lap in laps),
+                "clean_laps": clean_count(laps),
                 "inside_period": figures["step_ms"]["max"] < 1e3 / settings.lmpc.rate,
                 **figures,
             }
@@ -57,7 +66,8 @@ def endurance(subject: Subject, laps: int) -> Figures:
     old, memory, clean = _all_laps(subject.race(laps + window)), [], 0
     for lap, _ in itertools.islice(old, laps + 1):
         memory.append(megabytes())
-        clean += lap.verdict.clean
+        if lap.verdict.clean:
+            clean += 1
     young = itertools.islice(_all_laps(subject.race(early + window)), early + 1, None)
     turns = [(next(young)[1], next(old)[1]) for _ in range(window)]
     before, after = (
@@ -120,7 +130,7 @@ def long_step(subject: Subject, copies: int) -> Figures:
     figures = {}
     for name, flown in (("long", list(long.timed_laps())), ("split_s", short_laps)):
         laps, rows = zip(*flown, strict=True)
-        clean = sum(lap.verdict.clean for lap in laps)
+        clean = clean_count(laps)
         figures[name] = {"laps": len(laps), "clean_laps": clean, **step_figures(rows)}
     ratio = figures["long"]["step_ms"]["mean"] / figures["split_s"]["step_ms"]["mean"]
     return {**figures, "step_ratio": ratio}

@@ -18,11 +18,14 @@ from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import Track
 
 MOST_CASES = 300
+"""So many problems are compared at most, which is 10 s of flight at 30 Hz."""
 SAME_POSITION, SAME_COMMAND, AGREEING_SHARE = 0.005, 0.02, 0.95
 """Two solvers agree if, in this share of the problems, no planned position differs by more [m]
 and no first command by more than this part of its range."""
 _FLOWN, _CONVERGED, _PLUGINS = "acados_as_flown", "acados_converged", ("ipopt", "fatrop")
+"""The solvers' names in the figures. The last two are also CasADi's names for them."""
 _BATCH = 30
+"""The others solve so many problems at a time, so that they take turns with the race."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,8 @@ def control_step(subject: Subject, laps: int) -> Figures:
     steps, clean, flown, began = [], 0, 0.0, time.perf_counter()
     for lap, rows in race.timed_laps():
         steps.append(rows)
-        clean += lap.verdict.clean
+        if lap.verdict.clean:
+            clean += 1
         flown += float(lap.flight.command_times[-1])
         if lap.number == laps - 1:
             rivals = _Rivals(solver)

@@ -18,6 +18,7 @@ from lmpc_racing_ros.sim.plants import make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
 
 Figures = dict[str, Any]
+"""Results by name, as they are written to JSON."""
 
 
 class TimedRace(Simulation):
@@ -61,6 +62,11 @@ class TimedRace(Simulation):
         if learning and decision is not before and decision and decision.solve:
             self._steps.append((seconds, decision.solve.seconds))
             self.after_step()
+
+
+def clean_count(laps: Sequence[Lap]) -> int:
+    """Return how many of the laps are clean."""
+    return len([lap for lap in laps if lap.verdict.clean])
 
 
 def milliseconds(seconds: Array | Sequence[float]) -> dict[str, float]:

@@ -16,6 +16,7 @@ from lmpc_racing_ros.control.acados.solver import Solver
 from lmpc_racing_ros.model.signals import Array, Solve
 
 _MOST_ITERATIONS = 200
+"""Only there to end a solve that does not converge."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,9 @@ from lmpc_racing_ros.analysis.reproduce.trial import LapResult
 _NOTABLE = 0.05
 """A smaller relative change is not counted as an effect."""
 _LITTLE_IMPROVEMENT, _CLEAR_LEAD = 0.1, 0.01
+"""Shares of a lap time: a smaller gain counts as little, and a smaller lead as a tie."""
+_SOURCES = {"paper": "paper", "round": "ours", "off": "ours, no corridor"}
+"""The label of the paper's rows, and of ours by their corridor."""
 
 
 def hyperparameters(results: Results) -> Section:
@@ -38,7 +41,7 @@ def hyperparameters(results: Results) -> Section:
 
     def effect(quantity: str, axis: int) -> float:
         """The relative change from the largest f_d to the smallest, or the smallest K up."""
-        levels = sorted({cell[axis] for cell in finished}, reverse=not axis)
+        levels = sorted({cell[axis] for cell in finished}, reverse=axis == 0)
         before, after = (
             np.mean(
                 [getattr(laps[common], quantity) for c, laps in finished.items() if c[axis] == at]
@@ -104,9 +107,6 @@ def ablation(results: Results) -> Section:
     return Section("Cost and safe set (the paper's table II)", note, rows, findings)
 
 
-_SOURCES = {"paper": "paper", "round": "ours", "off": "ours, no corridor"}
-
-
 def _published(name: str, number: int) -> str:
     lap = paper.ABLATION[name].get(number)
     return f"{lap[0]:.2f}, {lap[1]}/7" if lap else ""
@@ -117,7 +117,8 @@ def _flown(laps: list[LapResult], number: int) -> str:
         return ""
     lap = laps[number]
     time = f"{lap.time:.2f}" if lap.time else "no time"
-    return f"{time}, {lap.gates}/7" + f", {lap.failure}" * bool(lap.failure)
+    result = f"{time}, {lap.gates}/7"
+    return f"{result}, {lap.failure}" if lap.failure else result
 
 
 def _runner_up(times: dict[str, float], name: str) -> float:

@@ -14,6 +14,7 @@ from lmpc_racing_ros.analysis.reproduce.section import Results, clean_times
 from lmpc_racing_ros.analysis.reproduce.trial import LapResult, course_of
 
 _SPEEDS = Normalize(0.0, 5.0)
+"""The range of the colours [m/s]. It is fixed, so that all figures can be compared."""
 
 
 def solver_time(results: Results) -> Figure:
@@ -52,7 +53,8 @@ def ablation(results: Results) -> Figure:
     for column, name in enumerate(VARIANTS):
         curves, published = grid[-1, column], paper.ABLATION[name]
         for row, corridor in enumerate(corridors):
-            [laps], suffix = results[corridor, name], ", no corridor" * (corridor == "off")
+            [laps] = results[corridor, name]
+            suffix = ", no corridor" if corridor == "off" else ""
             lines = _from_above(grid[row, column], "split_s", laps, name + suffix)
             _progress(curves, laps, f"C{row}", "ours" + suffix)
         shares = [time / published[0][0] for time, _ in published.values()]

@@ -5,10 +5,12 @@ SOLVER_MS = {
     (10, 10): (20.41, 3.24), (10, 15): (23.61, 2.45), (10, 20): (34.26, 5.18),
     (15, 10): (37.21, 6.44), (15, 15): (55.92, 6.75), (15, 20): (72.24, 7.31),
 }  # fmt: skip
-"""Table I, by N and K."""
+"""Table I: the time of one solve [ms], by N and K."""
 
 SEARCH_STATES = 631
+"""The number of points that its search for the arc length compares."""
 SEARCH_MS = {"brute force": (4.21, 0.28), "k-d tree": (0.68, 0.17)}
+"""The time of one such search [ms]."""
 
 ABLATION = {
     "time cost": {0: (23.24, 7), 1: (12.19, 7), 2: (10.04, 7), 3: (7.31, 5)},

@@ -13,18 +13,23 @@ Cells = dict[tuple[Any, ...], list[Trial]]
 """The trials behind each cell of a table."""
 
 TRACKS = ("split_s", "figure_eight")
+"""The built-in tracks that stand in for the paper's two."""
 _ORIGINAL = {"lmpc.adaptive_cost": False, "lmpc.shifted_safe_set": False}
+"""The LMPC without the paper's cost and shifted safe set."""
 VARIANTS: dict[str, dict[str, Any]] = {
     "time cost": _ORIGINAL,
     "lateral cost": {"lmpc.time_weight": 0.0, "lmpc.shifted_safe_set": False},
     "both costs": {"lmpc.shifted_safe_set": False},
     "both and shifted set": {},
 }
+"""The columns of the paper's table II, as changes to its settings."""
 STARTS: dict[str, dict[str, Any]] = {
     "PID": {},
     **{f"MPCC++ {mu:.2f}": {"race.init": "mpcc", "mpcc.mu": mu} for mu in (0.02, 0.05, 0.10)},
 }
+"""The demonstrations of its table III, in the same way."""
 DEFAULT, TUNED = "default LMPC", "tuned MPCC++"
+"""The labels of the two controllers that are compared beyond the paper."""
 TUNED_MPCC: dict[str, dict[str, Any]] = {
     "nominal": {
         "mu": 1.0, "step": 0.078, "lag_weight": 100.0, "contour_weight": 0.1,
@@ -102,7 +107,8 @@ def starts(quick: bool) -> Cells:
 def beyond(quick: bool) -> Cells:
     """By track, plant and controller: the rows that the paper lacks."""
     cells: Cells = {}
-    for track, (plant, tuned) in itertools.product(TRACKS[: 2 - quick], TUNED_MPCC.items()):
+    tracks = TRACKS[:1] if quick else TRACKS
+    for track, (plant, tuned) in itertools.product(tracks, TUNED_MPCC.items()):
         changes = {"race.init": "mpcc", **{f"mpcc.{name}": value for name, value in tuned.items()}}
         mpcc, identified = Settings().updated(changes), plant != "nominal"
         cells[track, plant, DEFAULT] = [

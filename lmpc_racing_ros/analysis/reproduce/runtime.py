@@ -14,7 +14,9 @@ from lmpc_racing_ros.course.arc_length import ArcLengthTracker
 from lmpc_racing_ros.model.signals import Array
 
 _PERIOD_MS = 1e3 / 30
+"""The time that a solve may take at the paper's 30 Hz [ms]."""
 _REPEATS = 5
+"""A lap is searched so many times, because one pass is too short to time well."""
 
 
 def solve_times(results: Results) -> dict[tuple[int, int], list[float]]:
@@ -43,9 +45,10 @@ def solver_time(results: Results) -> Section:
             for smaller, larger in itertools.combinations(sorted(means), 2)
             if smaller[1 - axis] == larger[1 - axis]
         ]
+        growing = [ratio for ratio in ratios if ratio > 1]
         if ratios:
             evidence = (
-                f"it grows in {sum(ratio > 1 for ratio in ratios)} of the {len(ratios)} "
+                f"it grows in {len(growing)} of the {len(ratios)} "
                 f"comparisons in which only {name} differs"
             )
             findings.append(Finding(f"the time grows with {name}", min(ratios) > 1, evidence))
@@ -92,7 +95,8 @@ def search(results: Results) -> Section:
             times += [_milliseconds(locate, position) for position in positions]
         means.append(float(np.mean(times)))
         rows.append([name, spread(times, 3), plus_minus(paper.SEARCH_MS[name.split(",")[0]])])
-    loop, vectorised, promised = means[0] / means[2], means[1] / means[2], 4.21 / 0.68
+    loop, vectorised = means[0] / means[2], means[1] / means[2]
+    promised = paper.SEARCH_MS["brute force"][0] / paper.SEARCH_MS["k-d tree"][0]
     evidence = (
         f"it is {loop:.1f} times as fast as the Python loop and {vectorised:.1f} times as fast as "
         f"NumPy, where the paper reports a factor of {promised:.1f}"

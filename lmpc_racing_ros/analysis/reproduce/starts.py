@@ -46,7 +46,7 @@ def starts(results: Results) -> Section:
         theirs = [plus_minus(before), plus_minus(after), f"{1 - after[0] / before[0]:.1%}"]
         rows.append([*cell, *ours, *theirs])
     every = list(itertools.chain(*results.values()))
-    failed = sum(any(lap.failure for lap in laps) for laps in every)
+    failed = len([laps for laps in every if any(lap.failure for lap in laps)])
     findings = [
         Finding(
             "LMPC improves on every start",

@@ -13,6 +13,7 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.writing import write_atomically
 
 FORMAT = 1
+"""The version of a study's folder, which `study.json` holds."""
 
 
 class Store:

@@ -32,7 +32,9 @@ EXPERIMENTS = {
     "starts": Experiment(plan.starts, starts.starts, figures.starts),
     "beyond": Experiment(plan.beyond, starts.beyond),
 }
+"""By the names that the command takes, in the order of the paper."""
 _QUICK = "Quick mode flies too few laps and trials to judge the findings: it shows the layout."
+"""Heads the results of quick mode, so that nobody quotes them."""
 
 
 def trials_of(names: Sequence[str], quick: bool) -> list[Trial]:
@@ -44,7 +46,9 @@ def trials_of(names: Sequence[str], quick: bool) -> list[Trial]:
 def write_results(store: Store, names: Sequence[str], quick: bool) -> str:
     """Write each table as CSV, each figure as PNG, and `results.md`, whose text is returned."""
     facts = ", ".join(f"{name} {value}" for name, value in machine().items())
-    parts = ["# The paper's experiments\n", f"{facts}.\n", *[f"{_QUICK}\n"] * quick]
+    parts = ["# The paper's experiments\n", f"{facts}.\n"]
+    if quick:
+        parts.append(f"{_QUICK}\n")
     for name in names:
         experiment = EXPERIMENTS[name]
         results = {

@@ -22,7 +22,10 @@ from lmpc_racing_ros.track import Track, load_track
 from lmpc_racing_ros.track.opening import Circle
 
 _PATH_EVERY = 8
+"""One state in so many is kept, which is enough to draw a lap and keeps the files small."""
 _FINISH_DIAMETER = 1.5
+"""Where gates are ignored, a lap ends in a circle this wide [m] about the last one, so that a lap
+that misses that gate still has a time."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +150,7 @@ def _result(lap: Lap, course: Course, solves: list[float]) -> LapResult:
     nearest = course.centreline.point(list(map(ArcLengthTracker(course.centreline).locate, points)))
     return LapResult(
         time=finish,
-        gates=sum(when is not None for when in passes),
+        gates=len([when for when in passes if when is not None]),
         failure=lap.verdict.failure or verdict.failure,
         clearance=verdict.clearance,
         speed=float(speeds.mean()),

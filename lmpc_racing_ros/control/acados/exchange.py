@@ -12,6 +12,7 @@ from lmpc_racing_ros.model.signals import Array
 
 _Call = tuple[Callable[..., Any], tuple[Any, ...]]
 _MARK = 1234.5678
+"""A number that acados's memory does not otherwise hold, to find where it stores a value."""
 
 
 class Exchange:

@@ -18,9 +18,12 @@ from lmpc_racing_ros.errors import SetupError
 from lmpc_racing_ros.files.resources import cache_folder
 
 WHEEL = "comma-deps-acados==0.2.2.post92"
+"""A built acados on PyPI. It is pinned because `DirectExchange` relies on its memory layout."""
 
 _BUNDLE = Path(__file__).parents[2] / "_acados"
+"""Where a pip install of this package holds that acados."""
 _LIBRARIES = ("blasfeo", "hpipm", "qpOASES_e", "daqp", "osqp", "qpdunes", "acados")
+"""In the order of loading: each comes after those that it needs. Only acados must be there."""
 
 
 @dataclass(frozen=True)

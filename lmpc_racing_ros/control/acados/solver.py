@@ -16,6 +16,7 @@ from lmpc_racing_ros.control.acados.problem import Problem
 from lmpc_racing_ros.model.signals import Array, Solve
 
 _STATUSES = {0: "ok", 1: "not_finite", 2: "iteration_limit", 3: "step_too_small", 4: "qp_failed"}
+"""Our names for the codes that acados returns."""
 _FIRST_BARRIER = 0.01
 """The guess is nearly the answer, so HPIPM starts with a smaller barrier than its own of one."""
 

@@ -34,10 +34,12 @@ from lmpc_racing_ros.settings import Settings
 _TERMINAL_SHARES = np.array([1, 1, 1, 0.05, 0.05, 0.05, 0.02, 0.02])
 """Weights on position, velocity and tilt, as shares of the terminal weight."""
 _FIRST_SOLVES = 3
+"""A lap's first step solves this often, because it has no earlier plan to start from."""
 _NO_WALLS = 1.5
 """Walls this much further out [m] are beyond where a lap is given up."""
 _HEADROOM_TIME, _HEADROOM_SHARES = 0.2, np.array([1.0, 0.3, 0.3])
-"""Tilt keeps less headroom than thrust: its limit is ours, while the motors' is real."""
+"""The headroom grows along a plan by its whole size in this time [s], from half. Of these shares
+for (thrust, roll, pitch), tilt has less: its limit is ours, while the motors' is real."""
 
 
 class Lmpc:

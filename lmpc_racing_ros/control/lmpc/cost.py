@@ -18,6 +18,9 @@ from lmpc_racing_ros.settings.control import Lmpc
 from lmpc_racing_ros.settings.drone import Drone, Model
 
 _SIGMOID_OFFSET = 6.0
+"""Each sigmoid's argument at the gate itself, where their product is then within 1 % of one."""
+_LEAST_RADIUS = 0.02
+"""A narrower corridor [m] raises the lateral weight no further, which keeps it finite."""
 RUN_OUT_WEIGHT = 0.1
 """What a second costs beyond the finish: just enough to keep the drone moving to its stop."""
 
@@ -42,9 +45,8 @@ class Cost:
         self._lengths = course.centreline.lengths
         self.radii: Array = course.corridor.round_radius(lmpc.gate_radius, lmpc.widest_radius)
         gamma = gate_weight(self._lengths, np.asarray(course.gate_lengths), lmpc.lateral_reach)
-        self.lateral_weights: Array = (
-            lmpc.adaptive_cost * lmpc.lateral_weight * gamma / np.maximum(self.radii, 0.02) ** 2
-        )
+        peak = lmpc.lateral_weight if lmpc.adaptive_cost else 0.0
+        self.lateral_weights: Array = peak * gamma / np.maximum(self.radii, _LEAST_RADIUS) ** 2
         line = course.centreline
         lateral = np.sqrt(2 / lmpc.discretisation_rate * self.lateral_weights)
         self.sections: Array = np.column_stack([line.points, line.tangents, lateral])

@@ -15,8 +15,11 @@ from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, THRUST, TILT, VE
 from lmpc_racing_ros.settings.control import Lmpc
 
 LENGTH = STATE_SIZE
+"""Where the state holds the arc length [m]."""
 LAST_TILT = slice(LENGTH + 1, LENGTH + 3)
+"""Where it holds the last roll and pitch command [rad], for the cost and limit of their change."""
 WEIGHTS = slice(LAST_TILT.stop, None)
+"""Where it holds all weights of the safe set but the first."""
 TERMINAL_SIZE = 8
 """The terminal constraint holds for position, velocity, roll and pitch."""
 WALL_COUNT, WALL_SIZE = 4, 5
@@ -34,10 +37,13 @@ STAGE = Layout(
     walls=WALL_COUNT * WALL_SIZE,
     finish=WALL_SIZE,
 )
+"""The parameters of each stage but the last."""
 
 _FLATNESS = 50.0
-"""A linear cost J is written (J + B)^2 / 2B, which Gauss-Newton can take. This is B [s]."""
+"""A linear cost J is written (J + B)^2 / 2B, which Gauss-Newton can take. This is B [s], far above
+any J, so that the slope stays near one."""
 _WEIGHT_REGULARISATION = 0.02
+"""On the weights [s^0.5]. Many blends give the same state, and this makes one of them the best."""
 
 
 def terminal_layout(neighbours: int) -> Layout:

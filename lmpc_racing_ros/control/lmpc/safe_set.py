@@ -18,11 +18,18 @@ from lmpc_racing_ros.settings.drone import Model
 _STEP = 0.01
 """Laps are resampled this finely [s], so that the neighbours glide instead of jumping."""
 _SHARE_BEHIND = 0.3
+"""Of the neighbours' span, this share lies behind the guess. More lies ahead, where time is won."""
 _LEAST_AHEAD = 0.05
 """The neighbours reach at least this far ahead [m], or one lap's pause would trap later laps."""
 _START = 0.5
+"""For this long into a lap [s], the goal moves on with the clock even if the drone does not."""
+_REST_TIME, _REST_COST = 0.3, 0.03
+"""The state at rest follows a lap's last by this long [s]. It costs this much less [s], which is
+that time at the run-out's weight."""
 _COST, _RADIUS = TERMINAL_SIZE, TERMINAL_SIZE + 4
+"""A row of the table is the terminal state, its cost-to-go [s], its offset and the radius [m]."""
 _OFFSET = slice(_COST + 1, _RADIUS)
+"""Where a row holds the state's offset from the centreline [m]."""
 
 
 @dataclass(frozen=True)
@@ -135,13 +142,10 @@ def _tabulate(
     # A lap's record stops a little short of the run-out's end. Without this last state, at rest
     # there, each lap would stop a little shorter than the one before.
     rest = np.zeros(flown.shape[1])
-    rest[POSITION], rest[_COST], rest[-1] = (
-        centreline.points[-1],
-        costs[-1] - 0.03,
-        centreline.length,
-    )
+    rest[POSITION], rest[-1] = centreline.points[-1], centreline.length
+    rest[_COST] = costs[-1] - _REST_COST
     times = lap.step * np.arange(len(flown))
-    times, flown = np.append(times, times[-1] + 0.3), np.vstack([flown, rest])
+    times, flown = np.append(times, times[-1] + _REST_TIME), np.vstack([flown, rest])
     clock = np.arange(0, times[-1] + _STEP, _STEP)
     table = np.column_stack([np.interp(clock, times, column) for column in flown.T])
     return table[:, :-1], table[:, -1]

@@ -31,15 +31,20 @@ from lmpc_racing_ros.model.signals import (
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.mpcc import Mpcc as MpccSettings
 
-# These are in metres of progress, so they keep their force whatever mu is.
 _TERMINAL_POSITION_WEIGHT, _TERMINAL_VELOCITY_WEIGHT = 10.0, 1.0
+"""On the last state's squared errors [1/m, s^2/m]. Costs are in metres of progress, so these keep
+their force whatever mu is."""
 _DAMPING = 3.0
-"""On tilt that differs from the last plan's, which keeps Gauss-Newton from overshooting."""
+"""On tilt that differs from the last plan's [m/s/rad^2], or Gauss-Newton would overshoot."""
 
 _FIRST_SOLVES = 3
+"""A lap's first step solves this often, because its only guess is a hover."""
 _FASTEST_PROGRESS = 20.0
+"""acados wants a bound on every control. This one [m/s] is beyond a Crazyflie's speed."""
 _STEEPEST_SLOPE = 4.0
+"""Of the terminal speed along the centreline [1/s], which is unbounded where that speed is zero."""
 _NO_SAFE_SET = np.empty((0, 3))
+"""Its plans have no safe set."""
 
 
 class Mpcc:

@@ -18,9 +18,13 @@ from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, THRUST, TILT, VELOCITY
 
 PROGRESS = STATE_SIZE
+"""Where the state holds theta [m]."""
 HELD_TILT = slice(PROGRESS + 1, PROGRESS + 3)
+"""Where it holds the last roll and pitch command [rad], for the limit on their change."""
 PROGRESS_RATE = dynamics.COMMAND_SIZE
+"""Where the controls hold v [m/s]."""
 FACE_COUNT = 4
+"""The tunnel's section is a rectangle, like a gate."""
 FACE_SIZE = 5
 """A face of the tunnel is n . p <= b at a share t of the stage, stored as (n, b, t)."""
 
@@ -28,6 +32,7 @@ _ARC = {
     "length": 1, "point": 3, "tangent": 3, "curvature": 3,
     "contour_weight": 1, "speed_limit": 1, "slope": 1,
 }  # fmt: skip
+"""The centreline about one sample, with the weight and the speed limit there."""
 ARC_SIZE = sum(_ARC.values())
 """Every stage's parameters begin with the centreline about the progress that is guessed for it."""
 STAGE = Layout(
@@ -42,7 +47,9 @@ STAGE = Layout(
     guessed_tilt=2,
     faces=FACE_COUNT * FACE_SIZE,
 )
+"""The parameters of each stage but the last."""
 TERMINAL = Layout(**_ARC, position_weight=1, velocity_weight=1, end=1)
+"""Those of the last. `end` is the centreline's length [m]."""
 
 
 def mpcc_problem(horizon: int) -> Problem:

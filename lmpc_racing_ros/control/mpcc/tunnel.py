@@ -4,13 +4,17 @@ import numpy as np
 from scipy.special import expit
 
 from lmpc_racing_ros.control.mpcc.problem import FACE_COUNT, FACE_SIZE
+from lmpc_racing_ros.control.walls import SHARES
 from lmpc_racing_ros.course.centreline import Centreline
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings.mpcc import Mpcc
 
 _SIGMOID_MIDDLE, _SIGMOID_SCALE = 0.3, 0.07
-_SHARES = np.array([0.25, 0.5, 0.75, 1.0])
+"""The tunnel is half open this far from a gate [m], and opens on this scale [m]. So it is as narrow
+as the gate wherever the drone could touch the frame."""
+_SHARES = np.array(SHARES)
+"""Where each stage is checked, as for the corridor's walls."""
 _LEAST_WIDTH = 0.25
 """The margin leaves at least this share of the free width."""
 

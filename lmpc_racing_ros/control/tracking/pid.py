@@ -14,10 +14,13 @@ from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 
 _WOBBLE_FREQUENCIES = 2 * np.pi * np.array([[1.3, 1.1, 1.2], [2.9, 2.3, 2.6]])
+"""Two sines [rad/s] for each of thrust, roll and pitch. Two frequencies tell a lag from a delay,
+and no two are the same, so that the fit can tell the axes apart."""
 _WOBBLE_TILT, _WOBBLE_THRUST = 0.035, 0.025
 """Amplitudes of each of two sines [rad, share of the weight]. They move the drone about 1 cm."""
 _NEAR, _FAR, _SLOWEST, _RATE_LAG = 0.05, 0.1, 0.2, 0.3
-"""Between these errors [m] the reference slows to this share of its speed, with this lag [s]."""
+"""Between these errors [m] the reference slows to this share of its speed, with this lag [s]. So it
+waits for a drone that strays, which would otherwise cut a corner to catch up."""
 
 
 def pid_tracker(settings: Settings, model: Model) -> Tracker:
@@ -42,7 +45,8 @@ class Pid:
         self._settings = settings
         self._course = course
         thrust = _WOBBLE_THRUST * settings.drone.mass * GRAVITY
-        self._wobble = settings.learning.model * np.array([thrust, _WOBBLE_TILT, _WOBBLE_TILT])
+        amplitudes = np.array([thrust, _WOBBLE_TILT, _WOBBLE_TILT])
+        self._wobble = amplitudes if settings.learning.model else np.zeros(3)
         self.reset(LapSetup(0, settings.model))
 
     def reset(self, setup: LapSetup) -> None:

@@ -7,13 +7,19 @@ from lmpc_racing_ros.course.centreline import Centreline
 from lmpc_racing_ros.model.signals import Array
 
 STEP = 0.01
+"""Between the samples of a motion [s], about one step of the PID law."""
 
 _ACCELERATION = 0.8
+"""Along the path [m/s^2]. A drone with a tenth of its weight to spare can climb like that."""
 _TURN_ACCELERATION = 1.2
-"""Gentle enough [m/s^2] for a drone with a tenth of its weight to spare and an unknown model."""
+"""Across the path [m/s^2]. It is gentle enough for such a drone, with an unknown model."""
 _SMOOTHING = 0.07
+"""Positions are blurred over this time [s], since the tracker needs a jerk that is finite."""
 _QUICKEST_STOP, _STOP_DECELERATION = 0.6, 2.5
+"""A stop takes at least this long [s], since the drone must tilt and level out again, and slows by
+at most this on average [m/s^2], which takes little tilt."""
 _LEAD_IN = 4
+"""A stop has so many samples before its start, so that its derivatives are right from there on."""
 
 
 class Reference:

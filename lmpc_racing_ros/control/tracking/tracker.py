@@ -21,6 +21,7 @@ from lmpc_racing_ros.model.signals import (
 from lmpc_racing_ros.settings.drone import Drone, Model
 
 _MOST_INTEGRAL = 0.5
+"""Bounds the integral term [m/s^2], so that it cannot wind up while the drone is held."""
 _LEAST_SIDEWAYS = 1.5
 """Horizontal acceleration [m/s^2] that is kept even when all the thrust is needed to climb."""
 _TILT_GAIN = 0.5
@@ -28,7 +29,9 @@ _TILT_GAIN = 0.5
 _SLEW = 4.0
 """Fastest change of a tilt command [rad/s]. Sharper ones can flip a real drone."""
 _PREVIEW = 0.02
+"""The tilt's rate is the change of its goal over this time [s]."""
 _QUICKEST_THRUST = 0.06
+"""A thrust that lags by more [s] is driven harder to make up for it, by at most its error again."""
 
 
 @dataclass(frozen=True)
