@@ -59,6 +59,10 @@ class Kind(Enum):
     LOW_BATTERY = "Change the battery, then start again."
     DEAD_LINK = "Move the radio nearer, or choose a quieter channel."
     HEADING_LOST = "Check that flightmode.stabModeYaw is 0, and the rigid body's axes."
+    RADIO_FADE = "Keep metal and people out of the radio's way, or choose a quieter channel."
+    ONBOARD_ATTITUDE = (
+        "Restart the drone while it stands level, and check the rigid body and the propellers."
+    )
     GROUNDED = "Stand the drone up, and switch it off and on."
 
     @property

@@ -5,14 +5,16 @@ robots:
   cf231:  # EDIT: the same name as link.name
     enabled: true
     uri: radio://0/80/2M/E7E7E7E7E7  # EDIT
-    initial_position: [0.0, 0.0, 0.0]  # EDIT: the tracker first looks for the markers here
+    initial_position: [0.0, 0.0, 0.0]  # librigidbodytracker first looks for the markers here
     type: racer
 
 robot_types:
   racer:
     motion_capture:
-      # Or "vendor", for a rigid body of the same name in the cameras' own software.
-      tracking: librigidbodytracker
+      # A rigid body of the drone's name in the cameras' own software. The other choice,
+      # librigidbodytracker, looks for the markers where they last were, and so probably loses
+      # them at racing speed. Only it uses marker, dynamics and initial_position.
+      tracking: vendor
       marker: racer  # A single marker gives no attitude, and the start is refused.
       dynamics: racing
     big_quad: false
@@ -24,8 +26,11 @@ all:
   firmware_logging:
     enabled: true
     default_topics:
-      # The link lands the drone on what this reports. The onboard pose is not used.
+      # The link lands the drone on a low battery, and when these reports fade.
       status:
+        frequency: 10
+      # It compares this, the drone's own attitude, with motion capture.
+      pose:
         frequency: 10
   firmware_params:
     stabilizer:
@@ -38,9 +43,7 @@ all:
       althold: 0
       poshold: 0
       posSet: 0
-    locSrv:
-      extPosStdDev: 0.001
-      extQuatStdDev: 0.05
+    # locSrv keeps the firmware's own noise. crazyswarm2's values cost a tenth of the lap time.
   reference_frame: world
   broadcasts:
     num_repeats: 15

@@ -10,16 +10,17 @@
       poses:
         qos:
           mode: sensor
-          # Hz. It promises a pose every 5 ms, which also meets the 10 ms that the cflib back end
-          # always asks for.
+          # Hz. The C++ server asks the same of the link's screened poses, which promise 200 Hz,
+          # so do not raise it for faster cameras.
           deadline: 200.0
       tf:
         child_frame_id: "{}_mocap"
 
+    # The rest is only for tracking: librigidbodytracker.
     marker_configurations:
       racer:
         offset: [0.0, 0.0, 0.0]
-        # EDIT: each marker's place from the drone's centre, x forward and z up, in metres.
+        # Each marker's place from the drone's centre, x forward and z up, in metres.
         # Mount them unevenly: a symmetric set is seen the wrong way round now and then.
         points:
           p0: [0.035, 0.0, 0.02]

@@ -25,12 +25,20 @@ lmpc-racing gates today.yaml --track lab.yaml
 lmpc-racing gates lab.yaml --set poses.message=PoseStamped --set 'poses.topic=/vrpn_mocap/{}/pose'
 """
 
+_MEASURING_TIME = 2.0
+"""The gates are watched for this long [s], which averages the noise and shows one that sways."""
 _SAMPLES = 400
-_MEASURING_TIME, _SEARCH_TIME = 2.0, 10.0
+"""Poses kept of each body: those of the measuring time at 200 Hz."""
+_SEARCH_TIME = 10.0
+"""How long to wait for the first gate [s]. DDS needs a few seconds to find the source."""
+_READ_PERIOD = 0.05
+"""The poses are read this often [s], well before their queue is full."""
+_LONGEST = 100.0
+"""A length of this much [m] was given in another unit."""
 
 
 def _length(text: str) -> float:
-    if not 0 < float(text) < 100:
+    if not 0 < float(text) < _LONGEST:
         raise argparse.ArgumentTypeError(f"must be a length in metres, not {text}")
     return float(text)
 
@@ -112,7 +120,7 @@ def _measure(settings: Settings) -> tuple[Landmark, dict[int, Landmark]]:
         source = Source(node, settings, MOST_GATES, _SAMPLES)
         deadline = time.monotonic() + _SEARCH_TIME
         while time.monotonic() < deadline:
-            time.sleep(0.05)
+            time.sleep(_READ_PERIOD)
             for pose in source.poses(0.0):
                 drone.observe(pose)
             if source.gates() and not found:

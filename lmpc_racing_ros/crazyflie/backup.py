@@ -4,7 +4,7 @@ import math
 
 from lmpc_racing_ros.course import SharedCourse
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.decision import Decision, Source
+from lmpc_racing_ros.flight.decision import Decision, Phase, Source
 from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.safety.watchdog import Watchdog
 from lmpc_racing_ros.settings import Settings
@@ -25,6 +25,15 @@ class BackupWatchdog:
     def active(self) -> bool:
         """Whether it is landing the drone, so that no other command may be sent."""
         return self.watchdog.flying_itself
+
+    def overrules(self, decision: Decision) -> bool:
+        """Return whether a decision that comes in flight must not reach the drone.
+
+        The first watchdog may cut the motors after a crash. Once this one has taken over, though,
+        the first no longer knows what the drone is sent, and this one looks for the crash itself.
+        """
+        # In flight, only nodes that were started a second time say that they are waiting.
+        return self.active or decision.phase is Phase.WAITING
 
     def follow(self, decision: Decision, now: float) -> None:
         """Take a decision of the first watchdog, with its plan."""

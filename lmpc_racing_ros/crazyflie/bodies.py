@@ -9,6 +9,7 @@ from lmpc_racing_ros.model.signals import Array, Pose
 MEMORY = 1.0
 """How long something that was seen once is still reported [s]."""
 NAMES_LISTED = 12
+"""A refusal lists this many of the other bodies, which fill one line."""
 
 
 class Body:

@@ -1,26 +1,30 @@
 """Stands between the decisions and the link: nothing turns a motor without passing here."""
 
 import math
+from dataclasses import replace
 from enum import Enum
 
+from lmpc_racing_ros.crazyflie.feeding import Feeding
 from lmpc_racing_ros.crazyflie.heading import HeadingHold
 from lmpc_racing_ros.crazyflie.health import Health
 from lmpc_racing_ros.crazyflie.link import MOTORS_OFF, Link, Setpoint, Supervisor
-from lmpc_racing_ros.crazyflie.thrust import flying_counts, full_thrust
+from lmpc_racing_ros.crazyflie.releases import Firmware, Identity
+from lmpc_racing_ros.crazyflie.thrust import flying_counts, full_thrust, thrust_refusals
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.decision import Decision, Phase
-from lmpc_racing_ros.model.attitude import is_whole
 from lmpc_racing_ros.model.signals import Command, Pose
 from lmpc_racing_ros.settings import Settings
 
 TICK = 0.02
-"""How often `Commander.tick` should be called [s]."""
+"""How often `Commander.tick` should be called [s]: five times for each report of the drone."""
 UNLOCK_TIME = 0.5
 """Nothing confirms that the thrust lock is released, so zeros are sent for this long [s]."""
 ARMING_TIMEOUT = 4.0
+"""Enough for brushless motors to spin up, and for three reports at crazyswarm2's 1 Hz [s]."""
 TAKE_OFF_TIMEOUT = 3.0
-REPEAT_PERIOD = 0.25
-"""Requests to arm or to cut the motors can be lost, so they are repeated [s]."""
+"""An armed drone that the controller has not lifted by then [s] is not left armed."""
+REPEAT_PERIOD = 0.1
+"""Requests to arm or to cut the motors can be lost, so they go again with each report [s]."""
 COOLING_TIME = 3.0
 """The firmware counts as flying for 2 s after the last thrust, and locks on silence then [s]."""
 
@@ -47,6 +51,9 @@ class Commander:
         self.stage = Stage.IDLE
         self.reason_to_land: Fault | None = None
         """Why this flight must end. It stays until the next one."""
+        self.firmware, self.feeding = Firmware(settings.link, Identity()), Feeding(link)
+        self.stop_unconfirmed = False
+        """Whether an emergency stop is still being repeated."""
         self._settings, self._heading = settings, HeadingHold()
         self._since = self._repeated = -math.inf
 
@@ -54,16 +61,32 @@ class Commander:
         """Return why the link, the drone or its battery forbids a start."""
         if self.stage not in (Stage.IDLE, Stage.COOLING):
             return [f"link: busy ({self.stage.value})"]
+        if self.stop_unconfirmed:
+            return ["link: the drone has not confirmed the emergency stop"]
+        self._identify()
+        thrust = thrust_refusals(replace(self._settings, link=self.firmware.link))
         if problem := self.link.problem():
-            return [f"link: {problem}"]
+            return [f"link: {problem}", *thrust]
         refusals = self.health.refusals(now)
         if not refusals and self.stage is Stage.IDLE and self._reports(Supervisor.FLYING):
             return ["drone: it is flying already, commanded by something else"]
-        return refusals
+        return refusals + thrust + self.feeding.refusals(self.firmware)
+
+    def warnings(self, now: float) -> list[str]:
+        """Return what does not forbid a start, but should be put right."""
+        return self.firmware.warnings() + self.feeding.warnings(now)
+
+    def why_unarmed(self) -> str:
+        """Return the refusal for a start that did not get as far as `ARMED`."""
+        if error := self.feeding.attitude.error:
+            advice = "restart it while it stands level, with stabilizer.estimator set to 2"
+            return f"onboard attitude: {error}; {advice}"
+        return "arming: the drone did not confirm it, or the start was called off"
 
     def arm(self, now: float) -> None:
         """Begin to arm. The stage becomes `ARMED` once the drone confirms, else `COOLING`."""
         self.reason_to_land = None
+        self.feeding.seed(now)
         self._enter(Stage.ARMING, now)
 
     def stand_down(self, now: float) -> None:
@@ -72,16 +95,16 @@ class Commander:
             self._cool(now)
 
     def emergency(self, now: float) -> None:
-        """Cut the motors, wherever the drone is."""
+        """Cut the motors, wherever the drone is. The request is repeated until it is confirmed."""
+        self.stop_unconfirmed = True
         self.link.emergency()
         self.link.send(MOTORS_OFF)
         self._enter(Stage.CUT, now)
 
-    def observe(self, pose: Pose) -> None:
-        """Take a pose of the drone."""
-        if is_whole(pose):
-            self._heading.observe(pose)
-            self.link.forward(pose)
+    def observe(self, pose: Pose, now: float) -> None:
+        """Take a pose that passed the screen whole, and arrived at `now`."""
+        self._heading.observe(pose, now)
+        self.feeding.observe(pose, now, self.firmware)
 
     def receive(self, decision: Decision, now: float) -> None:
         """Send a decision, if the drone was armed for it."""
@@ -99,19 +122,32 @@ class Commander:
 
     def tick(self, now: float) -> None:
         """Read the drone's reports, and send what the stage calls for between decisions."""
-        telemetry = self.link.poll(may_reconnect=self.stage is Stage.IDLE)
+        telemetry = self.link.poll(now, urgent=self.stage is not Stage.IDLE)
         if telemetry is not None:
             self.health.hear(telemetry, now)
+            if self._reports(Supervisor.LOCKED):
+                self.stop_unconfirmed = False
+        if self.stop_unconfirmed and self._due(now):
+            self.link.emergency()
+        if self.stage in (Stage.IDLE, Stage.COOLING):
+            self._identify()
+        self.feeding.listen(now)
         if self.stage is Stage.FLYING:
             self.reason_to_land = self.reason_to_land or self._trouble(now)
         elif self.stage is not Stage.IDLE:
             self.link.send(MOTORS_OFF)
             self._tick_on_floor(now, now - self._since)
 
+    def _identify(self) -> None:
+        """Follow the drone that is connected. In a flight the release stays what it was."""
+        if self.link.identity() != self.firmware.identity:
+            self.firmware = Firmware(self._settings.link, self.link.identity())
+
     def _tick_on_floor(self, now: float, elapsed: float) -> None:
         if self.stage is Stage.ARMING:
-            ready = self._reports(Supervisor.ARMED | Supervisor.CAN_FLY)
-            if ready and elapsed >= UNLOCK_TIME and self.health.heard > self._since:
+            armed = self._reports(Supervisor.ARMED | Supervisor.CAN_FLY)
+            confirmed = armed and self.health.heard > self._since
+            if self.feeding.settle(now) and confirmed and elapsed >= UNLOCK_TIME:
                 self._enter(Stage.ARMED, now)
             elif elapsed > ARMING_TIMEOUT:
                 self._cool(now)
@@ -122,10 +158,7 @@ class Commander:
                 self._cool(now)
         elif elapsed > COOLING_TIME:
             self._enter(Stage.IDLE, now)
-        elif self.stage is Stage.CUT:
-            if not self._reports(Supervisor.LOCKED) and self._due(now):
-                self.link.emergency()
-        elif self._must_disarm() and self._due(now):
+        elif self.stage is Stage.COOLING and self._must_disarm() and self._due(now):
             self.link.arm(False)
 
     def _must_disarm(self) -> bool:
@@ -138,16 +171,16 @@ class Commander:
         if self._heading.lost:
             question = "is flightmode.stabModeYaw 0 (rate), and the rigid body right?"
             return Fault(Kind.HEADING_LOST, f"heading lost: {question}")
+        if self.feeding.attitude.lost:
+            return Fault(Kind.ONBOARD_ATTITUDE, f"onboard attitude: {self.feeding.attitude.error}")
         return self.health.reason_to_land(now)
 
     def _setpoint(self, command: Command, now: float) -> Setpoint:
         drone = self._settings.drone
-        roll, pitch = (
-            min(max(angle, -drone.tilt_max), drone.tilt_max)
-            for angle in (command.roll, command.pitch)
-        )
+        roll = min(max(command.roll, -drone.tilt_max), drone.tilt_max)
+        pitch = min(max(command.pitch, -drone.tilt_max), drone.tilt_max)
         thrust = min(command.thrust, drone.thrust_max)
-        counts = flying_counts(thrust, full_thrust(self._settings.link))
+        counts = flying_counts(thrust, full_thrust(self.firmware.link), self.firmware.least_counts)
         return Setpoint(roll, pitch, self._heading.rate(now, command.yaw), counts)
 
     def _reports(self, bits: Supervisor) -> bool:

@@ -30,3 +30,9 @@ def heading(quaternion: Array) -> float:
     """Return the yaw of R = Rz(yaw) Ry(pitch) Rx(roll) [rad]."""
     x, y, z, w = quaternion
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def up_in_body(quaternion: Array) -> Array:
+    """Return the world's z axis in the body's frame, R^T e_z, which does not depend on the yaw."""
+    x, y, z, w = quaternion / np.linalg.norm(quaternion)
+    return np.array([2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)])

@@ -17,6 +17,8 @@ FLIP = 1.3
 """An error above this is a symmetric marker set seen the wrong way round, not a turn [rad]."""
 LOST_ERROR, LOST_TIME = 0.6, 0.5
 """An error above this [rad] for this long [s] is not one that the loop is closing."""
+_MOST_VOTES = 64
+"""Enough headings to fill the memory at 400 Hz."""
 
 
 class HeadingHold:
@@ -24,14 +26,14 @@ class HeadingHold:
 
     def __init__(self) -> None:
         """Start with no measurement."""
-        self._headings: deque[tuple[float, float]] = deque(maxlen=64)
+        self._headings: deque[tuple[float, float]] = deque(maxlen=_MOST_VOTES)
         self._last_held = 0.0
         self.lost = False
         """Whether the drone has turned away and stays there."""
 
-    def observe(self, pose: Pose) -> None:
-        """Take a pose that has an attitude."""
-        self._headings.append((pose.time, heading(pose.quaternion)))
+    def observe(self, pose: Pose, now: float) -> None:
+        """Take a pose that has an attitude, and arrived at `now`."""
+        self._headings.append((now, heading(pose.quaternion)))
 
     def reset(self, now: float) -> None:
         """Begin a flight."""
@@ -42,7 +44,7 @@ class HeadingHold:
         errors = [
             math.remainder(wanted - measured, math.tau)
             for time, measured in self._headings
-            if abs(now - time) < MEMORY
+            if now - time < MEMORY
         ]
         error = statistics.median_low(errors) if errors else 0.0
         if abs(error) < LOST_ERROR:

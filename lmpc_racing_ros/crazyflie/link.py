@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from enum import IntFlag
+from enum import Enum, IntFlag, auto
 from typing import Protocol
 
-from lmpc_racing_ros.model.signals import Pose
+from lmpc_racing_ros.crazyflie.frames import heading
+from lmpc_racing_ros.crazyflie.releases import Identity
+from lmpc_racing_ros.model.signals import Array, Pose
 
 
 @dataclass(frozen=True)
@@ -61,20 +63,54 @@ class Telemetry:
         return ""
 
 
+class Feed(Enum):
+    """Which poses the drone's own estimator hears."""
+
+    SCREENED = auto()
+    """Those that `Link.forward` is given."""
+    UNSCREENED = auto()
+    """All that the tracker publishes, because crazyswarm2 was started with its own launch file."""
+    NONE = auto()
+
+
+def seed_parameters(pose: Pose) -> dict[str, float]:
+    """Return the firmware's parameters that restart its estimator at a pose, in their order."""
+    x, y, z = pose.position.tolist()
+    return {
+        "kalman.initialX": x,
+        "kalman.initialY": y,
+        "kalman.initialZ": z,
+        "kalman.initialYaw": heading(pose.quaternion),
+        "kalman.resetEstimation": 1,
+    }
+
+
 class Link(Protocol):
     """A way to reach the drone. No method blocks, and none confirms: only telemetry does."""
 
     def problem(self) -> str:
-        """Return why nothing can be sent at present, or an empty string."""
+        """Return why the drone is not fully connected, or an empty string."""
 
-    def poll(self, may_reconnect: bool) -> Telemetry | None:
-        """Return the report that came since the last call, if one did."""
+    def identity(self) -> Identity:
+        """Return what could be read of the firmware. It holds while there is no problem."""
+
+    def feed(self) -> Feed:
+        """Return which poses the drone hears."""
+
+    def poll(self, now: float, urgent: bool) -> Telemetry | None:
+        """Return the report that came since the last call. If `urgent`, the motors may turn."""
+
+    def attitude(self) -> Array | None:
+        """Return the onboard quaternion that came since the last call, if one did."""
 
     def send(self, setpoint: Setpoint) -> None:
         """Send one setpoint. Nothing repeats it."""
 
     def forward(self, pose: Pose) -> None:
-        """Pass a finite pose to the drone's own estimator, unless something else does."""
+        """Pass a pose to the drone's own estimator. A NaN quaternion leaves the position."""
+
+    def seed(self, pose: Pose) -> None:
+        """Restart the drone's own estimator at this pose."""
 
     def arm(self, armed: bool) -> None:
         """Ask the firmware to arm or disarm."""
@@ -97,9 +133,24 @@ class NoLink:
         """Return the reason."""
         return self._reason
 
-    def poll(self, may_reconnect: bool) -> Telemetry | None:
+    def identity(self) -> Identity:
+        """Know nothing."""
+        return Identity()
+
+    def feed(self) -> Feed:
+        """Feed no drone."""
+        return Feed.NONE
+
+    def poll(self, now: float, urgent: bool) -> Telemetry | None:
         """Hear nothing."""
         return None
+
+    def attitude(self) -> Array | None:
+        """Hear nothing."""
+        return None
+
+    def seed(self, pose: Pose) -> None:
+        """Reach no drone."""
 
     def send(self, setpoint: Setpoint) -> None:
         """Reach no drone."""

@@ -16,7 +16,9 @@ from lmpc_racing_ros.track.gate import angles_from_rotation, rotation_from_angle
 MOST_GATES = 100
 """Bodies are looked for up to this number."""
 MOST_SPREAD = 0.01
+"""A gate whose poses scatter by more [m] is being moved, or is badly seen."""
 _SAME_GATE = 0.01
+"""Two gates of a track that are nearer than this [m] are two passes through one frame."""
 
 
 def surveyed_gates(seen: Mapping[int, Landmark], like: Gate, settings: Poses) -> tuple[Gate, ...]:
@@ -55,6 +57,7 @@ def _pose_of(seen: Mapping[int, Landmark], number: int, settings: Poses) -> tupl
 
 def _placed(gate: Gate, position: Array, rotation: Array) -> Gate:
     """Round to what motion capture can tell, so that the file stays readable."""
+    # Adding zero turns -0.0 into 0.0.
     degrees = np.degrees(angles_from_rotation(rotation)).round(1) + 0.0
     return replace(
         gate,

@@ -11,10 +11,19 @@ from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.hardware import Link
 
 FULL_SCALE = 65535
+"""The counts that stand for F_full: all that 16 bits hold."""
 MOST_COUNTS = 60000
 """The firmware's cap. crazyswarm2's C++ server wraps at 65536, so clamping cannot be left to it."""
-LEAST_COUNTS = 7000
-"""Below this the firmware switches a motor off."""
+_LEAST_COUNTS = 7000
+"""Below this the firmware switches a motor off, from 2025.12.1 on. Before 2025.09 it never does."""
+_RAISED_FLOOR = {
+    "stock": ((2025, 9), (2025, 12, 1), 11651),
+    "thrust_upgrade": ((2025, 9), (2025, 12, 1), 12099),
+    "brushless": ((2025, 9), (2025, 12), 12099),
+}
+"""From the first release until the second, that happens below 65535 THRUST_MIN / THRUST_MAX."""
+_ROUNDING = 1.005
+"""A thrust limit that was rounded up by this factor, to three digits, is no shortfall."""
 
 _FULL_THRUST: dict[str, tuple[tuple[tuple[int, ...], float], ...]] = {
     # Before 2025.09 the scale is nominally 0.589 N. By the motor curve that the firmware has had
@@ -44,9 +53,15 @@ def most_thrust(link: Link) -> float:
     return full_thrust(link) * MOST_COUNTS / FULL_SCALE
 
 
-def flying_counts(thrust: float, full: float) -> int:
-    """Return the counts for `thrust` [N], within the range that keeps every motor turning."""
-    return round(min(max(thrust / full * FULL_SCALE, LEAST_COUNTS), MOST_COUNTS))
+def least_counts(link: Link) -> int:
+    """Return the least counts at which the firmware keeps a motor turning."""
+    first, repaired, counts = _RAISED_FLOOR[link.airframe]
+    return counts if first <= link.release < repaired else _LEAST_COUNTS
+
+
+def flying_counts(thrust: float, full: float, least: int) -> int:
+    """Return the counts for `thrust` [N], from `least` up to the firmware's cap."""
+    return round(min(max(thrust / full * FULL_SCALE, least), MOST_COUNTS))
 
 
 def thrust_refusals(settings: Settings) -> list[str]:
@@ -56,10 +71,12 @@ def thrust_refusals(settings: Settings) -> list[str]:
         most = most_thrust(link)
     except InputError as error:
         return [f"thrust margin: {error}"]
-    # A limit that was rounded up is no shortfall.
-    if drone.thrust_max > 1.005 * most:
-        return [
-            f"thrust margin: drone.thrust_max is {drone.thrust_max:g} N, but the "
-            f"{link.airframe} airframe on firmware {link.firmware} gives {most:.3f} N"
-        ]
-    return weight_refusals(drone, settings.model)
+    if drone.thrust_max <= _ROUNDING * most:
+        return weight_refusals(drone, settings.model)
+    scale = f"the {link.airframe} airframe on firmware {link.firmware}"
+    if link.full_thrust:
+        scale = f"a link.full_thrust of {link.full_thrust:g} N"
+    return [
+        f"thrust margin: drone.thrust_max is {drone.thrust_max:g} N, but {scale} gives "
+        f"{most:.3f} N, so lower it to that"
+    ]

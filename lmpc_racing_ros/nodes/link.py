@@ -10,7 +10,6 @@ from lmpc_racing_ros.crazyflie.commander import TICK, Commander, Stage
 from lmpc_racing_ros.crazyflie.direct import CflibLink
 from lmpc_racing_ros.crazyflie.link import Link, NoLink
 from lmpc_racing_ros.errors import RacingError
-from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.nodes.hardware.crazyswarm2 import Crazyswarm2Link
 from lmpc_racing_ros.nodes.hardware.incidents import Incidents
@@ -23,6 +22,7 @@ from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.settings.hardware import BACKENDS
 
 _REPORT_PERIOD = 0.5
+"""The battery, the incidents and a request to land go out this often [s], for people to read."""
 
 
 class LinkNode(RacingNode):
@@ -35,7 +35,8 @@ class LinkNode(RacingNode):
         self._commander = Commander(self._open(), self.settings)
         self._starter, self._waiting = Starter(self, self._commander), Waiting()
         self._incidents = Incidents(lambda text: self.get_logger().warning(text))
-        self._poses, self._models = self.inbox(topics.POSE), self.inbox(topics.MODEL)
+        # The drone's estimator takes each pose to be of the moment, so none may wait for a tick.
+        self._poses, self._models = self.inbox(topics.POSE, wake=True), self.inbox(topics.MODEL)
         self._plans = Plans(self.inbox(topics.PLAN))
         self._commands = self.inbox(topics.COMMAND, wake=True)
         self._own_commands = self.publisher(topics.COMMAND)
@@ -44,6 +45,7 @@ class LinkNode(RacingNode):
         service = topics.WATCHDOG_EMERGENCY
         self._watchdog = self.create_client(service.type, service.name)
         self._tick_at = self._report_at = self._backup_at = -math.inf
+        self._warnings: list[str] = []
         self.trigger(topics.EMERGENCY, self._emergency)
 
     def tick(self) -> None:
@@ -54,17 +56,21 @@ class LinkNode(RacingNode):
         for message in self._models:
             self._backup.watchdog.set_model(decoding.model_from(message))
         for message in self._poses:
-            self._screen.observe(self.now(), decoding.pose_from(message))
+            arrival = self.now()
+            self._screen.observe(arrival, decoding.pose_from(message))
             # A jump or a flip must reach neither the heading nor the drone's own estimator.
             if self._screen.pose is not None:
-                self._commander.observe(self._screen.pose)
+                self._commander.observe(self._screen.pose, arrival)
         if self._commander.stage is Stage.FLYING and (decision := self._backup.step(now)):
             self._commander.receive(decision, now)
             self._own_commands.publish(encoding.command_message(decision, now))
             self._backup_at = decision.next_time
         if now >= self._tick_at:
             self._tick_at = now + TICK
+            known = self._commander.reason_to_land
             self._commander.tick(now)
+            if self._commander.reason_to_land is not known:
+                self._report_at = now
             self._starter.tick()
         if now >= self._report_at:
             self._report_at = now + _REPORT_PERIOD
@@ -87,9 +93,10 @@ class LinkNode(RacingNode):
         commander = self._commander
         telemetry = commander.health.telemetry
         values: dict[str, object] = {"stage": commander.stage.value}
+        values["firmware"] = commander.firmware.link.firmware
         values["battery [V]"] = f"{telemetry.voltage:.2f}" if telemetry else "unknown"
         if commander.stage in (Stage.IDLE, Stage.COOLING):
-            return self._waiting.health(self._starter.refusals(), values)
+            return self._waiting.health(commander.refusals(self.now()), values)
         trouble = self._backup.watchdog.fault if self._backup.active else commander.reason_to_land
         return Health(ERROR if trouble else OK, str(trouble or commander.stage.value), values)
 
@@ -100,16 +107,14 @@ class LinkNode(RacingNode):
         try:
             if settings.backend == "cflib":
                 return CflibLink(settings)
-            return Crazyswarm2Link(self, settings)
+            return Crazyswarm2Link(self, self.settings)
         except RacingError as error:
             return NoLink(str(error))
 
     def _pass_on(self, now: float) -> None:
         for message in self._commands:
             decision = self._plans.decision_from(message)
-            # In flight, only nodes that were started a second time say that they are waiting.
-            foreign = self._backup.active or decision.phase is Phase.WAITING
-            if foreign and self._commander.stage is Stage.FLYING:
+            if self._commander.stage is Stage.FLYING and self._backup.overrules(decision):
                 continue
             self._commander.receive(decision, now)
             self._backup.follow(decision, now)
@@ -127,12 +132,23 @@ class LinkNode(RacingNode):
             battery.header, battery.present = encoding.header(commander.health.heard), True
             battery.voltage = float(commander.health.telemetry.voltage)
             self._battery.publish(battery)
+            if commander.stage is Stage.IDLE and not commander.link.problem():
+                self._warn(commander.warnings(now))
+
+    def _warn(self, warnings: list[str]) -> None:
+        for warning in warnings:
+            if warning not in self._warnings:
+                self.get_logger().warning(warning)
+        self._warnings = warnings
 
     def _emergency(self) -> str:
         self._commander.emergency(self.now())
         self._watchdog.call_async(self._watchdog.srv_type.Request())
         if problem := self._commander.link.problem():
-            raise RacingError(f"the emergency stop did not reach the drone: {problem}")
+            raise RacingError(
+                f"the emergency stop may not have reached the drone: {problem}; it is repeated "
+                "until the drone confirms it"
+            )
         return "emergency stop sent; to fly again, restart the drone and the nodes"
 
 

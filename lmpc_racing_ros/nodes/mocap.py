@@ -20,7 +20,7 @@ class MocapNode(RacingNode):
         super().__init__("mocap")
         self._poses = self.publisher(topics.POSE)
         self._checks, self._waiting = PoseChecks(self.course, self.settings.poses), Waiting()
-        self._stream = Stream(self.settings.poses)
+        self._stream = Stream(self.settings, self.stamp_lead)
         self._latest: Pose | None = None
         self._airborne = False
         self._trouble: set[str] = set()
@@ -39,14 +39,16 @@ class MocapNode(RacingNode):
         for pose in self._source.poses(now, watch_gates=not airborne):
             self._poses.publish(encoding.pose_message(pose))
             self._checks.observe(pose, now)
-            self._stream.observe(pose, now)
-            self._latest = pose if is_whole(pose) else self._latest
+            self._stream.observe(pose.time, now, airborne)
+            if is_whole(pose):
+                self._latest = pose
         if self._airborne and not airborne and self._latest is not None:
             self._checks.note_landing(self._latest.position)
         self._airborne = airborne
         # The diagnostics come once a second, and would miss a body that is lost only briefly.
-        trouble = {*self._source.drone.problems(now), *self._stream.problems(now)}
-        trouble = trouble if airborne else set()
+        trouble: set[str] = set()
+        if airborne:
+            trouble = {*self._source.drone.problems(now), *self._stream.problems(now)}
         for problem in trouble - self._trouble:
             self.get_logger().warning(problem)
         self._trouble = trouble

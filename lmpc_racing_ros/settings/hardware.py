@@ -10,9 +10,19 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.settings.schema import Section, setting
 
 BACKENDS = ("crazyswarm2_cpp", "crazyswarm2_cflib", "cflib")
+"""The ways to reach a drone."""
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+"""The units of length that motion capture systems use [m]."""
+RELEASE_PATTERN = r"20\d\d\.\d\d?(\.\d+)?"
+"""A release of the firmware is named by its year, its month and perhaps a patch number."""
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+"""What ROS allows as one part of a topic's name."""
+
+
+def release_numbers(name: str) -> tuple[int, ...]:
+    """Return a release of the firmware as numbers that compare in order."""
+    return tuple(int(part) for part in name.split("."))
 
 
 @dataclass(frozen=True)
@@ -32,7 +42,9 @@ class Link(Section):
         "The firmware's build. With the release, it sets the newtons per count.",
         choices=("stock", "thrust_upgrade", "brushless"),
     )
-    firmware: str = setting("2025.12.1", "The firmware's release. Later ones need no change.")
+    firmware: str = setting(
+        "2025.12.1", "The firmware's release, for logs and for a drone that does not tell its own."
+    )
     full_thrust: float = setting(
         0.0, "Measured thrust at 65535 counts. 0 takes it from airframe and release.", "N", 0, 200
     )
@@ -45,7 +57,7 @@ class Link(Section):
         super().__post_init__()
         if not re.fullmatch(_NAME, self.name):
             raise InputError(f"link.name must be letters, digits and _, not {self.name!r}")
-        if not re.fullmatch(r"20\d\d\.\d\d?(\.\d+)?", self.firmware):
+        if not re.fullmatch(RELEASE_PATTERN, self.firmware):
             raise InputError(
                 f"link.firmware must be a release such as '2025.12.1', not {self.firmware!r}"
             )
@@ -53,7 +65,7 @@ class Link(Section):
     @property
     def release(self) -> tuple[int, ...]:
         """The firmware's release as numbers that compare in order."""
-        return tuple(int(part) for part in self.firmware.split("."))
+        return release_numbers(self.firmware)
 
 
 @dataclass(frozen=True)

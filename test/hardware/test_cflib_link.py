@@ -10,6 +10,7 @@ from bench.radio import Radio
 
 from lmpc_racing_ros.crazyflie.direct import CflibLink
 from lmpc_racing_ros.crazyflie.link import MOTORS_OFF, Setpoint, Supervisor
+from lmpc_racing_ros.crazyflie.releases import Identity
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.settings.hardware import Link
@@ -18,8 +19,8 @@ pytest.importorskip("cflib", reason="the cflib extra is not installed")
 
 
 @pytest.fixture
-def radio():
-    radio = Radio(Firmware(arms_itself=False))
+def radio(request):
+    radio = Radio(Firmware(getattr(request, "param", "2026.08"), 0.48, arms_itself=False))
     yield radio
     radio.close()
 
@@ -38,7 +39,7 @@ def connect(radio):
         link._connection.fail("the test is over")
 
 
-def until(condition, radio, link):
+def until(condition, radio, link, urgent=False):
     """Run the drone's clock and the link until `condition(telemetry)` holds."""
     telemetry, deadline = None, time.monotonic() + 30
     while not condition(telemetry):
@@ -47,7 +48,7 @@ def until(condition, radio, link):
         with radio.changed:
             radio.firmware.time += 0.005
             radio.report()
-        telemetry = link.poll(may_reconnect=True) or telemetry
+        telemetry = link.poll(radio.firmware.time, urgent) or telemetry
     return telemetry
 
 
@@ -101,9 +102,9 @@ def test_a_restarted_drone_gets_its_modes_again(radio, connect):
     until(lambda _: radio.firmware.parameters["stabilizer.controller"] == 1, radio, link)
 
 
-@pytest.mark.parametrize("protocol", [12, 9])
-def test_setpoints_arming_and_emergency_mean_the_same_to_the_firmware(radio, connect, protocol):
-    radio.protocol, firmware, link = protocol, radio.firmware, connect()
+@pytest.mark.parametrize("radio", ["2026.08", "2025.02"], indirect=True)
+def test_setpoints_arming_and_emergency_mean_the_same_to_the_firmware(radio, connect):
+    firmware, link = radio.firmware, connect()
     connected(radio, link)
 
     def send(setpoint):
@@ -122,13 +123,49 @@ def test_setpoints_arming_and_emergency_mean_the_same_to_the_firmware(radio, con
     until(lambda telemetry: telemetry and "locked" in telemetry.grounded, radio, link)
 
 
-@pytest.mark.parametrize(("release", "numbers"), [("2026.04", 7), ("2025.09", 3)])
-def test_poses_seed_and_feed_the_drones_own_estimator(radio, connect, release, numbers):
-    firmware, link = radio.firmware, connect(firmware=release)
+@pytest.mark.parametrize("radio", ["2025.02", "2025.12.1", "2026.08"], indirect=True)
+def test_the_release_is_read_from_the_drone(radio, connect):
+    link = connect()
     connected(radio, link)
-    pose = [1.0, -2.0, 0.03, 0.0, 0.0, math.sin(1.2), math.cos(1.2)]
-    link.forward(Pose(5.0, np.array(pose[:3]), np.array(pose[3:])))
-    until(lambda _: firmware.poses and firmware.parameters["kalman.resetEstimation"], radio, link)
-    assert firmware.poses[0] == pytest.approx(pose[:numbers])
-    assert firmware.parameters["kalman.initialYaw"] == pytest.approx(2.4)
+    assert link.identity() == Identity(radio.firmware.release, radio.firmware.protocol)
+
+
+def test_poses_seed_and_feed_the_drones_own_estimator_which_reports_back(radio, connect):
+    firmware, link = radio.firmware, connect()
+    connected(radio, link)
+    position, quaternion = np.array([1.0, -2.0, 0.03]), [0.0, 0.0, math.sin(1.2), math.cos(1.2)]
+    link.seed(Pose(5.0, position, np.array(quaternion)))
+    until(lambda _: link.attitude() == pytest.approx(quaternion), radio, link)
     assert firmware.parameters["kalman.initialY"] == -2.0
+    link.forward(Pose(5.0, position, np.array(quaternion)))
+    until(lambda _: firmware.poses, radio, link)
+    link.forward(Pose(6.0, position, np.full(4, math.nan)))
+    until(lambda _: len(firmware.poses) == 2, radio, link)
+    assert firmware.poses == [pytest.approx([*position, *quaternion]), pytest.approx(position)]
+
+
+def test_cflibs_radio_does_not_give_up_in_a_fade(connect):
+    from cflib.crtp import radiodriver
+
+    connect()
+    thread = radiodriver._RadioDriverThread(*[None] * 7)
+    # The radio tries about a thousand packets a second, and the firmware waits for two seconds.
+    assert thread._retry_before_disconnect > 2000
+
+
+def test_in_flight_setpoints_do_not_wait_for_the_handshake_and_none_is_zero(radio, connect):
+    firmware, link = radio.firmware, connect()
+    connected(radio, link)
+    radio.lose = lambda port, channel, data: port != 3
+    radio.fade(0.1, closes_link=True)
+    attempts = set()
+
+    def sent_through_three_attempts(_):
+        link.send(Setpoint(counts=40000))
+        if firmware.setpoints:
+            attempts.add(link._connection)
+        return len(attempts) == 3
+
+    until(sent_through_three_attempts, radio, link, urgent=True)
+    assert link.problem()
+    assert {setpoint[-1] for setpoint in firmware.setpoints} == {40000}

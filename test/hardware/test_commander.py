@@ -5,27 +5,36 @@ import struct
 
 import numpy as np
 import pytest
-from bench.firmware import Firmware
+from bench.firmware import RELEASES, Firmware
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lmpc_racing_ros.course import SharedCourse, build_course
+from lmpc_racing_ros.crazyflie.backup import BackupWatchdog
 from lmpc_racing_ros.crazyflie.commander import TICK, Commander, Stage
-from lmpc_racing_ros.crazyflie.link import NoLink, Supervisor, Telemetry
+from lmpc_racing_ros.crazyflie.health import Health
+from lmpc_racing_ros.crazyflie.link import Feed, NoLink, Supervisor, Telemetry, seed_parameters
+from lmpc_racing_ros.crazyflie.releases import Identity
 from lmpc_racing_ros.crazyflie.thrust import flying_counts, full_thrust, most_thrust
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.flight.decision import Decision, Phase
+from lmpc_racing_ros.faults import Kind
+from lmpc_racing_ros.flight.decision import Decision, Phase, Source
 from lmpc_racing_ros.model.signals import Command, Pose
+from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.hardware import Link
+from lmpc_racing_ros.track import load_track
 
 
 class Wire(NoLink):
     """Hands packets straight to the firmware, and runs a commander on its clock."""
 
-    def __init__(self, **firmware):
+    def __init__(self, changes=None, **firmware):
         super().__init__("")
-        self.firmware, self.commander = Firmware(**firmware), Commander(self, Settings())
+        self.firmware, self.hears, self.takes_seeds = Firmware(**firmware), Feed.SCREENED, True
+        self.commander = Commander(self, Settings().updated(changes or {}))
         self.connected, self.to_lose, self.yaw, self.seen_turned = True, 0, 0.0, 0.0
+        self.force = (0, 0, 1)
         self.run(0.1)
 
     def _deliver(self, port, channel, data):
@@ -43,7 +52,25 @@ class Wire(NoLink):
     def emergency(self):
         self._deliver(9, 1, b"\x03")
 
-    def poll(self, may_reconnect):
+    def identity(self):
+        return Identity(self.firmware.tag)
+
+    def feed(self):
+        return self.hears
+
+    def forward(self, pose):
+        if self.hears is Feed.SCREENED and np.isfinite(pose.quaternion).all():
+            self.firmware.receive(6, 1, struct.pack("<B7f", 8, *pose.position, *pose.quaternion))
+
+    def seed(self, pose):
+        if self.takes_seeds:
+            for name, value in seed_parameters(pose).items():
+                self.firmware.set_parameter(name, value)
+
+    def attitude(self):
+        return np.array(self.firmware.attitude) if self.connected else None
+
+    def poll(self, now, urgent):
         report = Telemetry(self.firmware.voltage, Supervisor(self.firmware.supervisor_info))
         return report if self.connected else None
 
@@ -51,11 +78,12 @@ class Wire(NoLink):
         for _ in range(round(seconds / TICK)):
             now, seen = self.firmware.time, (self.yaw + self.seen_turned) / 2
             quaternion = np.array([0, 0, math.sin(seen), math.cos(seen)])
-            self.commander.observe(Pose(now, np.zeros(3), quaternion))
+            self.commander.observe(Pose(now, np.zeros(3), quaternion), now)
             self.commander.tick(now)
             if phase:
                 self.commander.receive(Decision(Command(now, *command), now, phase, 0, "pid"), now)
             output = self.firmware.step(TICK, self.yaw)
+            self.firmware.sense(TICK, (0, 0, self.yaw), self.force)
             self.yaw += 0.15 * math.remainder(output[3] - self.yaw, math.tau)
         return output
 
@@ -63,6 +91,7 @@ class Wire(NoLink):
         return " ".join(self.commander.refusals(self.firmware.time))
 
     def take_off(self):
+        self.run(0.1)
         assert self.refusals() == ""
         self.commander.arm(self.firmware.time)
         self.run(1.0)
@@ -85,7 +114,7 @@ class Wire(NoLink):
 )
 def test_counts_follow_the_airframe_and_the_release(airframe, release, hover, most):
     link = Link(airframe=airframe, firmware=release)
-    assert flying_counts(0.0328 * 9.81, full_thrust(link)) == pytest.approx(hover, abs=60)
+    assert flying_counts(0.0328 * 9.81, full_thrust(link), 0) == pytest.approx(hover, abs=60)
     assert most_thrust(link) == pytest.approx(most, abs=0.001)
 
 
@@ -146,9 +175,14 @@ def test_the_stand_in_levels_out_after_half_a_second_and_locks_after_two():
 
 def test_an_emergency_stop_is_repeated_until_the_drone_confirms_it():
     wire = Wire().take_off()
-    wire.to_lose = 10
+    wire.connected = False
     wire.commander.emergency(wire.firmware.time)
-    wire.run(4.0, Phase.LAP)
+    # The firmware would lock by itself, for want of setpoints, if it were still flying.
+    wire.firmware.boot()
+    wire.run(10.0, Phase.LAP)
+    assert "not confirmed the emergency stop" in wire.refusals()
+    wire.connected = True
+    wire.run(0.2)
     assert "locked the motors" in wire.refusals()
     wire.firmware.boot()
     wire.run(0.1, Phase.EMERGENCY)
@@ -166,7 +200,7 @@ def test_the_heading_is_held_against_a_drifting_gyro(heading):
 
 def test_a_marker_flip_does_not_turn_the_drone():
     wire = Wire().take_off()
-    wire.seen_turned = math.pi / 2
+    wire.hears, wire.seen_turned = Feed.NONE, math.pi / 2
     wire.run(0.3, Phase.LAP)
     wire.seen_turned = 0.0
     wire.run(0.1, Phase.LAP)
@@ -193,11 +227,111 @@ def test_a_dip_in_voltage_is_no_reason_to_land_but_an_empty_battery_is():
     assert wire.commander.reason_to_land.message.startswith("low battery")
 
 
-def test_silence_from_the_drone_is_a_dead_link():
+@pytest.mark.parametrize(("silence", "kind"), [(0.2, None), (0.3, Kind.RADIO_FADE)])
+def test_a_fade_ends_the_flight_but_a_lost_report_does_not(silence, kind):
     wire = Wire().take_off()
     wire.connected = False
-    wire.run(1.6, Phase.LAP)
-    assert wire.commander.reason_to_land.message.startswith("dead link")
+    wire.run(silence, Phase.LAP)
+    wire.connected = True
+    wire.run(0.5, Phase.LAP)
+    assert getattr(wire.commander.reason_to_land, "kind", None) is kind
+
+
+def test_reports_at_one_hertz_are_no_fade_but_silence_is_a_dead_link():
+    health = Health(Link())
+    for now in range(10):
+        health.hear(Telemetry(4.0, Supervisor.ARMED), now)
+        assert health.reason_to_land(now + 0.99) is None
+    assert health.reason_to_land(10.6).kind is Kind.DEAD_LINK
+
+
+@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.parametrize("stated", ["2025.02", "2025.09", "2025.12.1"])
+def test_the_thrust_curve_and_its_floor_follow_the_drone_not_the_setting(release, stated):
+    wire = Wire({"link.firmware": stated, "drone.thrust_max": 0.41}, release=release).take_off()
+    assert wire.run(0.1, Phase.LAP, (0.01, 0, 0, 0))[0] > 0
+    warnings = " ".join(wire.commander.warnings(wire.firmware.time))
+    assert ("follows the drone" in warnings) == (release != stated)
+
+
+def test_a_release_with_less_thrust_than_the_settings_ask_for_is_refused():
+    assert "on firmware 2025.12 gives 0.412 N" in Wire(release="2025.12").refusals()
+
+
+def test_a_drone_that_was_turned_by_hand_is_seeded_again_at_the_next_start():
+    wire = Wire(release="2025.02").take_off()
+    wire.run(3.5, Phase.LANDED)
+    wire.yaw = 3.0
+    wire.run(30.0)
+    assert abs(wire.firmware.estimator.yaw_error) > 2
+    assert abs(wire.take_off().firmware.estimator.yaw_error) < 0.01
+
+
+@pytest.mark.parametrize(("feed", "stage"), [(Feed.SCREENED, "cooling"), (Feed.NONE, "armed")])
+def test_a_wrong_onboard_heading_forbids_a_start_if_the_drone_is_fed_poses(feed, stage):
+    wire = Wire(release="2025.02")
+    wire.yaw, wire.hears, wire.takes_seeds = 2.0, feed, False
+    wire.run(30.0)
+    wire.commander.arm(wire.firmware.time)
+    while wire.commander.stage is Stage.ARMING:
+        wire.run(TICK)
+    assert wire.commander.stage.value == stage
+    assert ("own heading is 1" in wire.commander.why_unarmed()) == (feed is Feed.SCREENED)
+
+
+@pytest.mark.parametrize(("seconds", "kind"), [(0.15, None), (0.4, Kind.ONBOARD_ATTITUDE)])
+def test_an_onboard_tilt_that_stays_wrong_ends_the_flight(seconds, kind):
+    wire = Wire().take_off()
+    wire.hears, wire.firmware.estimator.tilt_error = Feed.NONE, 0.4j
+    wire.run(seconds, Phase.LAP)
+    wire.firmware.estimator.tilt_error = 0j
+    wire.run(0.5, Phase.LAP)
+    assert getattr(wire.commander.reason_to_land, "kind", None) is kind
+
+
+@pytest.mark.parametrize(
+    ("release", "yaw", "refused"),
+    [("2025.02", 1.7, True), ("2025.02", 0.5, False), ("2026.08", 1.7, False)],
+)
+def test_old_firmware_that_hears_unscreened_poses_must_face_along_x(release, yaw, refused):
+    wire = Wire(release=release)
+    wire.yaw, wire.hears = yaw, Feed.UNSCREENED
+    wire.run(0.1)
+    assert ("diverges on full poses" in wire.refusals()) == refused
+    assert "unscreened" in " ".join(wire.commander.warnings(wire.firmware.time))
+
+
+@pytest.mark.parametrize(
+    ("force", "seconds", "cut"),
+    [
+        ((0, 0, 0.4), 0.9, False),
+        ((0, 0, 0.4), 1.1, True),
+        ((0, 0, -0.3), 0.2, True),
+        ((0, 0, 0.05), 1.5, False),
+    ],
+)
+def test_the_stand_ins_tumble_check_cuts_the_motors_and_is_reported(force, seconds, cut):
+    wire = Wire().take_off()
+    wire.force = force
+    assert (wire.run(seconds, Phase.LAP)[0] == 0) == cut
+    assert (getattr(wire.commander.reason_to_land, "kind", None) is Kind.GROUNDED) == cut
+
+
+def test_the_first_watchdog_may_cut_the_motors_after_a_crash():
+    wire, settings = Wire().take_off(), Settings()
+    course = SharedCourse(build_course(load_track("figure_eight"), settings.drone.radius))
+    screen, now = PoseScreen(settings), wire.firmware.time
+    backup = BackupWatchdog(course, settings, screen)
+    screen.observe(now, Pose(now, course.current.pad, np.array([0.0, 0.0, 0.0, 1.0])))
+    for phase in (Phase.HOP, Phase.LAP):
+        backup.follow(Decision(Command(now, 0.32, 0, 0, 0), now + 0.01, phase, 0, "pid"), now)
+    assert backup.watchdog.phase is Phase.LAP
+    cut = Decision(Command(now, 0, 0, 0, 0), now, Phase.LANDED, 0, "", source=Source.WATCHDOG)
+    assert not backup.overrules(cut)
+    wire.commander.receive(cut, now)
+    backup.follow(cut, now)
+    assert backup.step(now + 5.0) is None
+    assert wire.run(0.1)[0] == 0
 
 
 def test_each_refusal_of_the_link_is_named():

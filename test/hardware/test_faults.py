@@ -8,6 +8,7 @@ import contextlib
 import shutil
 import signal
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="ROS is not installed")
@@ -131,9 +132,15 @@ def test_poses_that_are_lost_late_doubled_or_shuffled_leave_the_lap_clean(rig):
 
 def test_poses_that_jump_flip_or_lack_an_attitude_leave_the_lap_clean(rig):
     lap = race(rig)
+    rig.firmware.poses.clear()
     for relay in (spoiled_poses.jumped, spoiled_poses.flipped, spoiled_poses.without_attitude):
         spoil_poses(rig, relay, 0.1)
         rig.run(0.1)
+    # The drone's own estimator has heard the good poses, and none of the spoilt ones.
+    heard, path = np.array(rig.firmware.poses), np.array(rig.drone.states)[:, :3]
+    assert len(heard) > 10
+    assert max(np.linalg.norm(path - pose[:3], axis=1).min() for pose in heard) < 0.05
+    assert np.abs(heard[:, 3:] @ heard[0, 3:]).min() > 0.7
     spoil_poses(rig, spoiled_poses.missing, 0.05)
     causes = ("position jump", "marker flip", "attitude not finite", "body missing")
     assert_lap_ends_clean(rig, lap, *causes)
@@ -144,6 +151,21 @@ def test_a_gap_of_200_ms_leaves_the_lap_clean(rig):
     rig.run(0.2)
     spoil_poses(rig, spoiled_poses.gap, 0.2)
     assert_lap_ends_clean(rig, lap, "pose gap: 2")
+
+
+def test_a_stamp_in_the_future_and_a_clock_that_steps_leave_the_lap_clean(rig):
+    lap = race(rig)
+    spoil_poses(rig, spoiled_poses.stamped_ahead(1000.0), 0.01)
+    rig.run(0.2)
+    spoil_poses(rig, spoiled_poses.stamped_ahead(5.0), 0.5)
+    assert_lap_ends_clean(rig, lap)
+    assert "pose gap: 5" not in rig.log()
+
+
+def test_a_stream_that_freezes_for_100_ms_leaves_the_lap_clean(rig):
+    lap = race(rig)
+    spoil_poses(rig, spoiled_poses.frozen(), 0.1)
+    assert_lap_ends_clean(rig, lap, "frozen position")
 
 
 def test_single_solves_that_fail_or_return_nan_leave_the_lap_clean(rig):
@@ -171,6 +193,41 @@ def test_a_body_that_stays_missing_is_landed_blind(rig):
     landed_safely(rig, "body missing", "no usable pose", descent=BLIND_DESCENT)
     # Nobody saw where it came down, so a start from there would be refused.
     rig.drone.put_on_pad(yaw=-2.0)
+
+
+def test_a_stream_that_stays_frozen_is_landed_blind(rig):
+    race(rig)
+    rig.cameras.relay = spoiled_poses.frozen()
+    rig.land()
+    rig.cameras.relay = untouched
+    assert np.array(rig.drone.states)[:, 2].max() < 1.2
+    landed_safely(rig, "frozen position", descent=BLIND_DESCENT)
+    rig.drone.put_on_pad(yaw=0.7)
+
+
+def test_a_drone_that_is_flown_by_anothers_poses_stays_low(rig):
+    if rig.clock.airborne:
+        rig.call("stop")
+        rig.land()
+    rig.drone.put_on_pad(yaw=0.0)
+    rig.cameras.relay = spoiled_poses.of_a_parked_drone(rig.drone.state[:3] + np.array([0.3, 0, 0]))
+    rig.forget()
+    rig.take_off()
+    rig.land(10)
+    rig.cameras.relay = untouched
+    assert 0 < np.array(rig.drone.states)[:, 2].max() < 0.6
+    assert rig.firmware.counts == 0
+    rig.until_said("[no_lift]")
+    rig.drone.put_on_pad(yaw=0.7)
+    rig.judged = True
+
+
+def test_a_fade_of_300_ms_ends_in_a_landing(rig):
+    race(rig)
+    rig.wire.mute, rig.wire.lose = True, lambda *_: True
+    rig.run(0.3)
+    rig.wire.mute, rig.wire.lose = False, lambda *_: False
+    landed_safely(rig, "[radio_fade]")
 
 
 def test_a_solver_that_stalls_for_a_second_ends_in_a_landing(rig):

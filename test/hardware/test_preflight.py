@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from lmpc_racing_ros.course import SharedCourse
 from lmpc_racing_ros.crazyflie.bodies import Body
-from lmpc_racing_ros.crazyflie.direct import FLIGHT_MODES
+from lmpc_racing_ros.crazyflie.connection import FLIGHT_MODES
 from lmpc_racing_ros.crazyflie.frames import SourceFrame, heading
 from lmpc_racing_ros.crazyflie.thrust import thrust_refusals
 from lmpc_racing_ros.errors import InputError
@@ -86,6 +86,7 @@ def test_silence_names_the_topic():
         ({"drone.mass": 0.040}, "1.12 times the weight of 40.0 g"),
         ({"model.thrust_gain": 0.8}, "1.09 times"),
         ({"link.firmware": "2025.09"}, "gives 0.412 N"),
+        ({"link.full_thrust": 0.45}, "a link.full_thrust of 0.45 N gives 0.412 N"),
         ({"link.airframe": "brushless", "link.firmware": "2025.02"}, "link.full_thrust"),
     ],
 )
@@ -171,6 +172,8 @@ def test_the_crazyswarm2_settings_ask_for_the_modes_that_the_link_assumes():
     for name, value in FLIGHT_MODES.items():
         group, member = name.split(".")
         assert robots["all"]["firmware_params"][group][member] == value
+    assert "locSrv" not in robots["all"]["firmware_params"]
+    assert set(robots["all"]["firmware_logging"]["default_topics"]) == {"status", "pose"}
     kind = robots["robot_types"][robots["robots"][Settings().link.name]["type"]]["motion_capture"]
     assert len(tracker["marker_configurations"][kind["marker"]]["points"]) >= 4
     assert min(tracker["dynamics_configurations"][kind["dynamics"]]["max_velocity"]) >= 8

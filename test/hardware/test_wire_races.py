@@ -11,16 +11,20 @@ from bench.rig import HALF_RATES, Rig
 
 
 @pytest.mark.parametrize(
-    ("wire", "yaw", "arms_itself"),
-    [("cflib", 2.4, False), ("crazyswarm2_cpp", -1.2, True), ("crazyswarm2_cflib", math.pi, True)],
+    ("wire", "yaw", "drone", "warning"),
+    [
+        ("cflib", 2.41, {"release": "2025.02", "arms_itself": False}, "answers show 2025.02"),
+        ("crazyswarm2_cpp", -1.69, {"release": "2025.02"}, "answers show 2025.02"),
+        ("crazyswarm2_cflib", math.pi, {"released": True}, "unscreened poses"),
+    ],
 )
-def test_a_whole_race_is_clean_and_gets_faster(crazyswarm2, tmp_path, wire, yaw, arms_itself):
+def test_a_whole_race_is_clean_and_gets_faster(crazyswarm2, tmp_path, wire, yaw, drone, warning):
     if wire == "cflib":
         pytest.importorskip("cflib", reason="the cflib extra is not installed")
-    # The drone has 6 % less thrust than its settings say, a drifting gyro, and a lossy start.
-    drone = {"yaw": yaw, "full_thrust": 0.45, "arms_itself": arms_itself}
     changes = {} if wire == "cflib" else HALF_RATES
-    with Rig(tmp_path, wire, laps=3, changes=changes, **drone) as rig:
+    with Rig(tmp_path, wire, laps=3, changes=changes, yaw=yaw, **drone) as rig:
+        # The drone has 6 % less thrust than its release should, a drifting gyro, and a lossy start.
+        rig.firmware.full_thrust *= 0.94
         rig.firmware.gyro_drift = 0.03
         lost = {15: 1, 3: 10, 9: 2}
 
@@ -45,8 +49,9 @@ def test_a_whole_race_is_clean_and_gets_faster(crazyswarm2, tmp_path, wire, yaw,
         assert float(laps[3]["time_s"]) < float(laps[0]["time_s"]) / 2
         headings = np.array(rig.drone.states)[:, 8]
         assert np.abs(np.angle(np.exp(1j * (headings - yaw)))).max() < 0.1
-        assert rig.firmware.armed == arms_itself
-        assert bool(rig.firmware.poses) == (wire == "cflib")
+        assert rig.firmware.armed == rig.firmware.arms_itself
+        assert {len(pose) for pose in rig.firmware.poses} == {7 if "released" in drone else 3}
+        assert warning in rig.log()
         assert not rig.clock.faults
         assert set(rig.runner.ended().values()) == {0}
         assert "Traceback" not in rig.log()

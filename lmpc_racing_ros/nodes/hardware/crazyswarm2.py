@@ -1,42 +1,66 @@
 """The link through crazyswarm2's server."""
 
+import math
 from typing import Any
 
-from geometry_msgs.msg import Twist
+import numpy as np
+from geometry_msgs.msg import PoseStamped, Twist
+from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Empty
 
-from lmpc_racing_ros.crazyflie.link import Setpoint, Supervisor, Telemetry
+from lmpc_racing_ros.crazyflie.link import Feed, Setpoint, Supervisor, Telemetry, seed_parameters
+from lmpc_racing_ros.crazyflie.releases import Identity
 from lmpc_racing_ros.errors import SetupError
-from lmpc_racing_ros.model.signals import Pose
-from lmpc_racing_ros.settings.hardware import Link
+from lmpc_racing_ros.model.signals import Array, Pose
+from lmpc_racing_ros.nodes.hardware.parameters import ServerParameters
+from lmpc_racing_ros.nodes.hardware.services import call_and_forget
+from lmpc_racing_ros.nodes.launching.graph import SCREENED_POSES, SERVER_POSES
+from lmpc_racing_ros.nodes.runtime import encoding
+from lmpc_racing_ros.settings import Settings
 
 PITCH_SIGN = {"crazyswarm2_cpp": 1.0, "crazyswarm2_cflib": -1.0}
 """Both back ends negate `linear.x`. The cflib one hands it to a function that does so again."""
+_DEADLINE_MS = 5
+"""The server hears only a publisher that promises poses as often as it asks [ms]. The cflib back
+end asks for 10 ms, and the C++ one for the tracker's period, which is 5 ms at 200 Hz."""
 
 
 class Crazyswarm2Link:
-    """Uses `cmd_vel_legacy`, `status`, `arm` and `emergency` under `/<link.name>`."""
+    """Uses `cmd_vel_legacy`, `status`, `pose`, `arm` and `emergency` under `/<link.name>`."""
 
-    def __init__(self, node: Node, settings: Link) -> None:
+    def __init__(self, node: Node, settings: Settings) -> None:
         """Join the server's topics. Raises `SetupError` if crazyswarm2 is not installed."""
         try:
             from crazyflie_interfaces.msg import Status
             from crazyflie_interfaces.srv import Arm
+            from motion_capture_tracking_interfaces.msg import NamedPose, NamedPoseArray
         except ImportError as error:
             raise SetupError(
-                "crazyflie_interfaces is not installed: source crazyswarm2's workspace"
+                f"{error.name} is not installed: source crazyswarm2's workspace"
             ) from error
-        self._prefix, self._pitch_sign = f"/{settings.name}", PITCH_SIGN[settings.backend]
+        self._node, self._settings, self._prefix = node, settings, f"/{settings.link.name}"
+        self._named_pose, self._parameters = NamedPose, ServerParameters(node, settings.link.name)
         self._telemetry: Telemetry | None = None
+        self._attitude: Array | None = None
+        self._reported = -math.inf
         # Reliable suits every back end, and with a depth of 1 no stale setpoint is sent again.
         self._commands = node.create_publisher(Twist, f"{self._prefix}/cmd_vel_legacy", 1)
+        sensor = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+        sensor.deadline = Duration(nanoseconds=_DEADLINE_MS * 1_000_000)
+        self._poses = node.create_publisher(NamedPoseArray, SCREENED_POSES, sensor)
         self._arm = node.create_client(Arm, f"{self._prefix}/arm")
         self._emergency = node.create_client(Empty, f"{self._prefix}/emergency")
         node.create_subscription(Status, f"{self._prefix}/status", self._on_status, 1)
+        node.create_subscription(PoseStamped, f"{self._prefix}/pose", self._on_pose, 1)
 
     def _on_status(self, message: Any) -> None:
         self._telemetry = Telemetry(message.battery_voltage, Supervisor(message.supervisor_info))
+
+    def _on_pose(self, message: PoseStamped) -> None:
+        turn = message.pose.orientation
+        self._attitude = np.array([turn.x, turn.y, turn.z, turn.w])
 
     def problem(self) -> str:
         """Return what of the server is missing, or an empty string."""
@@ -45,36 +69,68 @@ class Crazyswarm2Link:
         for client in (self._arm, self._emergency):
             if not client.service_is_ready():
                 return f"no crazyswarm2 server offers {client.srv_name}"
+        if self._parameters.reading:
+            return "no answer yet from crazyswarm2's server about the firmware's release"
+        # DDS counts a subscriber whose deadline is too short, but does not match it.
+        if self.feed() is not Feed.SCREENED and self._node.count_subscribers(SCREENED_POSES):
+            return (
+                f"no pose on {SCREENED_POSES} reaches crazyswarm2's server: the deadline in "
+                f"motion_capture.yaml must be at most {1000 // _DEADLINE_MS} Hz"
+            )
         return ""
 
-    def poll(self, may_reconnect: bool) -> Telemetry | None:
-        """Return the status that came since the last call, if one did."""
+    def identity(self) -> Identity:
+        """Return what the server's parameters show of the firmware."""
+        return self._parameters.identity
+
+    def feed(self) -> Feed:
+        """Return what the server passes on to the drone, which depends on how it was launched."""
+        if self._poses.get_subscription_count():
+            return Feed.SCREENED
+        tracked = self._settings.poses.topic == SERVER_POSES
+        return Feed.UNSCREENED if tracked else Feed.NONE
+
+    def poll(self, now: float, urgent: bool) -> Telemetry | None:
+        """Return the status that came since the last call. The server does the reconnecting."""
         telemetry, self._telemetry = self._telemetry, None
+        if telemetry is not None:
+            # After a silence it may be another server, or another drone.
+            if now - self._reported > self._settings.link.timeout and not urgent:
+                self._parameters.read_again()
+            self._reported = now
+        self._parameters.tick()
         return telemetry
+
+    def attitude(self) -> Array | None:
+        """Return the onboard quaternion that came since the last call, if one did."""
+        attitude, self._attitude = self._attitude, None
+        return attitude
 
     def send(self, setpoint: Setpoint) -> None:
         """Publish one setpoint, which the server sends once."""
         roll, pitch, yaw_rate, counts = setpoint.legacy()
         message = Twist()
-        message.linear.x, message.linear.y = self._pitch_sign * pitch, roll
+        message.linear.x, message.linear.y = PITCH_SIGN[self._settings.link.backend] * pitch, roll
         message.linear.z, message.angular.z = float(counts), yaw_rate
         self._commands.publish(message)
 
     def forward(self, pose: Pose) -> None:
-        """Do nothing: the server forwards `/poses` itself."""
+        """Publish a pose for the server, which sends only the position if the quaternion is NaN."""
+        stamped = encoding.pose_message(pose)
+        body = self._named_pose(name=self._settings.link.name, pose=stamped.pose)
+        self._poses.publish(self._poses.msg_type(header=stamped.header, poses=[body]))
+
+    def seed(self, pose: Pose) -> None:
+        """Restart the drone's own estimator at this pose."""
+        self._parameters.write(seed_parameters(pose))
 
     def arm(self, armed: bool) -> None:
         """Ask the firmware to arm or disarm."""
-        _call(self._arm, self._arm.srv_type.Request(arm=armed))
+        call_and_forget(self._arm, self._arm.srv_type.Request(arm=armed))
 
     def emergency(self) -> None:
         """Cut the motors until the drone is restarted."""
-        _call(self._emergency, Empty.Request())
+        call_and_forget(self._emergency, Empty.Request())
 
     def close(self) -> None:
         """Do nothing: the server keeps the radio."""
-
-
-def _call(client: Any, request: Any) -> None:
-    # The server's answers are empty, so none is waited for.
-    client.remove_pending_request(client.call_async(request))

@@ -23,8 +23,9 @@ class Incidents:
 
     def report(self, rejections: Counter[Kind], airborne: bool) -> None:
         """Log what is new. `rejections` is a screen's running count."""
-        for cause, count in (rejections - self._rejections).items() if airborne else ():
-            self._warn(f"poses not believed: {count} ({CAUSES[cause]})")
+        if airborne:
+            for cause, count in (rejections - self._rejections).items():
+                self._warn(f"poses not believed: {count} ({CAUSES[cause]})")
         for status, count in self._solves.items():
             self._warn(f"solves that failed: {count} ({status})")
         self._solves, self._rejections = Counter(), rejections.copy()

@@ -15,6 +15,9 @@ from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.nodes.runtime.teardown import leave_graph
 
 _ANSWER_PATIENCE = 20.0
+"""Longer than a start can take, with its arming and its questions to two other nodes [s]."""
+_SEARCH_PERIOD = 0.01
+"""rclpy looks for a service four times a second, which is long for an emergency stop [s]."""
 
 
 @contextlib.contextmanager
@@ -37,14 +40,13 @@ def call_trigger(name: str, timeout: float, when_ready: Callable[[], object]) ->
     """Call a service once it is found and `when_ready` has returned. A refusal is raised."""
     with temporary_node() as node:
         client, deadline = node.create_client(Trigger, name), time.monotonic() + timeout
-        # rclpy's own wait looks only four times a second, which is long for an emergency stop.
         while not client.service_is_ready():
             if time.monotonic() > deadline:
                 raise RacingError(
                     f"nothing offers {name} in ROS domain {os.environ.get('ROS_DOMAIN_ID') or 0}: "
                     "is race.launch.py running, with the same ROS_DOMAIN_ID and namespace?"
                 )
-            time.sleep(0.01)
+            time.sleep(_SEARCH_PERIOD)
         when_ready()
         call = client.call_async(Trigger.Request())
         executor = SingleThreadedExecutor(context=node.context)

@@ -1,6 +1,7 @@
-"""A service that is answered when its node is ready to."""
+"""Calls and answers that are spread over a node's ticks, so that the node never waits."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 from rclpy.node import Node
@@ -12,6 +13,33 @@ from lmpc_racing_ros.nodes.runtime.topics import Service
 MOCAP_CHECK = Service(
     "mocap/check", Trigger, "mocap", "On hardware, the pre-flight checks of poses and gates."
 )
+_PATIENCE = 5.0
+"""How long another node may take to answer [s on the wall clock], on a busy computer."""
+
+
+def advance(steps: Iterator[None]) -> bool:
+    """Take the next step of some work, and return whether there is more to do."""
+    try:
+        next(steps)
+    except StopIteration:
+        return False
+    return True
+
+
+def answer_to(client: Any, request: Any) -> Generator[None, None, Any]:
+    """Call a service and yield until it answers. Returns the response, or None if there is none."""
+    call, deadline = client.call_async(request), time.monotonic() + _PATIENCE
+    while not call.done():
+        if time.monotonic() > deadline:
+            client.remove_pending_request(call)
+            return None
+        yield
+    return call.result()
+
+
+def call_and_forget(client: Any, request: Any) -> None:
+    """Call a service whose answer would not show that the drone has obeyed."""
+    client.remove_pending_request(client.call_async(request))
 
 
 class PolledService:

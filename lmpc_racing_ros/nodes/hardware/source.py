@@ -18,6 +18,7 @@ from lmpc_racing_ros.safety.landmarks import Landmark
 from lmpc_racing_ros.settings import Settings
 
 _DEPTH = 100
+"""Poses that may wait to be read: half a second at 200 Hz, longer than any pause of a node."""
 
 
 class Source:
@@ -50,8 +51,8 @@ class Source:
             own = [self._pose(time, body.pose) for body in bodies if body.name == self.drone.name]
             if pose := self.drone.choose(now, own, [body.name for body in bodies]):
                 yield pose
-            for body in bodies if watch_gates else ():
-                if body.name in self._landmarks:
+            for body in bodies:
+                if watch_gates and body.name in self._landmarks:
                     self._landmarks[body.name].observe(self._pose(time, body.pose))
 
     def gates(self) -> dict[int, Landmark]:

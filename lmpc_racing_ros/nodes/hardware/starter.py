@@ -1,18 +1,13 @@
 """The start service on hardware: check, arm, and only then let the controller take off."""
 
-import time
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 from lmpc_racing_ros.crazyflie.commander import Commander, Stage
-from lmpc_racing_ros.crazyflie.thrust import thrust_refusals
 from lmpc_racing_ros.errors import RacingError
-from lmpc_racing_ros.nodes.hardware.services import MOCAP_CHECK, PolledService
+from lmpc_racing_ros.nodes.hardware.services import MOCAP_CHECK, PolledService, advance, answer_to
 from lmpc_racing_ros.nodes.runtime import topics
 from lmpc_racing_ros.nodes.runtime.node import RacingNode
-
-_PATIENCE = 5.0
-"""How long another node may take to answer [s on the wall clock]."""
 
 
 class Starter:
@@ -20,21 +15,17 @@ class Starter:
 
     def __init__(self, node: RacingNode, commander: Commander) -> None:
         self._node, self._commander = node, commander
-        self._mocap, self._controller = (
-            node.create_client(service.type, service.name)
-            for service in (MOCAP_CHECK, topics.CONTROLLER_START)
-        )
+        self._mocap = node.create_client(MOCAP_CHECK.type, MOCAP_CHECK.name)
+        start = topics.CONTROLLER_START
+        self._controller = node.create_client(start.type, start.name)
         self._service = PolledService(node, topics.START.type, topics.START.name)
         self._serving: Iterator[None] = iter(())
 
-    def refusals(self) -> list[str]:
-        """Return what forbids a start, of the checks that need no other node."""
-        return self._commander.refusals(self._node.now()) + thrust_refusals(self._node.settings)
-
     def tick(self) -> None:
         """Go on with the request in hand, or else take the next."""
-        if next(self._serving, "done") == "done" and (call := self._service.take()):
-            self._serving = self._serve(call[1])
+        if not advance(self._serving) and (call := self._service.take()):
+            _, answer = call
+            self._serving = self._serve(answer)
 
     def _serve(self, answer: Callable[..., None]) -> Iterator[None]:
         try:
@@ -47,9 +38,11 @@ class Starter:
     def _start(self) -> Generator[None, None, str]:
         node, commander = self._node, self._commander
         passed, poses = yield from self._ask(self._mocap, "pose source: the mocap node")
-        refusals = self.refusals() + ([] if passed else [poses])
+        refusals = commander.refusals(node.now())
+        if not passed:
+            refusals.append(poses)
         if not self._controller.service_is_ready():
-            refusals.append("solver ready: the controller node is not running yet")
+            refusals.append("controller: its node is not running yet")
         if refusals:
             raise RacingError("; ".join(refusals))
         commander.arm(node.now())
@@ -57,20 +50,18 @@ class Starter:
             yield
         if commander.stage is not Stage.ARMED or node.interrupted:
             commander.stand_down(node.now())
-            raise RacingError("arming: the drone did not confirm it, or the start was called off")
-        started, answer = yield from self._ask(self._controller, "the controller node")
+            raise RacingError(commander.why_unarmed())
+        started, answer = yield from self._ask(self._controller, "its node")
         if not started:
             commander.stand_down(node.now())
-            raise RacingError(f"solver ready: {answer}" if "solver" in answer else answer)
-        return f"{answer}; {poses}"
+            raise RacingError(f"controller: {answer}")
+        warnings = [f"warning: {warning}" for warning in commander.warnings(node.now())]
+        return "; ".join([answer, poses, *warnings])
 
     def _ask(self, client: Any, who: str) -> Generator[None, None, tuple[bool, str]]:
         if not client.service_is_ready():
             return False, f"{who} is not running yet"
-        call, deadline = client.call_async(client.srv_type.Request()), time.monotonic() + _PATIENCE
-        while not call.done():
-            if time.monotonic() > deadline:
-                client.remove_pending_request(call)
-                return False, f"{who} does not answer"
-            yield
-        return call.result().success, call.result().message
+        response = yield from answer_to(client, client.srv_type.Request())
+        if response is None:
+            return False, f"{who} does not answer"
+        return response.success, response.message

@@ -13,6 +13,12 @@ from lmpc_racing_ros.settings import Settings
 NAMESPACE = "lmpc"
 PLANTS = ("realistic", "nominal")
 """The simulated drones that have a floor to take off from."""
+SERVER, SERVER_POSES = "crazyflie_server", "/poses"
+"""crazyswarm2's server, and the topic whose poses it sends to the drones unless it is remapped."""
+SCREENED_POSES = "/screened_poses"
+"""Where the link publishes the poses that passed the screen, for that server."""
+SERVER_REMAPPING = (f"{SERVER}:{SERVER_POSES}", SCREENED_POSES)
+"""It names the server, so that the tracker beside it goes on publishing `/poses`."""
 PARENT_VARIABLE = "LMPC_RACING_PARENT"
 """A node that finds a process id in this environment variable ends when that parent does."""
 

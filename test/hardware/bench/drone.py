@@ -1,6 +1,7 @@
 """The drone's true flight: the firmware on the realistic plant, and what became of it."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from lmpc_racing_ros.sim.mocap import Mocap
 from lmpc_racing_ros.sim.plants import make_plant
@@ -47,9 +48,15 @@ class Drone:
     def _step(self, until):
         duration = max(until - self.firmware.time, 0.0)
         command = self.firmware.step(duration, self.state[8])
-        if duration:
-            self.state = self._plant.step(command, duration)
+        if duration > 1e-7:
+            before, self.state = self.state, self._plant.step(command, duration)
+            self._sense(before, duration)
         return command[0]
+
+    def _sense(self, before, duration):
+        force = (self.state[3:6] - before[3:6]) / duration / 9.81 + [0, 0, 1]
+        in_body = force @ Rotation.from_euler("xyz", self.state[6:]).as_matrix()
+        self.firmware.sense(duration, self.state[6:].tolist(), in_body.tolist())
 
     def gates_passed(self):
         """Count the true path's passes through an opening in its direction, during laps."""
@@ -77,3 +84,4 @@ class Drone:
         assert (-touchdowns[:, 5] < descent).all(), f"hit the floor: {touchdowns[:, 3:6]}"
         assert (np.hypot(*touchdowns[:, 3:5].T) < GENTLE_SLIDE).all(), f"slid: {touchdowns[:, 3:6]}"
         assert not self.firmware.locked, "the firmware locked the motors"
+        assert not self.firmware.crashed, "the firmware's tumble check cut the motors"

@@ -57,7 +57,8 @@ class Lockstep:
         if not self._wait(lambda: self._due > now + 1e-7, _USUAL_ANSWER * commanded):
             self._catch_up("controller", "watchdog", "link")
         if self.airborne and self._commands_seen > commands:
-            self._wait(lambda: self._wire.setpoints_sent > setpoints, 5 * self._running("link"))
+            patience = _FREE_STEP if self._wire.lost else 5 * self._running("link")
+            self._wait(lambda: self._wire.setpoints_sent > setpoints, patience)
         elif now > self._link_due:
             self._link_due = now + _LINK_PERIOD
             self._catch_up("link")

@@ -35,7 +35,18 @@ HALF_RATES = {"simulation.pose_rate": 100.0, "pid.rate": 50.0, "pid.transit_spee
 class Rig(contextlib.ExitStack):
     """A context with the nodes running and the drone on the floor."""
 
-    def __init__(self, folder, wire, laps, *, yaw=0.0, changes=None, real_time=False, **firmware):
+    def __init__(
+        self,
+        folder,
+        wire,
+        laps,
+        *,
+        yaw=0.0,
+        changes=None,
+        real_time=False,
+        released=False,
+        **firmware,
+    ):
         """`wire` is a value of link.backend. A race that `folder` holds is resumed."""
         super().__init__()
         self.out, self.orders, self._real_time = folder / "race", folder / "orders", real_time
@@ -44,7 +55,7 @@ class Rig(contextlib.ExitStack):
             self.node = stack.enter_context(Monitor(self.domain)).node
             self.firmware = Firmware(**firmware)
             self.firmware.time = time.time() if real_time else 1.0
-            settings = Settings().updated({**self._connect(wire), **(changes or {})})
+            settings = Settings().updated({**self._connect(wire, released), **(changes or {})})
             stack.callback(self.wire.close)
             course = build_course(load_track(TRACK), settings.drone.radius)
             self.drone = Drone(self.firmware, course, settings, yaw)
@@ -56,6 +67,8 @@ class Rig(contextlib.ExitStack):
             self.clock = Lockstep(self.node, self.runner, self.wire, self._move)
             self._executor = SingleThreadedExecutor(context=self.node.context)
             self._executor.add_node(self.node)
+            if wire != "cflib":
+                self._executor.add_node(self.wire.node)
             self._triggers = {
                 name: self.node.create_client(Trigger, name)
                 for name in ("start", "stop", "emergency")
@@ -63,11 +76,13 @@ class Rig(contextlib.ExitStack):
             self.forget()
             self.push(stack.pop_all())
 
-    def _connect(self, wire):
+    def _connect(self, wire, released):
         if wire == "cflib":
             self.wire = Radio(self.firmware)
             return {"link.backend": wire, "link.uri": self.wire.uri, **VRPN}
-        self.wire = Server(self.node, self.firmware, wire.removeprefix("crazyswarm2_"))
+        self.wire = Server(
+            self.node, self.firmware, wire.removeprefix("crazyswarm2_"), released=released
+        )
         return {"link.backend": wire}
 
     def _runner(self, settings, laps, logs):
@@ -96,6 +111,9 @@ class Rig(contextlib.ExitStack):
         return self.clock.phase
 
     def step(self):
+        if not self.clock.airborne:
+            # For the parameter services of crazyswarm2's server.
+            self._executor.spin_once(timeout_sec=0)
         if self._real_time:
             self.clock.step_on_the_wall_clock()
         else:

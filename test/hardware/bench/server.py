@@ -1,12 +1,19 @@
 """crazyswarm2's server as its topics show it, with the firmware stand-in behind it."""
 
+import math
 import struct
 import threading
 
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import PoseStamped, Twist
+from rcl_interfaces.msg import SetParametersResult
+from rclpy import create_node
+from rclpy.duration import Duration
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Empty
 
+from bench.firmware import COMMITS
 from lmpc_racing_ros.nodes.hardware.services import PolledService
+from lmpc_racing_ros.nodes.launching.graph import SERVER_REMAPPING
 from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 from lmpc_racing_ros.nodes.runtime.topics import Topic
 
@@ -14,20 +21,52 @@ from lmpc_racing_ros.nodes.runtime.topics import Topic
 class Server:
     """Has the same methods as `Radio`. It acts on what has arrived when `listen` is called."""
 
-    def __init__(self, node, firmware, backend, name="cf231"):
+    def __init__(self, node, firmware, backend, name="cf231", *, released=False):
+        """A `released` one has crazyswarm2's own launch file and none of the newer settings."""
         from crazyflie_interfaces.msg import Status
         from crazyflie_interfaces.srv import Arm
+        from motion_capture_tracking_interfaces.msg import NamedPoseArray
+
+        remapping = [] if released else ["--ros-args", "-r", ":=".join(SERVER_REMAPPING)]
+        self.node = node = create_node("crazyflie_server", context=node.context, cli_args=remapping)
 
         self.firmware, self._backend, self._status_type = firmware, backend, Status
         self.lose = lambda port, channel, data: False
         self.mute, self.setpoints_sent, self._report_at = False, 0, 0.0
+        self.lost, self._name, self._pose_at = False, name, math.inf if released else 0.0
+        # crazyswarm2's stock rate is the slowest in use.
+        self._period = 1.0 if released else 0.1
         self.changed = threading.Condition()
         self._status = node.create_publisher(Status, f"/{name}/status", 10)
         self._commands = Inbox(node, Topic(f"/{name}/cmd_vel_legacy", Twist, 10, "", "", ""))
         self._arm = PolledService(node, Arm, f"/{name}/arm")
         self._emergency = PolledService(node, Empty, f"/{name}/emergency")
+        self._pose = node.create_publisher(PoseStamped, f"/{name}/pose", 10)
+        sensor = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+        sensor.deadline = Duration(nanoseconds=5_000_000 if backend == "cpp" else 10_000_000)
+        topic = "poses" if backend == "cpp" else "/poses"
+        self._poses = Inbox(node, Topic(topic, NamedPoseArray, sensor, "", "", ""))
+        self._mirror_parameters(with_values=not released)
+
+    def _mirror_parameters(self, with_values):
+        """Without values, the C++ back end still has the names, and the other has nothing."""
+        self.node.declare_parameter("firmware_params.query_all_values_on_connect", with_values)
+        commit = COMMITS.get(self.firmware.release, 0) if with_values else 0
+        if with_values or self._backend == "cpp":
+            for name, value in {**self.firmware.parameters, "firmware.revision0": commit}.items():
+                self.node.declare_parameter(f"{self._name}.params.{name}", value)
+        self.node.add_on_set_parameters_callback(self._set_parameters)
+
+    def _set_parameters(self, parameters):
+        for parameter in parameters:
+            self.firmware.set_parameter(parameter.name.split(".", 2)[2], parameter.value)
+        return SetParametersResult(successful=True)
 
     def listen(self):
+        for frame in self._poses:
+            for body in frame.poses:
+                if body.name == self._name:
+                    self._forward(body.pose.position, body.pose.orientation)
         for twist in self._commands:
             self._command(twist)
         if call := self._arm.take():
@@ -38,18 +77,30 @@ class Server:
             call[1]()
 
     def close(self):
-        pass
+        self.node.destroy_node()
 
     def reboot(self):
         self.firmware.boot()
 
     def report(self):
-        """Publish the status at crazyswarm2's stock rate of 1 Hz, the slowest in use."""
+        """Publish the status and the onboard pose."""
         if self.firmware.time >= self._report_at and not self.mute:
-            self._report_at = self.firmware.time + 1.0
+            self._report_at = self.firmware.time + self._period
             status = self._status_type(supervisor_info=self.firmware.supervisor_info)
             status.battery_voltage = float(self.firmware.voltage)
             self._status.publish(status)
+        if self.firmware.time >= self._pose_at and not self.mute:
+            self._pose_at, message = self.firmware.time + 0.1, PoseStamped()
+            turn = message.pose.orientation
+            turn.x, turn.y, turn.z, turn.w = self.firmware.attitude
+            self._pose.publish(message)
+
+    def _forward(self, point, turn):
+        if math.isnan(turn.w):
+            self._transmit(6, 0, struct.pack("<3f", point.x, point.y, point.z))
+        else:
+            numbers = (point.x, point.y, point.z, turn.x, turn.y, turn.z, turn.w)
+            self._transmit(6, 1, struct.pack("<B7f", 8, *numbers))
 
     def _command(self, twist):
         roll, pitch, counts = twist.linear.y, -twist.linear.x, int(max(twist.linear.z, 0))

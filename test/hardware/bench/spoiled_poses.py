@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from bench.cameras import DRONE
+from lmpc_racing_ros.model.signals import Pose
 
 
 def gap(pose):
@@ -56,5 +57,31 @@ def out_of_order():
     def relay(pose):
         held.append(pose)
         return [[(DRONE, held.pop())] for _ in range(3)] if len(held) == 3 else []
+
+    return relay
+
+
+def frozen():
+    """The first pose is repeated with fresh stamps, as by a bridge that has lost the body."""
+    held = []
+
+    def relay(pose):
+        held.append(pose)
+        return [[(DRONE, replace(held[0], time=pose.time))]]
+
+    return relay
+
+
+def stamped_ahead(seconds):
+    return lambda pose: [[(DRONE, replace(pose, time=pose.time + seconds))]]
+
+
+def of_a_parked_drone(position):
+    """The name belongs to another drone, which stays on the floor, with the cameras' noise."""
+    random = np.random.default_rng(0)
+
+    def relay(pose):
+        turn = Rotation.from_rotvec(random.normal(0, 0.002, 3)).as_quat()
+        return [[(DRONE, Pose(pose.time, position + random.normal(0, 0.0003, 3), turn))]]
 
     return relay
