@@ -7,6 +7,7 @@ the radio is open, because a flying drone cannot wait for the handshake that the
 
 import functools
 import logging
+import math
 import queue
 import threading
 import time
@@ -80,7 +81,7 @@ class Connection:
         self.requests: deque[Call] = deque(maxlen=_MOST_REQUESTS)
         self.setpoints: deque[Call] = deque(maxlen=1)
         self.poses: deque[Call] = deque(maxlen=1)
-        self._settings, self._deadline = settings, self.began + patience
+        self._settings, self._patience, self._deadline = settings, patience, math.inf
         self._wake, self._ended = threading.Event(), threading.Event()
         self._opened = self._cut_thrust = False
         self._drone = _load_cflib().crazyflie.Crazyflie()
@@ -132,7 +133,10 @@ class Connection:
         for event in (self._drone.connection_failed, self._drone.connection_lost):
             event.add_callback(lambda _, reason: self.fail(reason))
         self._drone.open_link(self._settings.uri)
-        self._opened = True
+        if (driver := self._drone.link) is not None:
+            # cflib's own handler closes the driver before it says anything, and that can be slow.
+            driver.link_error_callback = self.fail
+        self._opened, self._deadline = True, min(self._deadline, time.monotonic() + self._patience)
         threading.Thread(target=self._send, name="cflib sender", daemon=True).start()
         while not connected.wait(_CHECK_PERIOD):
             now = time.monotonic()
@@ -142,8 +146,11 @@ class Connection:
                 raise RacingError(f"not connected within {_CONNECT_TIMEOUT:g} s")
 
     def _hear(self, packet: Any) -> None:
-        # Pings go on being echoed when the handshake itself is stuck on a lost packet.
-        if packet.port != _load_cflib().crtp.crtpstack.CRTPPort.LINKCTRL:
+        # Pings and an earlier connection's reports go on while a handshake is stuck.
+        cflib = _load_cflib()
+        ports, log_data = cflib.crtp.crtpstack.CRTPPort, cflib.crazyflie.log.CHAN_LOGDATA
+        report = (packet.port, packet.channel) == (ports.LOGGING, log_data)
+        if packet.port != ports.LINKCTRL and not report:
             self._deadline = time.monotonic() + self._settings.timeout
 
     def _set_flight_modes(self) -> None:
