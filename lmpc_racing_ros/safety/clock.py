@@ -62,8 +62,9 @@ class PoseClock:
     def _start_again(self, now: float, stamp: float) -> float | None:
         """Take the pose to be as old as poses usually are, and follow its clock from here."""
         time, in_step = now - self._age, self._time + _PATIENCE * self._period
-        if self._odd == _PATIENCE and abs(in_step - time) < _JITTER:
-            time = min(in_step, now)
+        # A simulated clock moves in steps, so arrivals scatter by as much as stamps may lead it.
+        if self._odd == _PATIENCE and abs(in_step - time) < max(_JITTER, self._early):
+            time = min(in_step, now + self._early)
         if time <= self._time:
             return None
         if self._odd <= _PATIENCE:

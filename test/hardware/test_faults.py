@@ -5,6 +5,7 @@ flies again, after the fault before it.
 """
 
 import contextlib
+import re
 import shutil
 import signal
 
@@ -155,11 +156,10 @@ def test_a_gap_of_200_ms_leaves_the_lap_clean(rig):
 
 def test_a_stamp_in_the_future_and_a_clock_that_steps_leave_the_lap_clean(rig):
     lap = race(rig)
-    spoil_poses(rig, spoiled_poses.stamped_ahead(1000.0), 0.01)
-    rig.run(0.2)
+    spoil_poses(rig, spoiled_poses.stamped_ahead(1000.0, count=1), 0.2)
     spoil_poses(rig, spoiled_poses.stamped_ahead(5.0), 0.5)
-    assert_lap_ends_clean(rig, lap)
-    assert "pose gap: 5" not in rig.log()
+    assert_lap_ends_clean(rig, lap, "clock stepped by +5.0", "clock stepped by -5.0")
+    assert not re.search(r"pose gap: \d{3}", rig.log())
 
 
 def test_a_stream_that_freezes_for_100_ms_leaves_the_lap_clean(rig):

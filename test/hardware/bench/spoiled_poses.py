@@ -1,5 +1,7 @@
 """Relays for `Cameras`: each turns the drone's true pose into the frames that are published."""
 
+import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -72,8 +74,15 @@ def frozen():
     return relay
 
 
-def stamped_ahead(seconds):
-    return lambda pose: [[(DRONE, replace(pose, time=pose.time + seconds))]]
+def stamped_ahead(seconds, count=math.inf):
+    """The first `count` poses have stamps from the future."""
+    numbers = itertools.count()
+
+    def relay(pose):
+        ahead = seconds if next(numbers) < count else 0.0
+        return [[(DRONE, replace(pose, time=pose.time + ahead))]]
+
+    return relay
 
 
 def of_a_parked_drone(position):
