@@ -45,9 +45,20 @@ if(NOT BUILD_FOR_WHEEL)
   if(NOT Python3_EXECUTABLE)
     find_package(Python3 REQUIRED COMPONENTS Interpreter)
   endif()
-  configure_file(resource/lmpc-racing.in lmpc-racing @ONLY)
-  install(PROGRAMS ${PROJECT_BINARY_DIR}/lmpc-racing DESTINATION bin)
-  install(PROGRAMS ${PROJECT_BINARY_DIR}/lmpc-racing DESTINATION lib/${PROJECT_NAME})
+  # With --symlink-install the installed programs are links to these, so they must be executable.
+  set(executable
+    FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE
+    WORLD_READ WORLD_EXECUTE
+  )
+  set(programs ${PROJECT_BINARY_DIR}/programs)
+  configure_file(resource/lmpc-racing.in ${programs}/lmpc-racing @ONLY ${executable})
+  install(PROGRAMS ${programs}/lmpc-racing DESTINATION bin)
+  install(PROGRAMS ${programs}/lmpc-racing DESTINATION lib/${PROJECT_NAME})
+  set(nodes bag controller display estimator link mocap physics recorder replay track watchdog)
+  foreach(node IN LISTS nodes)
+    configure_file(resource/node.in ${programs}/${node} @ONLY ${executable})
+    install(PROGRAMS ${programs}/${node} DESTINATION lib/${PROJECT_NAME})
+  endforeach()
 
   if(BUILD_TESTING)
     find_package(ament_cmake_pytest REQUIRED)

@@ -4,6 +4,7 @@ import argparse
 import importlib
 import io
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -33,6 +34,8 @@ lmpc-racing track check my_track.yaml
 lmpc-racing simulate --track my_track.yaml --laps 15
 lmpc-racing report my_race
 """
+_SIGNALLED = 128
+"""A shell gives a process that a signal has ended this status, plus the signal's number."""
 
 
 def _epilog(examples: str) -> str:
@@ -64,6 +67,16 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(words)
 
 
+def _run(words: Sequence[str]) -> int:
+    try:
+        arguments = _parse(words)
+        return int(arguments.run(arguments))
+    finally:
+        # A closed pipe shows only now, if the output has fitted into the buffer.
+        if sys.stdout is not None:
+            sys.stdout.flush()
+
+
 def main(words: Sequence[str] | None = None) -> int:
     """Run one command. The status is 2 for bad input and 1 for any other failure."""
     # Both are read when SciPy loads. Crazyflow needs the first; the second keeps BLAS from
@@ -74,10 +87,14 @@ def main(words: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        arguments = _parse(sys.argv[1:] if words is None else words)
-        return int(arguments.run(arguments))
+        return _run(sys.argv[1:] if words is None else words)
+    except BrokenPipeError:
+        # A reader such as `head` has seen enough. Python would complain again when it exits.
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return _SIGNALLED + signal.SIGPIPE
     except RacingError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        return 130
+        return _SIGNALLED + signal.SIGINT

@@ -20,11 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Race, and print each lap as it ends. The status is 1 if the race could not be completed."""
-    folder, graph = prepare(arguments, simulated=True)
+    race = prepare(arguments, simulated=True)
+    folder = race.folder
     # Imported only now that ROS is known to be there.
     from lmpc_racing_ros.cli.race_session import RaceSession
 
-    session = RaceSession(folder, graph, arguments.laps)
+    session = RaceSession(race, arguments.laps)
     session.run(real_time=arguments.real_time)
     print(f"race folder: {folder.path}")
     if session.interrupts:

@@ -9,23 +9,24 @@ from typing import Any
 from lmpc_racing_ros.analysis.report.minimum import PATIENCE, MinimumSearch
 from lmpc_racing_ros.cli.terminal import LapTable, printable
 from lmpc_racing_ros.flight.decision import Phase
-from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
-from lmpc_racing_ros.nodes.launching.graph import Graph
 from lmpc_racing_ros.nodes.launching.monitor import Monitor
+from lmpc_racing_ros.nodes.launching.preparation import PreparedRace
 from lmpc_racing_ros.nodes.launching.runner import Runner
 from lmpc_racing_ros.nodes.runtime import topics
-from lmpc_racing_ros.storage.folder import RaceFolder
 
 _EXIT_PATIENCE = 45.0
 """How long the nodes may take to end once nothing flies [s]."""
+_REFRESH = 0.1
+"""Between two looks at the nodes [s], which is prompt to the eye."""
 
 
 class RaceSession:
     """One run of the nodes, from their start until the last has ended."""
 
-    def __init__(self, folder: RaceFolder, graph: Graph, laps: int) -> None:
-        self._folder, self._graph = folder, graph
-        self._table = LapTable(len(folder.track.gates), laps)
+    def __init__(self, race: PreparedRace, laps: int) -> None:
+        assert race.domain is not None
+        self._folder, self._graph, self._domain = race.folder, race.graph, race.domain
+        self._table = LapTable(len(race.folder.track.gates), laps)
         self._wanted = laps
         self.laps: list[Any] = []
         """The lap messages so far."""
@@ -38,7 +39,7 @@ class RaceSession:
 
     def run(self, *, real_time: bool) -> None:
         """Return once the race has ended, or was interrupted and the drone has landed."""
-        domain = PrivateDomain()
+        domain = self._domain
         with (
             contextlib.closing(domain),
             MinimumSearch(self._folder.track, self._folder.settings) as self._search,
@@ -67,7 +68,7 @@ class RaceSession:
     def _follow(self, runner: Runner, monitor: Monitor) -> None:
         stopping, needed_at = False, time.monotonic()
         while len(self._gone) < len(self._graph):
-            time.sleep(0.1)
+            time.sleep(_REFRESH)
             self._note_ends(runner)
             self._show(monitor)
             if not stopping or (self._phase.airborne and "watchdog" not in self._gone):

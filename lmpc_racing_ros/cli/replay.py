@@ -10,9 +10,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from lmpc_racing_ros.analysis.bag.reading import Bag
 from lmpc_racing_ros.analysis.bag.writing import bags_of
 from lmpc_racing_ros.analysis.replay import Recording, open_recording, rebuild_laps
 from lmpc_racing_ros.analysis.replay.difference import Difference, difference
+from lmpc_racing_ros.analysis.replay.recording import TOPICS
 from lmpc_racing_ros.cli.terminal import LapTable, printable
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.flight.lap import Lap
@@ -93,7 +95,8 @@ def _bags(path: Path) -> list[Path]:
         return [path]
     if not (bags := bags_of(path)):
         raise InputError("has no bag: only a race through ROS records one", path)
-    return bags
+    # A launch that was stopped early leaves a bag without commands, which must not hide the rest.
+    return [bag for bag in bags if TOPICS["command"][0] in Bag(bag).types.values()] or bags
 
 
 def _again(arguments: argparse.Namespace) -> bool:

@@ -24,6 +24,7 @@ _COLUMNS = (
     ("lap", 3), ("controller", 10), ("time", 8), ("change", 8), ("gap", 9), ("gates", 5),
     ("clearance", 9),
 )  # fmt: skip
+"""Each column's heading and width [characters]."""
 
 
 def printable(text: str) -> str:
@@ -106,7 +107,7 @@ class LapTable:
         self._laps.append(summary)
         if self._progress:
             # A resumed race flies no demonstration.
-            total = self._expected - (self._laps[0].number > 0)
+            total = self._expected if self._laps[0].number == 0 else self._expected - 1
             self._progress.update(self._task, advance=1, total=total)
 
     def _clean(self) -> list[tuple[float, int]]:

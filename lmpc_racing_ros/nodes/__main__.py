@@ -1,21 +1,36 @@
-"""Runs one node: `python -m lmpc_racing_ros.nodes MODULE --ros-args ...`."""
+"""Runs one node: `python -m lmpc_racing_ros.nodes NAME --ros-args ...`, or through `ros2 run`."""
 
 import importlib
 import os
 import signal
 import sys
 
-_OTHER_NAMES = {
+NODES = (
+    "bag", "controller", "display", "estimator", "link", "mocap", "physics", "recorder", "replay",
+    "track", "watchdog",
+)  # fmt: skip
+"""CMakeLists.txt installs a program of each name."""
+_MODULES = {name: name for name in NODES} | {
+    "track": "track_publisher",
+    "track_publisher": "track_publisher",
     "hardware.link": "link",
     "hardware.mocap": "mocap",
     "reference": "launching.reference",
 }
-"""Released names that are not the module's own."""
+"""The module behind each name, the released ones included."""
 
-if __name__ == "__main__":
+
+def main(name: str) -> None:
+    """Be the process of the node with this name."""
+    if name not in _MODULES:
+        print(f"error: name one of the nodes {', '.join(NODES)}, not {name!r}", file=sys.stderr)
+        sys.exit(2)
     # Imports take seconds. A Ctrl-C in that time has nothing to land, and deserves no traceback.
     signal.signal(signal.SIGINT, lambda *_: os._exit(0))
     # The matrices are far too small for threads, which would only compete with the other nodes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    name = sys.argv.pop(1)
-    importlib.import_module(f"lmpc_racing_ros.nodes.{_OTHER_NAMES.get(name, name)}").main()
+    importlib.import_module(f"lmpc_racing_ros.nodes.{_MODULES[name]}").main()
+
+
+if __name__ == "__main__":
+    main(sys.argv.pop(1) if len(sys.argv) > 1 else "")

@@ -7,13 +7,19 @@ from typing import Any, ClassVar
 
 from rclpy.qos import DurabilityPolicy
 
+from lmpc_racing_ros.analysis.bag.transforms import TF, transform_of
 from lmpc_racing_ros.analysis.bag.writing import BagWriter, Channel, new_bag_path
-from lmpc_racing_ros.nodes.runtime import topics
+from lmpc_racing_ros.nodes.runtime import display_topics, topics
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
 from lmpc_racing_ros.settings.schema import Definition
 
-RECORDED = tuple(topic for topic in topics.TOPICS if topic is not topics.PROPOSAL)
+RECORDED = (
+    *(topic for topic in topics.TOPICS if topic is not topics.PROPOSAL),
+    *display_topics.TOPICS,
+)
+"""The bag's channels, in order. `/tf` follows them."""
 _FLUSH_PERIOD = 0.5
+"""A kill loses up to this much of the bag [s]."""
 _FARTHEST_STAMP = 60 * 10**9
 """A stamp further than this from the node's clock [ns] is on another clock."""
 _LAST_WORDS = 4.0
@@ -35,7 +41,7 @@ class BagNode(RacingNode):
         self._writer: BagWriter | None = None
         self._path = new_bag_path(Path(self.options["out"]))
         try:
-            self._writer = BagWriter(self._path, [self._channel(topic) for topic in RECORDED])
+            self._writer = BagWriter(self._path, [*map(self._channel, RECORDED), TF])
         except OSError as error:
             self._fail(error)
 
@@ -44,7 +50,7 @@ class BagNode(RacingNode):
         batches = [list(inbox) for inbox in self._inboxes]
         if self._writer is None:
             return
-        now = self.get_clock().now().nanoseconds
+        now = round(1e9 * self.now())
         for channel, batch in enumerate(batches):
             stamped = _starts_with_stamp(RECORDED[channel].type)
             for data in batch:
@@ -54,6 +60,8 @@ class BagNode(RacingNode):
                 # from running backwards, so late poses keep their place in the stream.
                 self._times[channel] = max(self._times[channel], stamp)
                 self._writer.write(channel, self._times[channel], data)
+                if RECORDED[channel] is display_topics.ODOMETRY:
+                    self._writer.write(len(RECORDED), self._times[channel], transform_of(data))
         if time.monotonic() - self._flushed_at > _FLUSH_PERIOD:
             self._flushed_at = time.monotonic()
             try:

@@ -13,19 +13,25 @@ from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 from lmpc_racing_ros.nodes.runtime.node import RacingNode, run_node
 
 _STATES_PER_POINT = 4
+"""Only one state in so many is decoded, which leaves 50 Hz."""
+_STATE_DEPTH, _COMMAND_DEPTH = 1000, 500
+"""Both queues hold 5 s, in case the other nodes leave this one no processor time."""
+_NICENESS = 10
+"""The node then gets a tenth of the processor time of another."""
 
 
 class DisplayNode(RacingNode):
-    """Turns the race's topics into markers, about 30 times a second."""
+    """Turns the race's topics into markers, odometry, paths and TF, about 30 times a second."""
 
     PAUSE = 0.03
 
     def __init__(self) -> None:
         super().__init__("display")
-        self._states = self._listen(topics.STATE, 1000, raw=True)
-        self._commands = self._listen(topics.COMMAND, 500)
+        self._states = self._listen(topics.STATE, _STATE_DEPTH, raw=True)
+        self._commands = self._listen(topics.COMMAND, _COMMAND_DEPTH)
         self._plans = self._listen(topics.PLAN, 1)
         self._laps = self.inbox(topics.LAP)
+        self._count = 0
         self._scene = Scene(self, self.course.current)
 
     def tick(self) -> None:
@@ -33,7 +39,10 @@ class DisplayNode(RacingNode):
         states = list(self._states)
         for message in self._commands:
             self._scene.add_decision(decoding.decision_from(message))
-        for data in reversed(states[::-_STATES_PER_POINT]):
+        for data in states:
+            self._count += 1
+            if self._count % _STATES_PER_POINT:
+                continue
             message = deserialize_message(data, topics.STATE.type)
             self._scene.add_estimate(decoding.estimate_from(message))
         if (message := self._plans.newest()) is not None:
@@ -50,5 +59,5 @@ class DisplayNode(RacingNode):
 
 def main() -> None:
     """Run the node, giving way to the others for the processor."""
-    os.nice(10)
+    os.nice(_NICENESS)
     run_node(DisplayNode)

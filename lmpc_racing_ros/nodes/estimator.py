@@ -16,6 +16,7 @@ class EstimatorNode(RacingNode):
         self._screen, self._body = PoseScreen(self.settings, self.stamp_lead), Body()
         self._states, self._bodies = self.publisher(topics.STATE), self.publisher(topics.BODY)
         self._incidents = self.publisher(topics.INCIDENT)
+        self._skipped = self.publisher(topics.SKIPPED_POSE)
         self._models, self._commands = self.inbox(topics.MODEL), self.inbox(topics.COMMAND)
         self._poses = self.inbox(topics.POSE, wake=True)
 
@@ -30,8 +31,11 @@ class EstimatorNode(RacingNode):
         for message in self._commands:
             screen.follow(decoding.decision_from(message))
         for message in poses:
-            if (estimate := screen.observe(self.now(), decoding.pose_from(message))) is not None:
+            pose = decoding.pose_from(message)
+            if (estimate := screen.observe(self.now(), pose)) is not None:
                 self._states.publish(encoding.state_message(estimate))
+            if self.simulated_time and (estimate is None or estimate.time != pose.time):
+                self._skipped.publish(message.header)
         for incident in screen.incidents.take():
             self._incidents.publish(encoding.incident_message(incident))
             self.get_logger().warning(str(incident.fault))

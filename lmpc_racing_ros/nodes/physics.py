@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import BatteryState
 
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.flight.decision import Phase
@@ -20,12 +21,23 @@ from lmpc_racing_ros.sim.physics import SimulatedDrone
 from lmpc_racing_ros.sim.plants import make_plant
 
 _TOGETHER = 1e-7
+"""Times this close [s] are the same, since a stamp is rounded to nanoseconds."""
+_FIRST_TIME = 1.0
+"""Simulated time begins here [s], since ROS takes zero for a clock that is not set."""
 _FREE_STEP = 0.01
 """While a node does not answer, time goes on in such steps [s], at the wall clock's pace."""
-_STATE_PATIENCE, _COMMAND_PATIENCE, _SETUP_PATIENCE, _BAG_PATIENCE = 5.0, 30.0, 300.0, 20.0
+_STATE_PATIENCE, _COMMAND_PATIENCE, _SETUP_PATIENCE = 5.0, 30.0, 300.0
 """How long each is waited for [s on the wall clock] before its node counts as gone."""
-_PATIENCE_AT_EXIT = _PATIENCE_ON_THE_FLOOR = 2.0
+_BAG_PATIENCE = 20.0
+"""How long the start waits for the bag [s], which may not have been started."""
+_SHORT_PATIENCE = 2.0
+"""The wait for a node [s] on the floor and at exit, where it may be loading or gone."""
 _CLOCK_REPEAT = 0.05
+"""The clock is told again after this long [s], which is far more than an answer takes."""
+_ASKING_PERIOD = 0.5
+"""Between two calls of `start` [s], so that the refusals do not slow the nodes that load."""
+_BATTERY_PERIOD = 0.5
+"""Between two battery messages [s of flight], as the link has it."""
 
 
 class PhysicsNode(RacingNode):
@@ -49,14 +61,15 @@ class PhysicsNode(RacingNode):
             raise InputError(f"the plant {self.options['plant']!r} cannot take off from a floor")
         plant.place_on_floor(self.course.current.pad)
         self._plant, self._mocap = plant, Mocap(self.settings, seed)
-        self._poses = self.publisher(topics.POSE)
+        self._poses, self._battery = self.publisher(topics.POSE), self.publisher(topics.BATTERY)
         self._commands = self.inbox(topics.COMMAND, wake=lockstep)
         self._starter = self.create_client(topics.START.type, topics.START.name)
         self._call: Any = None
         self._called_at, self._began_at = -math.inf, time.monotonic()
         self._waiting_for = "waiting for the controller"
         self._command, self._phase, self._lap = np.zeros(4), Phase.WAITING, 0
-        self._time = self._next_pose = self._command_due = 1.0 if lockstep else self.now()
+        self._time = _FIRST_TIME if lockstep else self.now()
+        self._next_pose = self._next_battery = self._command_due = self._time
         self._wake_at = 0.0
         self._steps = self._lockstep() if lockstep else self._real_time()
 
@@ -92,6 +105,7 @@ class PhysicsNode(RacingNode):
     def _lockstep(self) -> Iterator[None]:
         clock = self.create_publisher(Clock, "/clock", 10)
         states, setups = self.inbox(topics.STATE, wake=True), self.inbox(topics.PREPARED_LAP)
+        skipped = self.inbox(topics.SKIPPED_POSE, wake=True)
         estimated, prepared, told_at = -math.inf, -1, 0.0
 
         def tell_time() -> None:
@@ -101,8 +115,9 @@ class PhysicsNode(RacingNode):
 
         def has_state() -> bool:
             nonlocal estimated
-            if (message := states.newest()) is not None:
-                estimated = seconds_from(message.header.stamp)
+            # A state that is an undo is older than the last, and a rejected pose gives none.
+            for header in (*(state.header for state in states), *skipped):
+                estimated = max(estimated, seconds_from(header.stamp))
             return estimated + _TOGETHER >= self._next_pose - self._mocap.period
 
         def has_command() -> bool:
@@ -125,14 +140,14 @@ class PhysicsNode(RacingNode):
             old_state, old_command = estimated, self._command_due
             self._move(old_command if old_command > self._time else self._time + _FREE_STEP)
             # The controller acts on the clock, so that waits until the newest state is out.
-            current = yield from self._wait_for(has_state, _STATE_PATIENCE * estimating)
+            current = yield from self._wait_for(has_state, _STATE_PATIENCE if estimating else 0)
             estimating = current or estimated != old_state
             tell_time()
-            patience = _COMMAND_PATIENCE if self._phase.airborne else _PATIENCE_ON_THE_FLOOR
-            yield from self._wait_for(has_command, patience * commanding)
+            patience = _COMMAND_PATIENCE if self._phase.airborne else _SHORT_PATIENCE
+            yield from self._wait_for(has_command, patience if commanding else 0)
             commanding = self._command_due != old_command
             if self._phase is Phase.HOVER:
-                teaching = yield from self._wait_for(has_setup, _SETUP_PATIENCE * teaching)
+                teaching = yield from self._wait_for(has_setup, _SETUP_PATIENCE if teaching else 0)
             elif self._phase is Phase.WAITING:
                 # Racing through the wait for a start would take time from the nodes that load.
                 yield from self._wait_for(lambda: False, _FREE_STEP)
@@ -141,7 +156,7 @@ class PhysicsNode(RacingNode):
         """Yield until something has `arrived`, and return whether it did in time."""
         began = time.monotonic()
         while not arrived():
-            limit = min(seconds, _PATIENCE_AT_EXIT) if self.interrupted else seconds
+            limit = min(seconds, _SHORT_PATIENCE) if self.interrupted else seconds
             if (left := began + max(limit, _FREE_STEP) - time.monotonic()) <= 0:
                 return False
             self._wake_at = self.now() + left
@@ -163,20 +178,40 @@ class PhysicsNode(RacingNode):
         if until > self._time:
             self._plant.step(self._command, until - self._time)
             self._time = until
+        if self._time >= self._next_battery:
+            self._next_battery += _BATTERY_PERIOD
+            self._battery.publish(_battery_message(self._time, self._plant.battery_voltage))
 
     def _ask_to_start(self) -> None:
         if self._call is not None and self._call.done():
             self._waiting_for = self._call.result().message
-        if time.monotonic() - self._called_at < 0.5 or self.interrupted:
+        if time.monotonic() - self._called_at < _ASKING_PERIOD or self.interrupted:
             return
         self._called_at = time.monotonic()
-        # A bag should hold the whole flight, but the race does not depend on it.
         listeners = self.get_subscriptions_info_by_topic(self._poses.topic_name)
-        recorded = any(listener.node_name == "bag" for listener in listeners)
-        if not recorded and time.monotonic() - self._began_at < _BAG_PATIENCE:
+        names = {listener.node_name for listener in listeners}
+        if "link" in names:
+            # The start service would be the link's, and would launch its drone.
+            raise InputError(
+                f"a real drone's link runs in {self.get_namespace()}: simulate in another "
+                "namespace or ROS domain"
+            )
+        # A bag should hold the whole flight, but the race does not depend on it.
+        if "bag" not in names and time.monotonic() - self._began_at < _BAG_PATIENCE:
             self._waiting_for = "waiting for the bag"
         elif self._starter.service_is_ready():
             self._call = self._starter.call_async(topics.START.type.Request())
+
+
+def _battery_message(time: float, voltage: float) -> BatteryState:
+    """Encode a voltage [V]. The message asks for NaN in what is not measured."""
+    unknown = ("temperature", "current", "charge", "capacity", "design_capacity", "percentage")
+    return BatteryState(
+        header=encoding.header(time),
+        voltage=float(voltage),
+        present=True,
+        **dict.fromkeys(unknown, math.nan),
+    )
 
 
 def main() -> None:

@@ -18,21 +18,25 @@ from lmpc_racing_ros.learning.lap_log import LapLog
 from lmpc_racing_ros.messages import decoding, readings
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
+from lmpc_racing_ros.nodes.runtime.parameter_log import ParameterLog
 from lmpc_racing_ros.nodes.runtime.timing import Timing
 from lmpc_racing_ros.settings.schema import Definition
 from lmpc_racing_ros.storage.folder import FolderInUseError, RaceFolder
+from lmpc_racing_ros.track import track_text
 
 _REPEAT_AFTER = 2.0
 """A setup that is not accepted within this time [s] is sent again."""
 _CLAIM_PATIENCE = 30.0
 """The nodes of a race that was killed may take this long [s] to land and leave its folder."""
+_CLAIM_POLL = 0.1
+"""Between two tries to claim the folder [s]."""
 
 
 class RecorderNode(RacingNode):
     """Judges and stores each lap, learns from it, and updates the controller's safe set."""
 
     PARAMETERS: ClassVar = {
-        "out": Definition("", "The race folder, which must exist. Empty stores nothing."),
+        "out": Definition("", "The race folder, which is made if need be. Empty stores nothing."),
         "laps": Definition(10, "Learning laps to fly, after those in the folder.", minimum=0),
     }
     PAUSE = 0.05
@@ -48,6 +52,8 @@ class RecorderNode(RacingNode):
         self._laps, self._models = self.publisher(topics.LAP), self.publisher(topics.MODEL)
         self._incidents, self._bodies = self.inbox(topics.INCIDENT), self.inbox(topics.BODY)
         self._batteries, self._healths = self.inbox(topics.BATTERY), self.inbox(topics.DIAGNOSTICS)
+        path = self._folder.path if self._folder else None
+        self._parameter_log = ParameterLog(self.inbox(topics.PARAMETERS), path, self.settings)
         self._prepared = self.publisher(topics.PREPARED_LAP)
         service = topics.UPDATE_SAFE_SET
         self._client = self.create_client(service.type, service.name)
@@ -75,6 +81,8 @@ class RecorderNode(RacingNode):
         if (flown := self._log.finished()) is not None:
             self._record(flown)
         self._send_setup()
+        for warning in self._parameter_log.update():
+            self.get_logger().warning(warning)
         self._log.faults.save(self._race)
 
     def close(self) -> None:
@@ -96,14 +104,26 @@ class RecorderNode(RacingNode):
     def _claim(self, path: Path) -> RaceFolder:
         deadline = time.monotonic() + _CLAIM_PATIENCE
         while True:
-            folder = RaceFolder.open(path)
             try:
+                folder = self._open(path)
                 folder.claim()
                 return folder
             except FolderInUseError:
                 if self.interrupted or time.monotonic() > deadline:
                     raise
-            time.sleep(0.1)
+            time.sleep(_CLAIM_POLL)
+
+    def _open(self, path: Path) -> RaceFolder:
+        """Return the race folder, with the track and the settings that the nodes really have."""
+        track = self.course.current.track
+        if not (path / "race.json").exists():
+            return RaceFolder.create(path, track, self.settings, {"command": "ros2 run"})
+        folder = RaceFolder.open(path)
+        if folder.settings == self.settings and track_text(folder.track) == track_text(track):
+            return folder
+        if next(folder.laps(), None) is None:
+            return RaceFolder.create(path, track, self.settings, folder.origin)
+        return RaceFolder.resume(path, track, self.settings)
 
     def _record(self, flown: Lap) -> None:
         lap = self._race.complete(flown)

@@ -1,7 +1,7 @@
 """The node that plays a bag into RViz.
 
-It draws straight from the bag. It publishes markers, TF and diagnostics, never a recorded topic,
-and it calls no service. So it cannot command a drone, whatever the bag holds and wherever it runs.
+It draws straight from the bag. It publishes what the display does, never a pose or a command, and
+it calls no service. So it cannot command a drone, whatever the bag holds and wherever it runs.
 """
 
 import time
@@ -19,6 +19,7 @@ from lmpc_racing_ros.track import load_track
 _LONGEST_SILENCE = 1.0
 """A longer stretch of the bag without a message [s] is skipped."""
 _LONGEST_TICK = 0.1
+"""A frame is drawn after this long [s], even if the playing has fallen behind."""
 
 
 class ReplayNode(RacingNode):

@@ -10,6 +10,7 @@ from lmpc_racing_ros.course import Course, SharedCourse, build_course
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.learning.demonstration import read_demonstration
 from lmpc_racing_ros.model.dynamics import hover_command
+from lmpc_racing_ros.options.reuse import set_aside_unflown
 from lmpc_racing_ros.options.track import add_track_options, track_from
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.sources import built_in, gather_settings
@@ -30,7 +31,12 @@ def add_settings_options(parser: argparse.ArgumentParser) -> None:
     presets, drones = ", ".join(built_in("presets")), ", ".join(built_in("drones"))
     group.add_argument("--preset", default="", help=f"{presets}: the paper's controller")
     group.add_argument("--drone", default="", metavar="NAME_OR_FILE", help=f"{drones}, or a file")
-    group.add_argument("--settings", default="", metavar="FILE", help="a YAML file of settings")
+    group.add_argument(
+        "--settings",
+        default="",
+        metavar="FILE",
+        help="a YAML file of settings, or a ROS parameter file",
+    )
     group.add_argument(
         "--set",
         action="append",
@@ -85,15 +91,16 @@ def race_from(arguments: argparse.Namespace) -> tuple[Course, Settings]:
     settings = settings_from(arguments, earlier.settings if earlier else None)
     drone = settings.drone
     if hover_command(drone, settings.model)[0] >= drone.thrust_max:
-        raise InputError(
+        cause = (
             f"a drone.mass of {drone.mass:g} kg is too heavy for a drone.thrust_max of "
             f"{drone.thrust_max:g} N at a model.thrust_gain of {settings.model.thrust_gain:g}"
-            + (
+        )
+        if settings.model.thrust_gain < 1:
+            cause += (
                 ". A low gain usually comes from a log with another firmware's thrust curve: run "
                 "identify on it again, or add --set model.thrust_gain=1"
             )
-            * (settings.model.thrust_gain < 1)
-        )
+        raise InputError(cause)
     if earlier and arguments.track is None:
         track = earlier.track
     else:
@@ -118,4 +125,6 @@ def folder_from(
     """Create the race folder, or open it for `--resume`."""
     if arguments.resume:
         return RaceFolder.resume(arguments.out, track, settings)
-    return RaceFolder.create(arguments.out or new_race_path(), track, settings, origin)
+    path = arguments.out or new_race_path()
+    set_aside_unflown(path, settings.race.demonstration)
+    return RaceFolder.create(path, track, settings, origin)

@@ -1,5 +1,6 @@
 """Settings as YAML files and as `section.name=value` assignments."""
 
+import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -10,15 +11,29 @@ from lmpc_racing_ros.files.document import Node
 from lmpc_racing_ros.files.text import normal_name, quoted, suggestion
 from lmpc_racing_ros.files.yaml_document import read_yaml
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.parameters import is_parameter_file, settings_in
 from lmpc_racing_ros.settings.schema import Definition
 
 FORMAT = 1
+"""Of a settings file. It rises when an older release could misread one."""
+_LONGEST_ADVICE = 400
+"""A longer list of names [characters] would bury the message."""
+_SMALLER_UNITS = {
+    "m": ("millimetres", 1000.0),
+    "kg": ("grams", 1000.0),
+    "s": ("milliseconds", 1000.0),
+    "rad": ("degrees", math.degrees(1.0)),
+}
+"""What people write in place of each unit, and how many of those make one."""
 
 Value = bool | int | float | str
 
 
 def read_settings(path: Path | str, base: Settings) -> Settings:
-    """Return `base` with the values of a file, which may give any subset of the settings."""
+    """Return `base` with the values of a file, which may give any subset of the settings.
+
+    The file is a settings file, or a ROS parameter file with `ros__parameters`.
+    """
     document = read_yaml(path)
     document.check_format(FORMAT)
     definitions = base.definitions()
@@ -55,9 +70,14 @@ def settings_text(settings: Settings, sections: Iterable[str] | None = None) -> 
 def _entries(document: Node, base: Settings) -> Iterator[tuple[str, Node]]:
     """Yield each value by its dotted name, whether it is nested or written with a dot."""
     sections = base.sections()
+    if is_parameter_file(document):
+        yield from settings_in(document, sections).items()
+        return
     for key, node in document.fields().items():
         if key in sections:
             yield from ((f"{key}.{name}", value) for name, value in node.fields().items())
+        elif key.startswith("/"):
+            raise node.error(f"{quoted(key)} names nodes, so it needs `ros__parameters:` below it")
         elif isinstance(node.value, dict):
             raise node.error(f"unknown section {quoted(key)}; {suggestion(key, sections)}")
         elif key != "format":
@@ -87,14 +107,15 @@ def _advice(name: str, known: Iterable[str]) -> str:
     moved = [other for other in known if other.endswith(f".{field}")]
     siblings = [other for other in known if other.startswith(f"{section}.")]
     advice = suggestion(name, moved or siblings or known)
-    return advice if len(advice) < 400 else "a name is a section and a field, as in lmpc.horizon"
+    if len(advice) > _LONGEST_ADVICE:
+        return "a name is a section and a field, as in lmpc.horizon"
+    return advice
 
 
 def _unit_hint(value: Value, definition: Definition) -> str:
     """Name the unit that a value which is too large was probably given in."""
-    smaller = {"m": "millimetres", "kg": "grams", "s": "milliseconds", "rad": "degrees"}
-    if not isinstance(value, float) or definition.maximum is None:
+    maximum = definition.maximum
+    if not isinstance(value, float) or maximum is None or definition.unit not in _SMALLER_UNITS:
         return ""
-    factor = 57.3 if definition.unit == "rad" else 1000
-    fits = definition.unit in smaller and value / factor <= definition.maximum < value
-    return f"; is it in {smaller[definition.unit]}?" if fits else ""
+    unit, factor = _SMALLER_UNITS[definition.unit]
+    return f"; is it in {unit}?" if value / factor <= maximum < value else ""

@@ -20,7 +20,9 @@ from .racing import ROOT
 
 
 def launched(tmp_path, simulated, **values):
-    return prepare_launch({"out": str(tmp_path / "race"), **values}, simulated=simulated)[1]
+    race = prepare_launch({"out": str(tmp_path / "race"), **values}, simulated=simulated)
+    race.close()
+    return race.graph
 
 
 def test_what_all_nodes_share_loads_without_scipy():
@@ -101,7 +103,10 @@ def test_a_node_refuses_a_parameter_out_of_range_or_unknown(tmp_path):
             time.sleep(0.1)
     assert runner.ended() == {"range": 2, "typo": 2}
     assert runner.output("range") == "error: drone.mass must be at most 5 kg, not 32.8\n"
-    assert runner.output("typo") == "error: unknown parameter 'drone.mas'\n"
+    assert (
+        runner.output("typo")
+        == "error: unknown parameter 'drone.mas'; did you mean 'drone.mass'?\n"
+    )
 
 
 def test_the_reference_page_is_what_the_definitions_give():

@@ -1,5 +1,6 @@
 """`lmpc-racing race`, with every node in its own process."""
 
+import dataclasses
 import shutil
 import signal
 import sys
@@ -9,15 +10,37 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import yaml
 from rcl_interfaces.srv import DescribeParameters
 from rosbags.highlevel import AnyReader
+from scipy.spatial.transform import Rotation
 
 from lmpc_racing_ros.messages import decoding
-from lmpc_racing_ros.nodes.runtime import topics
+from lmpc_racing_ros.nodes.runtime import display_topics, topics
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.file import read_settings
 from lmpc_racing_ros.storage.folder import RaceFolder
 
 from .racing import SHORT_TRACK, Session, rows
+
+PARAMETERS = """\
+/**:
+  ros__parameters:
+    pid: {rate: 50.0}
+    pid.transit_speed: 1.5
+"""
+ALL_DIAGNOSTICS = dataclasses.replace(topics.DIAGNOSTICS, name="/diagnostics")
+OWN_CONTROLLER = """\
+from lmpc_racing_ros.control.registry import make_controller
+
+class Borrowed:
+    def __init__(self, course, settings):
+        self.pid = make_controller("pid", course, settings)
+        self.reset = self.pid.reset
+
+    def step(self, now):
+        return self.pid.step(now).command[:3]
+"""
 
 
 def race(folder, *options):
@@ -38,7 +61,9 @@ def wiring(node):
 
 def recorded(folder, topic):
     with AnyReader([folder / "bag"]) as bag:
-        chosen = [each for each in bag.connections if each.topic == f"/lmpc/{topic.name}"]
+        name = topic if isinstance(topic, str) else f"/lmpc/{topic.name}"
+        chosen = [each for each in bag.connections if each.topic == name]
+        assert chosen, name
         return [bag.deserialize(data, source.msgtype) for source, _, data in bag.messages(chosen)]
 
 
@@ -47,9 +72,10 @@ def flown(tmp_path_factory):
     """One whole race, during which the controller gets no processor time for a second."""
     folder = tmp_path_factory.mktemp("flown")
     (folder / "short.yaml").write_text(SHORT_TRACK)
-    sooner = ("--set", "pid.rate=50", "--set", "pid.transit_speed=1.5")
-    with race(folder, "--track", "short.yaml", "--laps", 2, *sooner) as session:
-        session.join()
+    (folder / "params.yaml").write_text(PARAMETERS)
+    options = ("--track", "short.yaml", "--laps", 2, "--settings", "params.yaml")
+    with race(folder, *options) as session:
+        session.join(ALL_DIAGNOSTICS)
         seen = types.SimpleNamespace(folder=folder / "race")
         controller = session.until(lambda: session.node("controller"))
         # Any phase will do, since on a busy machine a whole one can pass between two looks.
@@ -62,6 +88,7 @@ def flown(tmp_path_factory):
         names = list(Settings().definitions())
         answer = session.call(DescribeParameters, "controller/describe_parameters", names=names)
         seen.parameters = answer.descriptors
+        seen.diagnostics = list(session.monitor.messages(ALL_DIAGNOSTICS))
         seen.status, seen.output = session.end(), session.output()
     # From the bag: a busy machine gives this process too little time to follow every pose.
     seen.poses = list(map(decoding.pose_from, recorded(seen.folder, topics.POSE)))
@@ -107,19 +134,95 @@ def test_simulated_time_waits_for_a_node_that_is_held_up(flown):
 
 
 def test_the_topic_table_names_the_nodes_that_are_really_at_each_end(flown):
-    running = {"track", "estimator", "controller", "watchdog", "recorder", "physics"}
+    running = {"track", "estimator", "controller", "watchdog", "recorder", "physics", "display"}
     for topic in topics.TOPICS:
         for listed, found in zip(
             (topic.publishers, topic.subscribers), flown.wiring[topic.name], strict=True
         ):
             assert found == {name for name in running if name in listed or listed == "all"}, topic
     outside = {name for name in flown.topics if not name.startswith("/lmpc/")}
-    assert outside == {"/clock", "/parameter_events", "/rosout"}
+    assert outside - {"/tf"} == {"/clock", "/diagnostics", "/parameter_events", "/rosout"}
 
 
 def test_every_setting_is_a_described_read_only_parameter(flown):
     assert [item.name for item in flown.parameters] == list(Settings().definitions())
     assert all(item.description and item.read_only for item in flown.parameters)
+
+
+def test_the_folder_records_the_parameter_files_values_for_every_node(flown):
+    wanted = Settings().updated({"pid.rate": 50.0, "pid.transit_speed": 1.5})
+    assert RaceFolder.open(flown.folder).settings == wanted
+    nodes = yaml.safe_load((flown.folder / "parameters.yaml").read_text())
+    assert {f"/lmpc/{log.stem}" for log in (flown.folder / "logs").iterdir()} == set(nodes)
+    assert {node["ros__parameters"]["pid.rate"] for node in nodes.values()} == {50.0}
+    with pytest.warns(UserWarning, match="not a setting"):
+        assert read_settings(flown.folder / "parameters.yaml", Settings()) == wanted
+
+
+def test_the_usual_diagnostics_topic_names_each_node_with_its_namespace(flown):
+    names = {message.status[0].name for message in flown.diagnostics}
+    assert names >= {"lmpc/estimator", "lmpc/controller", "lmpc/watchdog"}
+
+
+def xyz(point):
+    return [point.x, point.y, point.z]
+
+
+def test_the_bags_odometry_and_tf_are_the_state(flown):
+    states = map(decoding.estimate_from, recorded(flown.folder, topics.STATE))
+    state_at = {round(estimate.time, 6): estimate.state for estimate in states}
+    odometry = recorded(flown.folder, display_topics.ODOMETRY)
+    transforms = [message.transforms[0] for message in recorded(flown.folder, "/tf")]
+    compared = []
+    for message, transform in zip(odometry, transforms, strict=True):
+        pose, stamp = message.pose.pose, decoding.seconds_from(message.header.stamp)
+        assert decoding.seconds_from(transform.header.stamp) == stamp
+        assert (transform.header.frame_id, transform.child_frame_id) == ("world", "lmpc/drone")
+        assert xyz(transform.transform.translation) == xyz(pose.position)
+        assert xyz(transform.transform.rotation) == xyz(pose.orientation)
+        if (state := state_at.get(round(stamp, 6))) is not None:
+            turn = Rotation.from_quat([*xyz(pose.orientation), pose.orientation.w])
+            velocity = turn.apply(xyz(message.twist.twist.linear))
+            given = [*xyz(pose.position), *velocity, *turn.as_euler("xyz")]
+            assert given == pytest.approx(state[:9], abs=1e-6)
+            compared.append(np.linalg.norm(velocity))
+    assert max(compared) > 1
+
+
+def test_the_bag_holds_paths_and_markers_although_rviz_was_not_asked_for(flown):
+    def points(path):
+        return np.array([xyz(pose.pose.position) for pose in path.poses])
+
+    best = recorded(flown.folder, display_topics.BEST_LAP)[-1]
+    first, last = (decoding.seconds_from(best.poses[end].header.stamp) for end in (0, -1))
+    assert last - first == pytest.approx(float(rows(flown.folder)[-1]["time_s"]), abs=0.15)
+    (centreline,) = recorded(flown.folder, display_topics.CENTRELINE)
+    for path in (best, centreline):
+        assert np.linalg.norm(points(path) - [1.0, 0.0, 0.7], axis=1).min() < 0.2
+    plans = recorded(flown.folder, display_topics.PLAN_PATH)
+    assert max(len(plan.poses) for plan in plans) == Settings().lmpc.horizon + 1
+    for topic in display_topics.MARKERS:
+        assert any(len(array.markers) > 1 for array in recorded(flown.folder, topic)), topic
+
+
+def test_the_simulated_battery_is_reported_twice_a_second_and_runs_down(flown):
+    batteries = recorded(flown.folder, topics.BATTERY)
+    times = [decoding.seconds_from(message.header.stamp) for message in batteries]
+    assert np.diff(times) == pytest.approx(0.5, abs=0.05)
+    assert 3.6 < batteries[-1].voltage < batteries[0].voltage < 4.2
+
+
+def test_a_users_controller_flies_the_demonstration_on_the_public_executor(tmp_path, monkeypatch):
+    monkeypatch.setenv("LMPC_RACING_PUBLIC_EXECUTOR", "1")
+    (tmp_path / "short.yaml").write_text(SHORT_TRACK)
+    (tmp_path / "params.yaml").write_text(PARAMETERS)
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine" / "pilot.py").write_text(OWN_CONTROLLER)
+    options = ("--track", "short.yaml", "--settings", "params.yaml", "--laps", 0)
+    with race(tmp_path, *options, "--init", "mine.pilot:Borrowed") as session:
+        assert session.end() == 0, session.output()
+    (lap,) = rows(tmp_path / "race")
+    assert (lap["controller"], lap["clean"]) == ("mine.pilot:Borrowed", "true")
 
 
 def test_ctrl_c_in_flight_lands_and_leaves_nothing_behind(resumable):

@@ -21,13 +21,12 @@ def ros_race(tmp_path_factory):
     from lmpc_racing_ros.nodes.launching.graph import Simulator, race_graph
     from lmpc_racing_ros.nodes.launching.monitor import Monitor
     from lmpc_racing_ros.nodes.launching.runner import Runner
-    from lmpc_racing_ros.nodes.markers.scene import TOPICS
+    from lmpc_racing_ros.nodes.runtime.display_topics import MARKERS as TOPICS
 
     path = tmp_path_factory.mktemp("ros") / "race #1?"
     settings = Settings().updated({"pid.speed": 0.9, "pid.transit_speed": 1.5, "pid.rate": 50.0})
     RaceFolder.create(path, TRACK, settings, {})
-    graph = race_graph(path, settings, 2, Simulator(), rviz=True)
-    del graph["rviz"]
+    graph = race_graph(path, settings, 2, Simulator(), display=True)
     markers, publishers = {topic.name: [] for topic in TOPICS}, {}
 
     def listen():

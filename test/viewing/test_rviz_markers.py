@@ -19,8 +19,7 @@ from lmpc_racing_ros.nodes.launching.graph import NodeDescription, program
 from lmpc_racing_ros.nodes.launching.monitor import Monitor
 from lmpc_racing_ros.nodes.launching.replay_graph import replay_graph
 from lmpc_racing_ros.nodes.launching.runner import Runner
-from lmpc_racing_ros.nodes.markers import scene
-from lmpc_racing_ros.nodes.runtime import topics
+from lmpc_racing_ros.nodes.runtime import display_topics, topics
 
 LAYOUT = yaml.safe_load((config_folder() / "race.rviz").read_text())["Visualization Manager"]
 TYPES = {"rviz_default_plugins/MarkerArray": "visualization_msgs/msg/MarkerArray"}
@@ -100,13 +99,16 @@ def test_a_replay_in_a_races_own_namespace_offers_nothing_that_commands(ros_race
     node = dataclasses.replace(graph["replay"], namespace="lmpc")
     with running(node, tmp_path) as (monitor, runner):
         wait_for(
-            lambda: any(len(array.markers) == 4 for array in monitor.messages(scene.LAP_TIMES))
+            lambda: any(
+                len(array.markers) == 4 for array in monitor.messages(display_topics.LAP_TIMES)
+            )
         )
         wait_for(lambda: "replay" in monitor.node.get_node_names())
         published = dict(monitor.node.get_publisher_names_and_types_by_node("replay", "/lmpc"))
         assert monitor.node.get_client_names_and_types_by_node("replay", "/lmpc") == []
-    harmless = {"/rosout", "/parameter_events", "/tf", "/lmpc/diagnostics"}
-    assert set(published) - harmless == {f"/lmpc/{topic.name}" for topic in scene.TOPICS}
+    harmless = {"/rosout", "/parameter_events", "/tf", "/diagnostics"}
+    harmless |= {"/lmpc/diagnostics", "/lmpc/parameters"}
+    assert set(published) - harmless == {f"/lmpc/{topic.name}" for topic in display_topics.TOPICS}
     assert runner.ended() == {"replay": 0}
 
 

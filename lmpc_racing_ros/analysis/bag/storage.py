@@ -12,9 +12,13 @@ import yaml
 from lmpc_racing_ros.errors import InputError
 
 _SUFFIXES = (".db3", ".mcap")
+"""Of rosbag2's two kinds of storage."""
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
+"""Opens and closes an MCAP file."""
 _MCAP_RECORD = struct.Struct("<BQ")
+"""The head of a record: its kind, and the length of its content [bytes]."""
 _MCAP_FOOTER, _MCAP_DATA_END = 0x02, 0x0F
+"""The kinds of the two records that close a file, by MCAP's specification."""
 CUT_SHORT = "The bag was not closed, so its last moments may be missing."
 
 

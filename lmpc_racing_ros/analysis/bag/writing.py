@@ -24,6 +24,7 @@ from lmpc_racing_ros.files.writing import write_atomically
 RESERVE = 50_000_000
 """A bag leaves this many bytes of the disk to the laps, which matter more."""
 _METADATA_VERSION = 8
+"""The newest that both Humble and Jazzy read."""
 
 
 @dataclass(frozen=True)

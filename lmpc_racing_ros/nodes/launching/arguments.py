@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.nodes.launching.graph import NAMESPACE, Graph
-from lmpc_racing_ros.nodes.launching.preparation import add_graph_options, prepare
-from lmpc_racing_ros.storage.folder import RaceFolder
+from lmpc_racing_ros.nodes.launching.graph import NAMESPACE
+from lmpc_racing_ros.nodes.launching.preparation import PreparedRace, add_graph_options, prepare
 
 
 @dataclass(frozen=True)
@@ -34,23 +33,27 @@ SHARED = {
     "rviz": Argument("Show the race in rviz2.", "false"),
     "preset": Argument("`paper` for the paper's controller."),
     "drone": Argument("A built-in drone or a drone file."),
-    "settings": Argument("A YAML file of settings."),
+    "settings": Argument("A YAML file of settings, or a ROS parameter file."),
     "set": Argument("Settings as NAME=VALUE, with spaces between them."),
     "init": Argument("Who flies the demonstration: pid, mpcc or package.module:Class."),
     "mu": Argument("MPCC++'s reward for progress."),
     "demonstration": Argument("A race folder or CSV file with a clean lap to start from."),
     "namespace": Argument("Of every node, topic and service.", NAMESPACE),
 }
+"""Those of `sim.launch.py` and `race.launch.py`."""
 SIMULATION = {
     "plant": Argument("The simulated drone: realistic or nominal."),
     "seed": Argument("Decides the noise and the wind."),
     "real_time": Argument("Run on the wall clock instead of in lockstep.", "false"),
+    "domain": Argument("The ROS domain, which stays on this machine. Empty is a free one."),
 }
+"""Those of `sim.launch.py` alone."""
 HARDWARE = {
     "link": Argument("crazyswarm2_cpp, crazyswarm2_cflib or cflib.", setting="link.backend"),
     "uri": Argument("The drone's radio address, for cflib.", setting="link.uri"),
     "name": Argument("The drone's name in crazyswarm2 and in /poses.", setting="link.name"),
 }
+"""Those of `race.launch.py` alone."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -63,8 +66,8 @@ def arguments_of(*, simulated: bool) -> dict[str, Argument]:
     return SHARED | (SIMULATION if simulated else HARDWARE)
 
 
-def prepare_launch(values: Mapping[str, str], *, simulated: bool) -> tuple[RaceFolder, Graph]:
-    """Return the race folder and the graph that launch arguments ask for."""
+def prepare_launch(values: Mapping[str, str], *, simulated: bool) -> PreparedRace:
+    """Return the race that launch arguments ask for."""
     arguments = arguments_of(simulated=simulated)
     given = {name: values.get(name, argument.default) for name, argument in arguments.items()}
     namespace = given.pop("namespace")
@@ -73,15 +76,23 @@ def prepare_launch(values: Mapping[str, str], *, simulated: bool) -> tuple[RaceF
     parser = _Parser()
     add_graph_options(parser)
     words = [word for name in given for word in _words(name, arguments[name], given[name])]
-    return prepare(parser.parse_args(words), simulated=simulated, namespace=namespace)
+    parent = values.get("ros_namespace", "")
+    return prepare(
+        parser.parse_args(words), simulated=simulated, namespace=namespace, parent=parent
+    )
+
+
+def switch(name: str, value: str) -> bool:
+    """Read a launch argument that is true or false."""
+    if value.lower() not in ("true", "false"):
+        raise InputError(f"launch argument {name}: must be true or false, not {value!r}")
+    return value.lower() == "true"
 
 
 def _words(name: str, argument: Argument, value: str) -> list[str]:
     option = "--" + name.replace("_", "-")
     if argument.default == "false":
-        if value.lower() not in ("true", "false"):
-            raise InputError(f"launch argument {name}: must be true or false, not {value!r}")
-        return [option] if value.lower() == "true" else []
+        return [option] if switch(name, value) else []
     if name == "set":
         try:
             return [f"--set={assignment}" for assignment in shlex.split(value)]

@@ -1,13 +1,16 @@
 """Keeps a simulation off the network, where a real drone may be listening."""
 
+import hashlib
 import os
 import random
 import socket
 
-from lmpc_racing_ros.errors import SetupError
+from lmpc_racing_ros.errors import InputError, SetupError
 
-# The ports of these domains lie above Linux's ephemeral ones, and labs count from 0.
-_DOMAINS = range(215, 233)
+LAST_DOMAIN = 232
+"""DDS has no ports for a higher one."""
+_DOMAINS = range(215, LAST_DOMAIN + 1)
+"""The ports of these domains lie above Linux's ephemeral ones, and labs count from 0."""
 _PEER_VARIABLES = (
     "CYCLONEDDS_URI", "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE",
     "ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS",
@@ -16,15 +19,19 @@ _PEER_VARIABLES = (
 
 
 class PrivateDomain:
-    """A DDS domain on this machine alone, which no other simulation gets while this one lives."""
+    """A DDS domain on this machine alone, in which no other race gets the same namespace."""
 
-    def __init__(self) -> None:
-        taken = os.environ.get("ROS_DOMAIN_ID")
-        for number in random.SystemRandom().sample(_DOMAINS, len(_DOMAINS)):
-            if str(number) != taken and (claim := _claim(number)) is not None:
-                self.id, self._claim = number, claim
-                return
-        raise SetupError(f"all {len(_DOMAINS)} private ROS domains are in use by other simulations")
+    def __init__(self, number: int | None = None, namespace: str = "") -> None:
+        """Take the domain `number`, or else one that no other simulation has."""
+        self.id, whole = _free_domain() if number is None else (number, _claim(f"domain {number}"))
+        self.shared = whole is None
+        """Whether another simulation has the domain, and with it `/clock`."""
+        self._claims = [whole] if whole else []
+        try:
+            self._claims.append(claim_namespace(self.id, namespace))
+        except InputError:
+            self.close()
+            raise
 
     def environment(self) -> dict[str, str]:
         """Return the variables that confine a process to this domain."""
@@ -34,20 +41,51 @@ class PrivateDomain:
         # Empty is the same as unset.
         return variables | {name: "" for name in _PEER_VARIABLES if name in os.environ}
 
-    def fileno(self) -> int:
-        """Return the claim. A child that inherits it keeps the domain private while it lives."""
-        return self._claim.fileno()
+    def descriptors(self) -> list[int]:
+        """Return the claims. A child that inherits them keeps the domain private while it lives."""
+        return [claim.fileno() for claim in self._claims]
 
     def close(self) -> None:
         """Give the domain up."""
-        self._claim.close()
+        for claim in self._claims:
+            claim.close()
 
 
-def _claim(number: int) -> socket.socket | None:
+def claim_namespace(domain: int, namespace: str) -> socket.socket:
+    """Keep other races on this machine out of a namespace, until the result is closed.
+
+    Raises:
+        InputError: If one is there. Each would take the other's commands for its own.
+    """
+    name = "/" + namespace.strip("/")
+    # A socket's name has room for only about a hundred bytes.
+    claim = _claim(f"domain {domain} {hashlib.sha256(name.encode()).hexdigest()}")
+    if claim is None:
+        raise InputError(
+            f"another race runs in the namespace {name} of ROS domain {domain}: end it, or "
+            "choose another namespace or domain"
+        )
+    return claim
+
+
+def environments_domain() -> int:
+    """Return the domain that `ROS_DOMAIN_ID` names, which is 0 if it is not set."""
+    text = os.environ.get("ROS_DOMAIN_ID", "").strip()
+    return int(text) if text.isdecimal() else 0
+
+
+def _free_domain() -> tuple[int, socket.socket]:
+    for number in random.SystemRandom().sample(_DOMAINS, len(_DOMAINS)):
+        if number != environments_domain() and (claim := _claim(f"domain {number}")):
+            return number, claim
+    raise SetupError(f"all {len(_DOMAINS)} private ROS domains are in use by other simulations")
+
+
+def _claim(name: str) -> socket.socket | None:
     # An abstract socket's name is free again when its holders end, however they end.
     claim = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
     try:
-        claim.bind(f"\0lmpc_racing_ros domain {number}")
+        claim.bind(f"\0lmpc_racing_ros {name}")
     except OSError:
         claim.close()
         return None

@@ -11,6 +11,7 @@ from lmpc_racing_ros.files.resources import config_folder
 from lmpc_racing_ros.settings import Settings
 
 NAMESPACE = "lmpc"
+"""Of every node, topic and service, unless a launch names another."""
 PLANTS = ("realistic", "nominal")
 """The simulated drones that have a floor to take off from."""
 SERVER, SERVER_POSES = "crazyflie_server", "/poses"
@@ -72,10 +73,14 @@ def race_graph(
     laps: int,
     simulator: Simulator | None = None,
     *,
+    display: bool = False,
     rviz: bool = False,
     namespace: str = NAMESPACE,
 ) -> Graph:
-    """Describe a race in the race folder `out`: on hardware, unless there is a `simulator`."""
+    """Describe a race in the race folder `out`: on hardware, unless there is a `simulator`.
+
+    The `display` node publishes markers, odometry, paths and TF. `rviz` brings it along.
+    """
     folder = {"out": str(out.resolve())}
     track = {"track": str(out.resolve() / "track.yaml")}
     simulated = simulator is not None
@@ -93,7 +98,7 @@ def race_graph(
     else:
         nodes += [NodeDescription(name, program(name)) for name in ("mocap", "link")]
     nodes += [NodeDescription("bag", program("bag"), folder)]
-    if rviz:
+    if display or rviz:
         nodes += [NodeDescription("display", program("display"))]
 
     clock = {"use_sim_time": simulator is not None and not simulator.real_time}
@@ -122,6 +127,14 @@ def rviz_node(use_sim_time: bool) -> NodeDescription:
 def with_parameters(node: NodeDescription, **parameters: Any) -> NodeDescription:
     """Return a node's description with these parameters set."""
     return replace(node, parameters={**node.parameters, **parameters})
+
+
+def with_own_clock(graph: Graph) -> Graph:
+    """Return a graph whose simulated time is on `clock` in its namespace, in place of `/clock`."""
+    return {
+        name: replace(node, remappings={**node.remappings, "/clock": "clock"})
+        for name, node in graph.items()
+    }
 
 
 def _changed(settings: Settings) -> dict[str, Any]:

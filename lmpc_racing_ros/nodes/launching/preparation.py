@@ -2,12 +2,48 @@
 
 import argparse
 import importlib.util
+import posixpath
 import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from lmpc_racing_ros.errors import InputError, SetupError
-from lmpc_racing_ros.nodes.launching.graph import NAMESPACE, PLANTS, Graph, Simulator, race_graph
+from lmpc_racing_ros.errors import InputError, RacingError, SetupError
+from lmpc_racing_ros.nodes.launching.domain import (
+    LAST_DOMAIN,
+    PrivateDomain,
+    claim_namespace,
+    environments_domain,
+)
+from lmpc_racing_ros.nodes.launching.graph import (
+    NAMESPACE,
+    PLANTS,
+    Graph,
+    Simulator,
+    race_graph,
+    with_own_clock,
+)
 from lmpc_racing_ros.options.race import add_race_options, folder_from, race_from
 from lmpc_racing_ros.storage.folder import RaceFolder
+
+
+@dataclass(frozen=True)
+class PreparedRace:
+    """A race whose nodes can be started."""
+
+    folder: RaceFolder
+    graph: Graph
+    domain: PrivateDomain | None
+    """That of a simulation. A real drone's nodes take the environment as it is."""
+    default_track: bool
+    """Whether nobody named the track."""
+    close: Callable[[], None]
+    """Gives the namespace and the domain up, once the nodes have ended."""
+
+
+def _domain_number(text: str) -> int:
+    if not text.isdecimal() or int(text) > LAST_DOMAIN:
+        raise argparse.ArgumentTypeError(f"must be from 0 to {LAST_DOMAIN}, not {text!r}")
+    return int(text)
 
 
 def add_graph_options(parser: argparse.ArgumentParser) -> None:
@@ -23,12 +59,21 @@ def add_graph_options(parser: argparse.ArgumentParser) -> None:
         help="run on the wall clock, where delays count, and write timing.json",
     )
     group.add_argument("--rviz", action="store_true", help="show the race in rviz2")
+    group.add_argument(
+        "--domain",
+        type=_domain_number,
+        metavar="ID",
+        help="the ROS domain, which stays on this machine (default: a free one)",
+    )
 
 
 def prepare(
-    arguments: argparse.Namespace, *, simulated: bool, namespace: str = NAMESPACE
-) -> tuple[RaceFolder, Graph]:
-    """Check the input, create or reopen the race folder, and describe the nodes."""
+    arguments: argparse.Namespace, *, simulated: bool, namespace: str = NAMESPACE, parent: str = ""
+) -> PreparedRace:
+    """Check the input, take the namespace, create or reopen the folder, and describe the nodes.
+
+    `parent` is the namespace that an including launch file puts before a relative `namespace`.
+    """
     course, settings = race_from(arguments)
     if not all(map(importlib.util.find_spec, ("rclpy", "lmpc_racing_ros.msg"))):
         raise SetupError(
@@ -37,17 +82,28 @@ def prepare(
         )
     if arguments.rviz and not shutil.which("rviz2"):
         raise SetupError("rviz2 is missing. Install it with: sudo apt install ros-jazzy-rviz2")
-    simulator = Simulator(arguments.plant, arguments.seed, arguments.real_time)
-    origin = {"command": "race", **(vars(simulator) if simulated else {"plant": "hardware"})}
     if not arguments.laps and (arguments.resume or settings.race.demonstration):
         raise InputError("with no demonstration to fly, laps must be 1 or more")
-    folder = folder_from(arguments, course.track, settings, origin)
+    simulator = Simulator(arguments.plant, arguments.seed, arguments.real_time)
+    origin = {"command": "race", **(vars(simulator) if simulated else {"plant": "hardware"})}
+    full_name = posixpath.join(parent, namespace)
+    domain = PrivateDomain(arguments.domain, full_name) if simulated else None
+    claim = domain or claim_namespace(environments_domain(), full_name)
+    try:
+        folder = folder_from(arguments, course.track, settings, origin)
+    except RacingError:
+        claim.close()
+        raise
     graph = race_graph(
         folder.path,
         settings,
         arguments.laps,
         simulator if simulated else None,
+        display=True,
         rviz=arguments.rviz,
         namespace=namespace,
     )
-    return folder, graph
+    if domain and domain.shared:
+        graph = with_own_clock(graph)
+    default_track = arguments.track is None and not arguments.resume
+    return PreparedRace(folder, graph, domain, default_track, claim.close)

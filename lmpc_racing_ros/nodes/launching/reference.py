@@ -10,7 +10,7 @@ from rclpy.qos import DurabilityPolicy
 
 from lmpc_racing_ros.nodes.launching import arguments
 from lmpc_racing_ros.nodes.launching.graph import NAMESPACE, Simulator, race_graph
-from lmpc_racing_ros.nodes.runtime import topics
+from lmpc_racing_ros.nodes.runtime import display_topics, topics
 from lmpc_racing_ros.nodes.runtime.node import RacingNode, allowed_values
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.schema import Definition
@@ -62,14 +62,14 @@ def _node_class(module_name: str) -> type[RacingNode]:
 def _interfaces() -> list[str]:
     topic_rows = [
         (f"`{t.name}`", _type(t.type), t.publishers, t.subscribers, _qos(t), t.description)
-        for t in topics.TOPICS
+        for t in (*topics.TOPICS, *display_topics.TOPICS)
     ]
     service_rows = [
         (f"`{s.name}`", _type(s.type), s.server, s.description) for s in topics.SERVICES
     ]
     return [
         "## Topics",
-        "All are reliable, and `bag` records them. The fields are described in `msg/`.",
+        "All are reliable, and `bag` records all but `proposal`. `msg/` describes the fields.",
         _table(("Topic", "Type", "From", "To", "Queue", "Content"), topic_rows),
         "## Services",
         _table(("Service", "Type", "Offered by", "Effect"), service_rows),
@@ -101,7 +101,7 @@ def _parameters(definitions: Mapping[str, Definition]) -> str:
 def _default(definition: Definition) -> str:
     value = definition.default
     text = str(value).lower() if isinstance(value, bool) else str(value) or '""'
-    return f"`{text}`" + "*" * definition.from_paper
+    return f"`{text}`*" if definition.from_paper else f"`{text}`"
 
 
 def _type(kind: Any) -> str:
@@ -110,7 +110,7 @@ def _type(kind: Any) -> str:
 
 def _qos(topic: topics.Topic) -> str:
     latched = topic.qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
-    return f"{topic.qos.depth}{', latched' * latched}"
+    return f"{topic.qos.depth}, latched" if latched else str(topic.qos.depth)
 
 
 def _summary(kind: type) -> str:

@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.nodes.launching.arguments import Argument
+from lmpc_racing_ros.nodes.launching.arguments import Argument, switch
 from lmpc_racing_ros.nodes.launching.graph import Graph, NodeDescription, program, rviz_node
 
 NAMESPACE = "lmpc_replay"
+"""Apart from that of a race, so that both can be shown."""
 ARGUMENTS = {
     "bag": Argument("A bag, one .db3 or .mcap file, or a race folder."),
     "track": Argument("The track, for a bag that has none."),
@@ -32,15 +33,9 @@ def replay_graph(values: Mapping[str, str]) -> Graph:
         "bag": str(bag / "bag" if (bag / "race.json").is_file() else bag),
         "track": given["track"],
         "rate": rate,
-        "loop": _switch("loop", given["loop"]),
+        "loop": switch("loop", given["loop"]),
     }
     nodes = [NodeDescription("replay", program("replay"), parameters)]
-    if _switch("rviz", given["rviz"]):
+    if switch("rviz", given["rviz"]):
         nodes.append(rviz_node(use_sim_time=False))
     return {node.name: replace(node, namespace=NAMESPACE, ends_graph=True) for node in nodes}
-
-
-def _switch(name: str, value: str) -> bool:
-    if value.lower() not in ("true", "false"):
-        raise InputError(f"launch argument {name}: must be true or false, not {value!r}")
-    return value.lower() == "true"

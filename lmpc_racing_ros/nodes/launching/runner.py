@@ -12,6 +12,7 @@ from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
 from lmpc_racing_ros.nodes.launching.graph import PARENT_VARIABLE, Graph
 
 _LANDING_PATIENCE = 120.0
+"""The nodes are killed after this long [s], which a landing takes only on a very busy machine."""
 
 
 class Runner:
@@ -53,7 +54,7 @@ class Runner:
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
-                    pass_fds=[self._domain.fileno()],
+                    pass_fds=self._domain.descriptors(),
                 )
         except OSError as error:
             raise SetupError(f"cannot start the {name} node: {error}") from error

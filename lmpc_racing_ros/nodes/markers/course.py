@@ -14,13 +14,22 @@ from lmpc_racing_ros.track import Gate
 _FRAME, _DIRECTION = (0.8, 0.82, 0.86, 1.0), (0.3, 0.85, 0.45, 1.0)
 _GREY, _CORRIDOR = (0.6, 0.63, 0.7, 1.0), (0.35, 0.7, 0.95, 0.22)
 _NUMBER = (0.45, 0.8, 1.0, 1.0)
-_RING_SPACING, _LINE_SPACING = 0.3, 0.06
+_RING_SPACING = 0.3
+"""Between the corridor's rings [m]. Closer ones hide the gates."""
+_LINE_SPACING = 0.06
+"""Between the points of the centreline [m], at which it looks smooth."""
 _MOST_RINGS = 400
+"""A very long track gets fewer rings, so that its message stays small."""
+
+
+def centreline_points(course: Course) -> np.ndarray:
+    """Return as many points of the centreline as a drawing needs."""
+    return course.centreline.points[:: _every(course, _LINE_SPACING)]
 
 
 def track_markers(course: Course) -> list[Marker]:
     """Return the gates with their numbers and directions, the poles, bounds and centreline."""
-    track, centreline = course.track, course.centreline.points[:: _every(course, _LINE_SPACING)]
+    track, centreline = course.track, centreline_points(course)
     markers = [
         line("centreline", _GREY, 0.008, centreline),
         shape(Marker.SPHERE, "start", _DIRECTION, 0.05, position=course.start),

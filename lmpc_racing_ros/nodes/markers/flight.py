@@ -14,7 +14,10 @@ from lmpc_racing_ros.nodes.markers.shapes import WHITE, label, line, shaded, sha
 
 _HORIZON, _LOCAL, _SHIFTED = (0.2, 0.95, 0.95, 1.0), (0.4, 1.0, 0.4, 1.0), (1.0, 0.95, 0.5, 0.8)
 _GOOD, _BAD = (0.4, 1.0, 0.5, 1.0), (1.0, 0.35, 0.3, 1.0)
-_LISTED_LAPS, _TEXT_HEIGHT = 8, 0.16
+_LISTED_LAPS = 8
+"""A longer list of lap times would leave the picture."""
+_TEXT_HEIGHT = 0.16
+"""Of a lap time [m], which is legible when the whole track is in view."""
 
 
 def drone_markers(state: Array, radius: float) -> list[Marker]:
@@ -50,11 +53,21 @@ def lap_markers(laps: Sequence[Array]) -> list[Marker]:
     return markers
 
 
+def best_lap(verdicts: Mapping[int, Verdict]) -> int | None:
+    """Return the number of the fastest clean lap, if there is one."""
+    clean = _clean_times(verdicts)
+    return min(clean, key=lambda number: clean[number], default=None)
+
+
+def _clean_times(verdicts: Mapping[int, Verdict]) -> dict[int, float]:
+    return {number: item.time for number, item in verdicts.items() if item.clean and item.time}
+
+
 def time_markers(course: Course, verdicts: Mapping[int, Verdict]) -> list[Marker]:
     """Return the latest lap times and the best, as a list above the track."""
-    clean = {number: item.time for number, item in verdicts.items() if item.clean and item.time}
-    best = min(clean, key=clean.__getitem__, default=None)
-    numbers = sorted({*sorted(verdicts)[-_LISTED_LAPS:], *([] if best is None else [best])})
+    clean, best = _clean_times(verdicts), best_lap(verdicts)
+    latest = sorted(verdicts)[-_LISTED_LAPS:]
+    numbers = [number for number in sorted(verdicts) if number in latest or number == best]
     points = course.centreline.points
     foot = np.array([*points[:, :2].mean(axis=0), points[:, 2].max() + 1.3])
     markers = []

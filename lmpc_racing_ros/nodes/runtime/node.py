@@ -1,5 +1,6 @@
 """What every node shares: settings as parameters, the track, diagnostics, and a safe exit."""
 
+import difflib
 import functools
 import gc
 import math
@@ -19,16 +20,17 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import String
 
 from lmpc_racing_ros.errors import InputError, RacingError
 from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.nodes.launching.graph import PARENT_VARIABLE
-from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime import encoding, shortcut, topics
 from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 from lmpc_racing_ros.nodes.runtime.teardown import leave_graph
-from lmpc_racing_ros.nodes.runtime.waking import wait_and_serve
 from lmpc_racing_ros.safety.clock import EARLY
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.parameters import OWN_PARAMETERS, is_of_ros, parameter_text
 from lmpc_racing_ros.settings.schema import Definition
 
 if TYPE_CHECKING:
@@ -41,6 +43,13 @@ _EPOCH = time.time() - time.monotonic()
 _SIMULATED_LEAD = 0.1
 """A simulator sends its poses before it moves the clock, by up to a control period [s]."""
 _CHORE_PERIOD = 0.1
+"""The longest wait [s], so that a node soon notices a signal or a new phase of the flight."""
+_REPORT_PERIOD = 1.0
+"""Between two diagnostics [s], as ROS's own diagnostic updater has it."""
+_TRACK_POLL = 0.05
+"""Between two looks for the track [s], which is little beside a node's start-up."""
+_NICENESS = 5
+"""Of a node that nothing waits for. It then gets a third of the processor time of another."""
 _WATCHDOG_SILENCE = 10.0
 """A watchdog that sends no status for this long [s] is dead, and no landing will follow."""
 _LINGER = 1.0
@@ -87,19 +96,24 @@ class RacingNode(Node):
 
     def __init__(self, name: str) -> None:
         """Declare the parameters, all read-only. Raises `InputError` for a bad value."""
-        super().__init__(name)
+        # rclpy ignores what is not declared, and a misspelt limit would go unnoticed. So it is
+        # asked to declare all that was given, which is then declared again with its definition.
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self._undeclare_given()
         self.settings = Settings().updated(self._declare(Settings().definitions()))
         self.options = self._declare(self.PARAMETERS)
         """The values of `PARAMETERS`."""
-        # rclpy ignores what is not declared, and a misspelt limit would go unnoticed.
-        for given in self._parameter_overrides:
-            if not self.has_parameter(given) and not given.startswith("qos_overrides."):
-                raise InputError(f"unknown parameter {given!r}")
         self.simulated_time = bool(self.get_parameter("use_sim_time").value)
         self.flight_phase = Phase.WAITING
         """From the watchdog's status, up to a tenth of a second old."""
         self._statuses = self.inbox(topics.STATUS)
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
+        self._all_diagnostics = self.create_publisher(
+            DiagnosticArray, "/diagnostics", topics.DIAGNOSTICS.qos
+        )
+        values = {**self.settings.values(), **self.options, "use_sim_time": self.simulated_time}
+        text = parameter_text({self.get_fully_qualified_name(): values})
+        self.publisher(topics.PARAMETERS).publish(String(data=text))
         self._status_at = self._reported_at = -math.inf
         self._said = ""
 
@@ -175,7 +189,7 @@ class RacingNode(Node):
             if self.interrupted:
                 raise _EndedWhileWaitingError
             self._report(lambda: Health(WARN, "waiting for the track"))
-            time.sleep(0.05)
+            time.sleep(_TRACK_POLL)
         return SharedCourse(build_course(parse_track(message.text), self.settings.drone.radius))
 
     def run(self) -> None:
@@ -184,7 +198,7 @@ class RacingNode(Node):
         executor.add_node(self)
         if self.PAUSE and not self.simulated_time:
             # Learning, storing and drawing must leave the processor to the control loop.
-            os.nice(5)
+            os.nice(_NICENESS)
         # Garbage is collected in the chores, right after a tick, and so never within one.
         gc.freeze()
         gc.disable()
@@ -202,14 +216,20 @@ class RacingNode(Node):
                     executor.spin_once(timeout_sec=0)
 
     def _wait(self, executor: SingleThreadedExecutor) -> None:
+        left = self.due() - self.now()
         if self.PAUSE:
             time.sleep(self.PAUSE)
-            wait_and_serve(self, executor, 0)
-            return
-        wait = self.due() - self.now()
-        # Simulated time moves only with a message on /clock, which ends the wait by itself.
-        wait = _CHORE_PERIOD if self.simulated_time and wait > 0 else wait
-        wait_and_serve(self, executor, min(max(wait, 0), _CHORE_PERIOD))
+        if self.PAUSE or left <= 0:
+            seconds = 0.0
+        elif self.simulated_time:
+            # Simulated time moves only with a message on /clock, which ends the wait by itself.
+            seconds = _CHORE_PERIOD
+        else:
+            seconds = min(left, _CHORE_PERIOD)
+        if shortcut.AVAILABLE:
+            shortcut.wait_and_serve(self, executor, seconds)
+        else:
+            executor.spin_once(timeout_sec=seconds)
 
     def _chores(self) -> None:
         if (status := self._statuses.newest()) is not None:
@@ -223,7 +243,7 @@ class RacingNode(Node):
             self.finish()
 
     def _report(self, ask: Callable[[], Health]) -> None:
-        if time.monotonic() - self._reported_at < 1:
+        if time.monotonic() - self._reported_at < _REPORT_PERIOD:
             return
         self._reported_at, health = time.monotonic(), ask()
         if health.message != self._said:
@@ -242,6 +262,22 @@ class RacingNode(Node):
         )
         header = encoding.header(self.now())
         self._diagnostics.publish(DiagnosticArray(header=header, status=[status]))
+        if self._diagnostics.topic_name != self._all_diagnostics.topic_name:
+            # There it stands among other packages' nodes, and other races'.
+            status.name = self.get_fully_qualified_name().lstrip("/")
+            self._all_diagnostics.publish(DiagnosticArray(header=header, status=[status]))
+
+    def _undeclare_given(self) -> None:
+        """Raise `InputError` for a parameter that no node of this package has."""
+        known = [*Settings().definitions(), *self.PARAMETERS, *OWN_PARAMETERS]
+        for given in self.get_parameters_by_prefix(""):
+            if is_of_ros(given):
+                continue
+            if given not in known:
+                nearest = difflib.get_close_matches(given, known, n=1)
+                advice = f"; did you mean {nearest[0]!r}?" if nearest else ""
+                raise InputError(f"unknown parameter {given!r}{advice}")
+            self.undeclare_parameter(given)
 
     def _declare(self, definitions: Mapping[str, Definition]) -> dict[str, Any]:
         # Typed here rather than by rclpy, which would refuse `1` for a float with a traceback.

@@ -13,6 +13,9 @@ from lmpc_racing_ros.model.signals import Estimate
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import FolderInUseError, RaceFolder
 
+_RETRY_PERIOD = 1.0
+"""Between two tries to store a lap [s], each of which reads the folder."""
+
 
 class SpareLog:
     """Keeps each lap until the recorder has answered it with the next setup."""
@@ -47,7 +50,7 @@ class SpareLog:
         """Store the unanswered laps if the recorder is gone, and say so. Call it on the floor."""
         if not (self._unanswered and self._out) or time.monotonic() < self._retry_at:
             return ""
-        self._retry_at = time.monotonic() + 1
+        self._retry_at = time.monotonic() + _RETRY_PERIOD
         try:
             folder = RaceFolder.open(self._out)
             folder.claim()
@@ -77,5 +80,6 @@ class SpareLog:
         self.forget_before(recorder.setup.lap)
         numbers = ", ".join(str(recorder.complete(flown).number) for flown in self._unanswered)
         self._unanswered.clear()
-        stored = numbers and f"the recorder is gone, so the controller stored lap {numbers}"
-        return recorder.storage_error or stored
+        if recorder.storage_error or not numbers:
+            return recorder.storage_error
+        return f"the recorder is gone, so the controller stored lap {numbers}"

@@ -17,6 +17,7 @@ from rclpy.node import Node
 PATIENCE = 10
 """How long leaving may take [s]. It usually takes milliseconds."""
 _SIGEV_THREAD = 2
+"""Linux's number for a timer that calls a function in a new thread."""
 
 
 class _Event(ctypes.Structure):

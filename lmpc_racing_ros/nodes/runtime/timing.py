@@ -9,6 +9,7 @@ from lmpc_racing_ros.flight.decision import Phase, Source
 from lmpc_racing_ros.messages.decoding import decision_from, seconds_from
 
 FORMAT = 1
+"""Of `timing.json`."""
 
 
 class Timing:

@@ -7,12 +7,13 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import BatteryState
-from std_msgs.msg import Int32, String
+from std_msgs.msg import Header, Int32, String
 from std_srvs.srv import Trigger
 
 from lmpc_racing_ros import msg, srv
 
 WORLD_FRAME = "world"
+"""The frame of motion capture, in metres with z up."""
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,9 @@ def latched(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-# A lap is rebuilt from the streams, so none of their messages may be lost, not even while the
-# recorder spends seconds on learning. Readers take all that is waiting and act on the newest.
 _STREAM = _reliable(4000)
+"""Holds 20 s at 200 Hz. A lap is rebuilt from the streams, so none of their messages may be lost,
+not even while the recorder spends seconds on learning."""
 
 POSE = Topic(
     "pose", PoseStamped, _STREAM, "physics or mocap", "estimator, watchdog, link",
@@ -57,6 +58,10 @@ POSE = Topic(
 STATE = Topic(
     "state", msg.State, _STREAM, "estimator", "controller, recorder, physics, display",
     "The estimate at each accepted pose. One that is not newer undoes those since its stamp.",
+)  # fmt: skip
+SKIPPED_POSE = Topic(
+    "skipped_pose", Header, _reliable(10), "estimator", "physics",
+    "In lockstep, the stamp of a pose that gave no state, so that the clock does not wait for one.",
 )  # fmt: skip
 INCIDENT = Topic(
     "incident", msg.Incident, _reliable(1000), "estimator", "controller, recorder",
@@ -96,6 +101,10 @@ SETTINGS = Topic(
     "settings", String, latched(), "track", "",
     "Every setting, as a settings file.",
 )  # fmt: skip
+PARAMETERS = Topic(
+    "parameters", String, latched(20), "all", "recorder",
+    "The values that each node runs with, as a ROS parameter file.",
+)  # fmt: skip
 LAP = Topic(
     "lap", msg.Lap, latched(300), "recorder", "display",
     "Each lap, once it is judged and stored.",
@@ -109,17 +118,17 @@ PREPARED_LAP = Topic(
     "The lap for which the controller has accepted a safe set.",
 )  # fmt: skip
 BATTERY = Topic(
-    "battery", BatteryState, _reliable(10), "link", "",
-    "The drone's battery.",
+    "battery", BatteryState, _reliable(100), "physics or link", "recorder",
+    "The drone's battery, twice a second.",
 )  # fmt: skip
 DIAGNOSTICS = Topic(
-    "diagnostics", DiagnosticArray, _reliable(50), "all", "",
-    "Each node's health once a second, and what it waits for.",
+    "diagnostics", DiagnosticArray, _reliable(50), "all", "recorder",
+    "Each node's health once a second, and what it waits for. It also goes to `/diagnostics`.",
 )  # fmt: skip
 
 TOPICS = (
     POSE, STATE, PROPOSAL, PLAN, COMMAND, STATUS, LAND_REQUEST, TRACK, SETTINGS, LAP, MODEL,
-    PREPARED_LAP, BATTERY, DIAGNOSTICS, INCIDENT, BODY,
+    PREPARED_LAP, BATTERY, DIAGNOSTICS, INCIDENT, BODY, SKIPPED_POSE, PARAMETERS,
 )  # fmt: skip
 
 START = Service(
