@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 from viewing_support import NAME, TRACK, wait_for
 
+from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.simulation import simulate
 from lmpc_racing_ros.storage.folder import RaceFolder
@@ -56,7 +57,10 @@ def laps():
     flown = list(simulate(TRACK, laps=2))
     last = flown[-1]
     verdict = dataclasses.replace(
-        last.verdict, time=None, crossings=last.verdict.crossings[:1], failure=NAME
+        last.verdict,
+        time=None,
+        crossings=last.verdict.crossings[:1],
+        faults=(Fault(Kind.CONTACT, NAME),),
     )
     return [
         *flown,
