@@ -17,7 +17,7 @@ _STATES_PER_POINT = 4
 _STATE_DEPTH, _COMMAND_DEPTH = 1000, 500
 """Both queues hold 5 s, in case the other nodes leave this one no processor time."""
 _NICENESS = 10
-"""The node then gets a tenth of the processor time of another."""
+"""With it the node gives way to all the others, the recorder and the bag included."""
 
 
 class DisplayNode(RacingNode):
@@ -33,6 +33,8 @@ class DisplayNode(RacingNode):
         self._laps = self.inbox(topics.LAP)
         self._count = 0
         self._scene = Scene(self, self.course.current)
+        # Only now, since a slow start would leave the take-off out of the bag.
+        os.nice(_NICENESS)
 
     def tick(self) -> None:
         """Draw one frame."""
@@ -58,6 +60,5 @@ class DisplayNode(RacingNode):
 
 
 def main() -> None:
-    """Run the node, giving way to the others for the processor."""
-    os.nice(_NICENESS)
+    """Run the node."""
     run_node(DisplayNode)

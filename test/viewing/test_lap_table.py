@@ -60,4 +60,6 @@ def test_an_ascii_pipe_takes_any_text():
 def test_a_lap_and_its_message_give_the_same_line(laps):
     for lap in laps:
         fields = {**vars(lap), **vars(lap.verdict), "time": lap.verdict.time or math.nan}
-        assert LapSummary.of(SimpleNamespace(**fields)) == LapSummary.of(lap)
+        assert LapSummary.of(
+            SimpleNamespace(**fields, failure=lap.verdict.failure)
+        ) == LapSummary.of(lap)
