@@ -29,6 +29,8 @@ from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track import Track
 
 _LOG = logging.getLogger("lmpc_racing_ros")
+_ORIGIN = {"command": "Racer"}
+"""It names no plant, since only the caller knows what flies."""
 _LEAST_RATE = 45.0
 """Of the poses [Hz]. `poses.rate_min` is higher, for the sake of the drone's own estimator."""
 _ROUNDING = 1e-6
@@ -69,9 +71,9 @@ class Racer:
         self._wire(build_course(track, settings.drone.radius), settings)
         stored = None
         if folder is not None and resume:
-            stored = RaceFolder.resume(folder, track, settings)
+            stored = RaceFolder.resume(folder, track, settings, _ORIGIN)
         elif folder is not None:
-            stored = RaceFolder.create(folder, track, settings, {"command": "Racer"})
+            stored = RaceFolder.create(folder, track, settings, _ORIGIN)
         self._attach(Iterations(self.course.current, settings, stored, laps))
 
     @classmethod
@@ -91,8 +93,8 @@ class Racer:
             self.course, replace(settings.poses, rate_min=rate), "from observe()"
         )
         self._landmarks, self._log = Landmarks(self.course, settings.poses), LapLog()
-        self._now = self.due = -math.inf
-        """When the next command is due."""
+        self.now = self.due = -math.inf
+        """The latest time that was given, and when the next command is due."""
         self.decision: Decision | None = None
         """What was last sent to the drone."""
         self.body = Body()
@@ -225,7 +227,10 @@ class Racer:
         return self.pilot.shadow(sent, estimate)
 
     def learn(self) -> None:
-        """Judge a lap that has ended, if there is one, and learn from it."""
+        """Check a take-off or judge a lap that has ended, if there is one, and learn from it."""
+        if self.iterations.check_take_off(self._log.hops.finished(self.body)):
+            _LOG.warning("%s", self.iterations.setup.backed_off)
+            self._prepare()
         if (lap := self._log.finished()) is not None:
             self._complete(lap)
 
@@ -276,10 +281,10 @@ class Racer:
     def _advance(self, now: float) -> float:
         if not isinstance(now, int | float | np.number) or not math.isfinite(_stamp_from(now)):
             raise InputError(f"now must be a finite number of seconds, not {now!r}")
-        if now < self._now:
-            raise InputError(f"the clock went back: now is {now} s, and was {self._now} s")
-        self._now = float(now)
-        return self._now
+        if now < self.now:
+            raise InputError(f"the clock went back: now is {now} s, and was {self.now} s")
+        self.now = float(now)
+        return self.now
 
 
 def _stamp_from(stamp: object) -> float:

@@ -10,7 +10,7 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from lmpc_racing_ros.analysis.reproduce.store import Store
 from lmpc_racing_ros.analysis.reproduce.study import EXPERIMENTS, trials_of, write_results
-from lmpc_racing_ros.options.race import count
+from lmpc_racing_ros.options.workers import add_worker_options, workers_from
 
 EXAMPLES = """\
 lmpc-racing reproduce
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"some of {', '.join(EXPERIMENTS)}",
     )
-    parser.add_argument("--jobs", type=count, default=0, help="processes (default one a core)")
+    add_worker_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -47,7 +47,11 @@ def run(arguments: argparse.Namespace) -> int:
     missing = [trial for trial in trials if store.read(trial) is None]
     print(f"{len(missing)} of {len(trials)} trials to fly", file=sys.stderr)
     try:
-        _follow(store.complete(missing, arguments.jobs), len(trials) - len(missing), len(trials))
+        _follow(
+            store.complete(missing, workers_from(arguments)),
+            len(trials) - len(missing),
+            len(trials),
+        )
     except KeyboardInterrupt:
         print("interrupted: the same command goes on from here", file=sys.stderr)
         raise

@@ -5,16 +5,17 @@ import json
 import sys
 from collections.abc import Sequence
 
-from joblib import Parallel, delayed
-
-from lmpc_racing_ros.analysis.stress import Trial, trial
+from lmpc_racing_ros.analysis.stress.races import Trial, trial
+from lmpc_racing_ros.cli.stress_faults import run_faults
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.options.race import add_settings_options, count, settings_from
+from lmpc_racing_ros.options.workers import add_worker_options, workers_from
 
 EXAMPLES = """\
 lmpc-racing stress
 lmpc-racing stress --races 5 --seed 100 --whole-flight
 lmpc-racing stress --drone brushless --json
+lmpc-racing stress --faults --flights 1000 --scheduler tcp://localhost:8786
 """
 
 
@@ -22,8 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     parser.add_argument("--races", type=count, default=60, help="one for each seed (default 60)")
     parser.add_argument("--laps", type=count, default=10, help="learning laps a race (default 10)")
-    parser.add_argument("--seed", type=count, default=0, help="of the first race (default 0)")
-    parser.add_argument("--jobs", type=count, default=0, help="processes (default one a core)")
+    parser.add_argument("--seed", type=count, default=0, help="of the first race or flight")
+    parser.add_argument(
+        "--faults", action="store_true", help="fly single laps from the floor, each with a fault"
+    )
+    parser.add_argument("--flights", type=count, default=100, help="with --faults (default 100)")
+    add_worker_options(parser)
     parser.add_argument(
         "--whole-flight", action="store_true", help="also fly and judge the way to each lap's start"
     )
@@ -33,13 +38,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print a line for each race, then the totals. The status is 1 if any lap failed."""
-    if not (arguments.races and arguments.laps):
-        raise InputError("--races and --laps must be at least 1")
+    if not (arguments.races and arguments.laps and arguments.flights):
+        raise InputError("--races, --laps and --flights must be at least 1")
     settings = settings_from(arguments)
-    races = Parallel(n_jobs=arguments.jobs or -1, return_as="generator")(
-        delayed(trial)(seed, arguments.laps, settings, whole_flight=arguments.whole_flight)
-        for seed in range(arguments.seed, arguments.seed + arguments.races)
-    )
+    if arguments.faults:
+        return run_faults(arguments, settings)
+    seeds = range(arguments.seed, arguments.seed + arguments.races)
+    jobs = [(seed, arguments.laps, settings, arguments.whole_flight) for seed in seeds]
+    races = workers_from(arguments).map(trial, jobs)
     trials = []
     for race in races:
         trials.append(race)
@@ -47,10 +53,12 @@ def run(arguments: argparse.Namespace) -> int:
     totals = _totals(trials)
     lines = (f"{name.replace('_', ' ')}: {value:g}" for name, value in totals.items())
     print(json.dumps(totals) if arguments.json else "\n".join(lines))
-    return int(totals["failed_laps"] > 0)
+    return int(totals["failed_laps"] + totals["rescues"] > 0)
 
 
 def _line(race: Trial) -> str:
+    if not race.times:
+        return f"seed {race.seed}: no lap was flown"
     first, last = (
         f"{time:.2f} s" if time else "no time" for time in (race.times[0], race.times[-1])
     )
@@ -63,9 +71,11 @@ def _totals(trials: Sequence[Trial]) -> dict[str, float]:
     clearances = [clearance for race in trials for clearance in race.clearances]
     return {
         "races": len(trials),
-        "learning_laps": len(clearances) - len(trials),
+        "learning_laps": sum(len(race.times[1:]) for race in trials),
         "contacts": sum(clearance < 0 for clearance in clearances),
         "failed_laps": sum(bool(why) for race in trials for why in race.failures),
-        "worst_clearance_m": round(min(clearances), 4),
+        "rescues": sum(race.rescues for race in trials),
+        "false_incidents": sum(race.incidents for race in trials),
+        "worst_clearance_m": round(min(clearances, default=0.0), 4),
         "slower_without_reason": sum(race.unannounced for race in trials),
     }

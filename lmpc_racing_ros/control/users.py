@@ -30,11 +30,10 @@ class UsersController:
                 f"--init {name}: period must be {shortest} to {longest} s, not {self.period!r}"
             )
         self._fault: Fault | None = None
-        self._steps = 0
 
     def reset(self, setup: LapSetup) -> None:
         """Get ready for a lap. An exception gives that lap up."""
-        self._fault, self._steps = None, 0
+        self._fault = None
         try:
             if hasattr(self._inner, "reset"):
                 self._inner.reset(setup)
@@ -43,7 +42,6 @@ class UsersController:
 
     def step(self, now: Situation) -> Output:
         """Return the class's (thrust, roll, pitch). An exception gives the lap up."""
-        self._steps += 1
         try:
             if self._fault is None:
                 answer = self._inner.step(now)
@@ -53,8 +51,7 @@ class UsersController:
                 return Output(command)
         except Exception as error:
             self._blame(error)
-        # A lap is recorded from its first command, so it hovers for one step before it is given up.
-        return Output(None, fault=self._fault if self._steps > 1 else None)
+        return Output(None, fault=self._fault)
 
     def _blame(self, error: Exception) -> None:
         message = f"{self._name} failed ({type(error).__name__}: {error})"

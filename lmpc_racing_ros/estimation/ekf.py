@@ -12,8 +12,17 @@ import numpy as np
 
 from lmpc_racing_ros.estimation.belief import DISTURBANCE, MEASURED, Belief
 from lmpc_racing_ros.model import dynamics
+from lmpc_racing_ros.model.attitude import quaternion_from_euler, rotate
 from lmpc_racing_ros.model.prediction import MEMORY, CommandHistory
-from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, THRUST, VELOCITY, Array, Estimate
+from lmpc_racing_ros.model.signals import (
+    ATTITUDE,
+    POSITION,
+    STATE_SIZE,
+    THRUST,
+    VELOCITY,
+    Array,
+    Estimate,
+)
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 
@@ -52,11 +61,13 @@ class Ekf:
         """Change to a fitted model. What was believed under the old one cannot be returned to."""
         if model == self.model:
             return
+        before = self._modelled_acceleration()
         self.state[THRUST] *= model.thrust_gain / self.model.thrust_gain
         self.model = model
         self._belief.constants[:] = dynamics.constants(self._drone, model)
         self._disturbance_spread = _FITTED_DISTURBANCE
-        self._forget_disturbance()
+        # The drone is the same as a moment ago, so the disturbance is what the new model leaves.
+        self.state[DISTURBANCE] += before - self._modelled_acceleration()
         self.shift(np.zeros(6))
 
     def distrust_thrust(self) -> None:
@@ -72,7 +83,7 @@ class Ekf:
         self._belief.covariance[:] = 0
         self.variances[:] = _AT_REST**2
         self.variances[MEASURED], self.variances[THRUST] = self._pose_variances, 0
-        self._forget_disturbance()
+        self.state[DISTURBANCE], self.variances[DISTURBANCE] = 0, self._disturbance_spread**2
         self._past.clear()
         return self._remember(measured)
 
@@ -107,6 +118,12 @@ class Ekf:
         self._past.clear()
         self._remember(self.state[MEASURED])
 
+    def take_up(self, position: Array, velocity: Array) -> None:
+        """Add what dead reckoning has got wrong. An undo to before now takes it back."""
+        self._remember(self.state[MEASURED])
+        self.state[POSITION] += position
+        self.state[VELOCITY] += velocity
+
     def unsettle(self, speed: float, since: float) -> None:
         """Doubt the velocity by `speed` [m/s], and keep the disturbance that was known at `since`.
 
@@ -123,6 +140,15 @@ class Ekf:
         state = self.state.copy()
         return Estimate(self.time, state[:STATE_SIZE], state[DISTURBANCE], state[MEASURED])
 
+    def _modelled_acceleration(self) -> Array:
+        """Return the terms of the acceleration that depend on the model [m/s^2]."""
+        model = self.model
+        up = rotate(quaternion_from_euler(*self.state[ATTITUDE].tolist()), (0.0, 0.0, 1.0))
+        drag = np.array([model.drag_horizontal, model.drag_horizontal, model.drag_vertical])
+        bias = np.array([model.bias_x, model.bias_y, model.bias_z])
+        push = self.state[THRUST] / self._drone.mass * np.array(up)
+        return np.asarray(push - drag * self.state[VELOCITY] + bias)
+
     def _remember(self, measured: Array) -> Estimate:
         both = self._belief.both.copy()
         mean = both[0].copy()
@@ -131,8 +157,3 @@ class Ekf:
         while self._past[0][0].time < self.time - _UNDO_TIME:
             self._past.popleft()
         return estimate
-
-    def _forget_disturbance(self) -> None:
-        self.state[DISTURBANCE] = 0
-        self._belief.covariance[DISTURBANCE] = self._belief.covariance[:, DISTURBANCE] = 0
-        self.variances[DISTURBANCE] = self._disturbance_spread**2

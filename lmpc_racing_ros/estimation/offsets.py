@@ -14,7 +14,7 @@ from lmpc_racing_ros.model.signals import GRAVITY, Array
 
 _STEP = 0.01
 """Of the even grid [s]."""
-_LAGS = ((0.02, 0.04), (0.04, 0.1), (0.07, 0.1), (0.09, 0.25))
+_LAGS = ((0.0, 0.03), (0.04, 0.1), (0.05, 0.03), (0.09, 0.05), (0.14, 0.05), (0.2, 0.1), (0.1, 0.3))
 """(delay, time constant) pairs [s] whose sums cover quick and slow drones."""
 _SMOOTHING = 0.04
 """Of twice-differenced poses [s]. It leaves three quarters of a rocking at 3 Hz."""
@@ -72,7 +72,7 @@ def _usable(times: Array, pose_times: Array) -> NDArray[np.bool_]:
 
 
 def _responses(times: Array, sent: Array, values: Array) -> Array:
-    """Return a held command passed through each of `_LAGS`, shape (n, 4)."""
+    """Return a held command passed through each of `_LAGS`, one column each."""
     lead = round(1.0 / _STEP)
     clock = np.concatenate([times[0] - _STEP * np.arange(lead, 0, -1), times])
     responses = []
@@ -87,7 +87,8 @@ def _yaw(tilt: Array, rolls: Array, pitches: Array) -> float:
     """Return the turn after which roll answers to roll commands alone, and pitch to pitch."""
     left = []
     for responses in (rolls, pitches):
-        basis = np.column_stack([responses, np.ones(len(tilt))])
+        # A slow trend, as while an attitude loop trims itself, is no answer to a command.
+        basis = np.column_stack([responses, np.vander(np.linspace(-1, 1, len(tilt)), 4)])
         left.append(tilt - basis @ np.linalg.lstsq(basis, tilt, rcond=None)[0])
     # With (c, s) for that turn, the roll is c m_0 - s m_1 and the pitch is s m_0 + c m_1.
     misfit = np.vstack([left[0] * [1, -1], left[1][:, ::-1]])

@@ -120,6 +120,10 @@ class Lap:
     """Pairs of a time [s] and the battery's voltage [V], if the drone reported it."""
     rejected_poses: int | None = None
     """How many poses the screen did not use, if that is known."""
+    flown_on: str = ""
+    """The plant or `hardware`, and the drone. Empty if that is not known."""
+    restarted: bool = False
+    """Whether learning began slowly again with this lap, because the drone had changed."""
 
     @property
     def spoilt(self) -> Fault | None:

@@ -12,6 +12,7 @@ from lmpc_racing_ros.control.tracking.pid import pid_tracker
 from lmpc_racing_ros.control.tracking.reference import Reference
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.model.dynamics import hover_command
+from lmpc_racing_ros.model.prediction import CommandHistory
 from lmpc_racing_ros.model.signals import GRAVITY, HEIGHT, POSITION, TILT, VELOCITY, Array, Plan
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
@@ -28,19 +29,23 @@ _STILL_TIME, _BOB_HEIGHT, _BOB_RATE = 1.5, 0.04, math.pi
 """After hovering this long [s], a drone that must go on waiting bobs by this much [m, rad/s]."""
 _BLIND_SPEED = 0.6
 """A blind descent is at least this fast [m/s], twice what dead reckoning gets wrong."""
-_SURELY_DOWN, _BELOW_FLOOR = 0.8, 1.5
-"""A blind descent goes on this far under the floor [m] before the thrust fades. It aims lower."""
-_FADE = 2.0
-"""The thrust then fades over this time [s], which is gentle if the drone is not down after all."""
+_BELOW_FLOOR = 1.5
+"""A descent aims this far under the floor [m], so that it presses the drone down."""
+_FADE_TIMES, _FADE_SHARES = (0.0, 1.3, 2.5), (1.0, 0.85, 0.3)
+"""Once a blind drone should be down, its thrust fades through these shares at these times [s].
+Slowly at first, since it may still be a metre up, but enough to outweigh the ground effect."""
 _HELD_UP, _MOVED, _NEAR_FLOOR, _STUCK = 0.03, 0.02, 0.07, 0.4
 """The drone rests if it is this far above its reference and moves less than this [m]: soon within
 this height of the floor, and elsewhere once the reference is this far below it."""
 _FLOOR_TIME, _STUCK_TIME = 0.2, 1.0
 """How long it must rest in either case [s]."""
-_DIP_THRUST, _PULSE_MEMORY = 0.35, 0.28
-"""A climb is stopped at this share of the hover thrust. A thrust has acted about this long [s]."""
-_SINK_THRUST, _SINK_RATE, _SINK_TIME = 0.8, 0.25, 1.3
-"""The drone then sinks from this share, falling by this each second, for this long [s]."""
+_DIP_THRUST = 0.2
+"""A climb is stopped at this share of the hover thrust."""
+_PULSE_MEMORY, _LIGHTNESS = 0.7, 1.6
+"""A pulse lies within so long [s], and gives a light drone this many times the modelled speed."""
+_SINK_THRUST, _SINK_RATE, _SINK_TIME = 0.78, 0.08, 2.0
+"""The drone then sinks from this share, less this each second, for this long [s]. In a search over
+drones up to 18 % off, these kept the top near 0.5 m and the touchdown near 1.1 m/s."""
 
 
 class Follow:
@@ -152,9 +157,11 @@ class Landing(Follow):
         spot = course.landing_spot(position)
         bottom = np.array([spot[0], spot[1], min(floor, spot[HEIGHT]) - _BELOW_FLOOR])
         speed = max(settings.safety.landing_speed, _BLIND_SPEED if now.blind else 0.0)
-        motion = reference.straight(spot, bottom, speed)
-        if math.dist(spot, position) > 0.01:
-            motion = reference.straight(position, spot, settings.pid.speed).then(motion)
+        # Without a gentle start, so that a landing that is planned again and again still descends.
+        motion = reference.steady(spot, bottom, speed)
+        if math.dist(spot, position) > _MOVED:
+            descent = reference.straight(spot, bottom, speed)
+            motion = reference.straight(position, spot, settings.pid.speed).then(descent)
         super().__init__(motion, settings, model)
         self._floor = floor
         self._last_move = (now.time, math.inf)
@@ -170,10 +177,10 @@ class Landing(Follow):
         """Return (thrust, roll, pitch)."""
         command = super().command(now)
         height, wanted = now.state[HEIGHT], self._motion.at(self.elapsed)[0, HEIGHT]
-        if now.blind and wanted < self._floor - _SURELY_DOWN:
+        if now.blind and wanted < self._floor:
             began, thrust = self._fading = self._fading or (now.time, command[0])
-            left = 1 - (now.time - began) / _FADE
-            self._down = left < 0
+            left = np.interp(now.time - began, _FADE_TIMES, _FADE_SHARES)
+            self._down = now.time - began > _FADE_TIMES[-1]
             return np.array([max(left * thrust, self._settings.drone.thrust_min), 0.0, 0.0])
         self._fading, held_up = None, height - wanted
         if now.blind or held_up < _HELD_UP or abs(height - self._last_move[1]) > _MOVED:
@@ -193,11 +200,17 @@ class PutDown:
 
     plan = None
 
-    def __init__(self, now: Situation, settings: Settings, model: Model) -> None:
-        """Stop whatever climb the last command may have caused, then sink."""
+    def __init__(
+        self, now: Situation, settings: Settings, model: Model, unseen: CommandHistory | None
+    ) -> None:
+        """Stop the climb, then sink. `unseen` holds the commands if no pose showed a lift-off."""
         self._hover = hover_command(settings.drone, model)
-        excess = max(now.last_command[0] / self._hover[0] - 1, 0.0) * GRAVITY
-        climb = max(now.state[VELOCITY][HEIGHT], excess * _PULSE_MEMORY)
+        climb = max(now.state[VELOCITY][HEIGHT], 0.0)
+        if unseen is not None:
+            climb, sent = 0.0, now.time - model.delay
+            for command, duration in unseen.pieces(sent - _PULSE_MEMORY, sent):
+                gain = (command[0] / self._hover[0] - 1) * GRAVITY * duration
+                climb = max(climb + (_LIGHTNESS * gain if gain > 0 else gain), 0.0)
         self._sinks_at = now.time + climb / ((1 - _DIP_THRUST) * GRAVITY)
         self.done = False
 

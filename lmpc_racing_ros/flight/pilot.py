@@ -70,7 +70,8 @@ class Pilot:
         """Take off. Raises `InputError` if that is not possible from where the drone is."""
         if self.phase not in (Phase.WAITING, Phase.LANDED):
             raise InputError(f"cannot start in the phase {self.phase.value!r}")
-        take_off = TakeOff(estimate.state[POSITION], self._settings, self._predictor.model)
+        model, sent = self._predictor.model, self._predictor.history
+        take_off = TakeOff(estimate.state[POSITION], self._settings, model, sent)
         self._way_out = self._way_to_start(take_off.top)
         self._heading, self._floor = float(estimate.state[YAW]), float(estimate.state[HEIGHT])
         self._stop_wanted = self._must_level = self._yielded = False
@@ -176,8 +177,7 @@ class Pilot:
             if flying.lifted:
                 self._land(now)
             else:
-                model = self._predictor.model
-                self._enter(Phase.LANDING, flying.put_down or PutDown(now, self._settings, model))
+                self._enter(Phase.LANDING, flying.put_down(now))
         elif self._stop_wanted and not isinstance(flying, Braking | Landing | PutDown):
             self._brake(now)
         elif isinstance(flying, Rollout):

@@ -53,7 +53,10 @@ class Rollout:
         """Return the output and where it came from. It has no command once `fault` is set."""
         course = self._course.current
         self._length = ArcLengthTracker(course.centreline, self._length).locate(now.state[POSITION])
-        self._watch_progress(now, course)
+        # A lap is recorded from its first command, so it is never given up before that.
+        first = self._answered is None
+        if not first:
+            self._watch_progress(now, course)
         if self.fault:
             return Output(None), Source.PILOT
         output = self.controller.step(replace(now, arc_length=self._length))
@@ -64,7 +67,7 @@ class Rollout:
             if self.plan is not None and now.time < self.knocked_at + _KNOCK_TIME:
                 self.fault = _unreachable(self.plan, course, self._length)
             return output, Source.PILOT
-        if output.fault is None and now.time < self._answered + _PLAN_TIME:
+        if (first or output.fault is None) and now.time < self._answered + _PLAN_TIME:
             if self.plan is None:
                 return Output(self._hover, output.solve), Source.PILOT
             return Output(self.plan.command_at(now.time), output.solve), Source.PLAN

@@ -11,6 +11,7 @@ from lmpc_racing_ros.control.tracking import reference
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.manoeuvres import Follow, PutDown
 from lmpc_racing_ros.model import dynamics
+from lmpc_racing_ros.model.prediction import CommandHistory
 from lmpc_racing_ros.model.signals import HEIGHT, Array, Estimate
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
@@ -39,8 +40,9 @@ _PROBE_BEGIN, _PROBE_TIME, _PROBE_TILT = 0.15, 1.0, 0.1
 """From this long after lift-off and for this long [s], the tilt swings by this much [rad]."""
 _PROBE_FREQUENCIES = 2 * np.pi * np.array([1.0, 2.0])
 """Of roll and pitch [rad/s]. Whole swings of different rates cancel in each other's sums."""
-_PROBE_LAGS = np.radians([58.0, 90.0])
-"""Midway between the phase lags of a quick drone and of a slow one that is 90 ms late."""
+_ROLL_LAG, _PITCH_LAG_RATIO = math.radians(65), 1.7
+"""Roll's phase lag is midway between a quick drone's and a slow, late one's [rad]. At twice the
+rate, pitch lags by about this many times as much as roll was found to."""
 _LEAST_RESPONSES = (0.22, 0.09)
 """Half of what the slowest drone gives, and more than leaks in from the other axis."""
 _ROCKING_FREQUENCIES, _ROCKING_TILT = 2 * np.pi * np.array([2.0, 2.667]), 0.12
@@ -55,11 +57,13 @@ class TakeOff(Follow):
     Tilt is not fed back until that check has passed, because a wrong sign would throw the drone.
     """
 
-    def __init__(self, position: Array, settings: Settings, model: Model) -> None:
-        """Prepare to lift off from `position`."""
+    def __init__(
+        self, position: Array, settings: Settings, model: Model, sent: CommandHistory
+    ) -> None:
+        """Prepare to lift off from `position`. The caller keeps `sent` up to date."""
         self.top: Array = position + np.array([0.0, 0.0, HOP_HEIGHT])
         super().__init__(reference.straight(position, self.top, _CLIMB_SPEED), settings, model)
-        self._floor, self._model = position[HEIGHT], model
+        self._floor, self._model, self._sent = position[HEIGHT], model, sent
         self._hover = dynamics.hover_command(settings.drone, model)
         self._spun_up: float | None = None
         self._pulse_time = -_SPIN_UP_TIME
@@ -67,10 +71,9 @@ class TakeOff(Follow):
         self._heights: deque[float] = deque(maxlen=_RISE_SAMPLES)
         self._stirred_at: float | None = None
         self._seen = -math.inf
-        self._response, self._samples = np.zeros(2), 0
+        self._response, self._samples = np.zeros(2, dtype=complex), 0
         self._probed = False
-        self.put_down: PutDown | None = None
-        """What ends a pulse that shows no rise."""
+        self._put_down: PutDown | None = None
         self.fault: Fault | None = None
         """Set when the take-off has failed."""
 
@@ -92,25 +95,32 @@ class TakeOff(Follow):
         if self._began is None:
             self._watch_height(float(estimate.measured[HEIGHT]))
         elif 0 < (probing := self.elapsed - _PROBE_BEGIN) < _PROBE_TIME:
-            phases = _PROBE_FREQUENCIES * probing - _PROBE_LAGS
-            self._response += estimate.measured[3:5] * np.cos(phases)
+            self._response += estimate.measured[3:5] * np.exp(1j * _PROBE_FREQUENCIES * probing)
             self._samples += 1
 
     def command(self, now: Situation) -> Array:
         """Return (thrust, roll, pitch)."""
         if self._began is None and max(self._heights, default=-math.inf) < self._floor + _LIFTED:
             return self._pulse(now)
-        self.put_down = None
+        self._put_down = None
         command = super().command(now)
         probing = self.elapsed - _PROBE_BEGIN
         if probing > _PROBE_TIME and not self._probed:
             self._probed, self.fault = True, self._tilt_fault()
+            # The tracker's own tilts were never sent, so it starts again from the drone's.
+            self.set_model(self._model)
+            command = super().command(now)
         if not self._probed or self.fault:
             swing = _PROBE_TILT * np.cos(_PROBE_FREQUENCIES * probing)
             command[1:] = self._hover[1:] + (swing if probing > 0 else 0.0)
         elif self.elapsed < ROCKING_TIME:
             command[1:] += _ROCKING_TILT * np.sin(_ROCKING_FREQUENCIES * (probing - _PROBE_TIME))
         return command
+
+    def put_down(self, now: Situation) -> PutDown:
+        """Return what ends a pulse that has shown no lift-off."""
+        self._put_down = self._put_down or PutDown(now, self._settings, self._model, self._sent)
+        return self._put_down
 
     def _watch_height(self, height: float) -> None:
         self._heights.append(height)
@@ -128,17 +138,18 @@ class TakeOff(Follow):
         time = self._pulse_time = now.time - self._spun_up
         end = max(_PULSE_TIME, _PULSE_STRETCH * (self._stirred_at or 0.0))
         if time < end:
-            self.put_down = None
+            self._put_down = None
             ramp = np.interp(time, [-_SPIN_UP_TIME, 0.0], _SPIN_UP_THRUSTS)
             return self._hover * [ramp if time < 0 else _PULSE_THRUST, 1, 1]
         if time > end + _ECHO_TIME:
             message = "the drone did not lift off, or the poses are not its own"
             self.fault = Fault(Kind.NO_LIFT, f"{message}. {Kind.NO_LIFT.value}")
-        self.put_down = self.put_down or PutDown(now, self._settings, self._model)
-        return self.put_down.command(now)
+        return self.put_down(now).command(now)
 
     def _tilt_fault(self) -> Fault | None:
-        responses = 2 * self._response / (max(self._samples, 1) * _PROBE_TILT)
+        lags = np.array([_ROLL_LAG, _PITCH_LAG_RATIO * np.angle(self._response[0])])
+        in_phase = (self._response * np.exp(-1j * lags)).real
+        responses = 2 * in_phase / (max(self._samples, 1) * _PROBE_TILT)
         names = ("roll", "pitch")
         for name, response, least in zip(names, responses, _LEAST_RESPONSES, strict=True):
             if response < -least:

@@ -41,11 +41,11 @@ _FASTEST = 40.0
 """No such drone averages more [m/s], so the unit of the time must be wrong."""
 
 
-def read_demonstration(course: Course, settings: Settings, plant: str | None = None) -> Lap:
+def read_demonstration(course: Course, settings: Settings, flown_on: str = "") -> Lap:
     """Return lap 0 from `race.demonstration`: a race folder, one lap's folder in it, or a CSV.
 
-    Of a race folder it is the fastest lap that is clean on this track. `plant` names what flies
-    now, as the origin of a race folder does.
+    Of a race folder it is the fastest lap that is clean on this track. `flown_on` names what flies
+    now, as a lap does.
 
     Raises:
         InputError: If there is no lap that begins at the start and is clean on this track.
@@ -55,16 +55,18 @@ def read_demonstration(course: Course, settings: Settings, plant: str | None = N
         return _imported(*_read_path(path), course, settings, path)
     one_lap = (path / "lap.json").is_file()
     race = RaceFolder.open(path.resolve().parents[1] if one_lap else path)
-    laps = [lap for lap in ([read_lap(path)] if one_lap else race.laps()) if lap.verdict.clean]
-    laps = [lap for lap in laps if not lap.spoilt]
+    laps = [lap for lap in race.laps() if lap.verdict.clean and not lap.spoilt]
+    if one_lap:
+        number = read_lap(path, samples=False).number
+        laps = [lap for lap in laps if lap.number == number]
     laps.sort(key=lambda lap: lap.verdict.time or 0.0)
     if not laps:
         raise InputError("holds no clean lap", path)
-    same_drone = race.settings.drone == settings.drone and race.origin.get("plant", "") == plant
+    same_drone = race.settings.drone == settings.drone and flown_on and laps[0].flown_on == flown_on
     same_track = track_data(race.track) == track_data(course.track)
     if same_drone and same_track and laps[0].role is not Role.IMPORTED:
         lap = replace(laps[0], number=0, controller=RECORDED, role=Role.DEMONSTRATION)
-        return replace(lap, backed_off="", converged=False)
+        return replace(lap, backed_off="", converged=False, restarted=False)
     refusals = []
     for lap in laps:
         positions = lap.flight.states[:, POSITION]

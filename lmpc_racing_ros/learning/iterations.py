@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.estimation.fit_data import FitData
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.lap import Lap, Role
 from lmpc_racing_ros.learning.demonstration import read_demonstration
@@ -31,13 +32,15 @@ class Iterations:
         self._last_number = laps
         self.demonstration: Lap | None = None
         """Lap 0, if it was read from `race.demonstration` just now."""
+        self._flown_on, self._restarted = folder.flown_on if folder else "", False
         lap = None
         for lap in folder.laps() if folder else ():
             self._learner.note(lap)
             self._last_number = lap.number + laps
+        if lap and lap.flown_on and self._flown_on not in ("", lap.flown_on):
+            self._restarted = self._learner.restart(f"the last lap was flown on {lap.flown_on}")
         if lap is None and settings.race.demonstration:
-            plant = folder.origin.get("plant") if folder else None
-            self.demonstration = read_demonstration(course, settings, plant)
+            self.demonstration = read_demonstration(course, settings, self._flown_on)
             self._learner.note(self.demonstration)
             self._unsaved.append(self.demonstration)
             self.save()
@@ -60,7 +63,10 @@ class Iterations:
             margins=setup.margins,
             backed_off=setup.backed_off,
             role=Role.LEARNING if setup.safe_set else Role.DEMONSTRATION,
+            flown_on=self._flown_on,
+            restarted=self._restarted,
         )
+        self._restarted = False
         try:
             learner.note(lap)
             error = learner.prediction_error(lap)
@@ -70,6 +76,16 @@ class Iterations:
             self.save()
         self.setup = self._next_setup()
         return lap
+
+    def check_take_off(self, hop: FitData | None) -> bool:
+        """Begin slowly again if a take-off shows another drone. Returns whether `setup` changed."""
+        if hop is None or self.setup.finished:
+            return False
+        change = self._learner.change_in(hop, self.setup.model)
+        if not (change and self._learner.restart(change)):
+            return False
+        self._restarted, self.setup = True, self._next_setup()
+        return True
 
     def recall(self, laps: Iterable[Lap]) -> None:
         """Learn from laps that were judged and stored elsewhere."""

@@ -10,6 +10,7 @@ from lmpc_racing_ros.faults import Fault, Incident
 from lmpc_racing_ros.flight.decision import Decision, Phase, Source
 from lmpc_racing_ros.flight.lap import Lap, Samples, Verdict
 from lmpc_racing_ros.learning.fault_log import FaultLog
+from lmpc_racing_ros.learning.take_off_check import HopLog
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import STATE_SIZE, Command, Estimate, Solve
 
@@ -35,6 +36,7 @@ class LapLog:
         """What the poses are being corrected by."""
         self.faults = FaultLog()
         """Every fault, also those outside a lap."""
+        self.hops = HopLog()
         self._given_up_at: float | None = None
         self._battery: deque[tuple[float, float]] = deque()
         self._rejections: int | None = None
@@ -45,6 +47,7 @@ class LapLog:
 
     def add_estimate(self, estimate: Estimate) -> None:
         """Take the next estimate. One that is not newer undoes those since its time."""
+        self.hops.add_estimate(estimate)
         while self._estimates and estimate.time <= self._estimates[-1].time:
             self._estimates.pop()
         self._estimates.append(estimate)
@@ -75,6 +78,7 @@ class LapLog:
     def add_decision(self, decision: Decision) -> None:
         """Take the next decision that was sent to the drone."""
         self.faults.add_decision(decision)
+        self.hops.add_decision(decision)
         self._now = decision.command.time
         if decision.phase is Phase.LAP and self._end < math.inf:
             self._cut()

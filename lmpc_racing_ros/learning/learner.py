@@ -14,7 +14,7 @@ from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.estimation import identification
 from lmpc_racing_ros.estimation.fit_data import FitData
 from lmpc_racing_ros.flight.lap import Lap, Role, Samples
-from lmpc_racing_ros.learning import pacing
+from lmpc_racing_ros.learning import pacing, take_off_check
 from lmpc_racing_ros.learning.imported import slowed
 from lmpc_racing_ros.model.dynamics import hover_command
 from lmpc_racing_ros.model.signals import POSITION, YAW
@@ -52,6 +52,7 @@ class Learner:
         self._last: Lap | None = None
         self._floors = pacing.Floors(margin=settings.learning.least_margin)
         self._imported_time = math.inf
+        self._restart_reason = ""
         self.failures_in_a_row = 0
 
     @property
@@ -62,7 +63,9 @@ class Learner:
 
     def note(self, lap: Lap) -> None:
         """Take in the next lap. One that is spoilt or not clean is never learned from."""
-        self._last = lap
+        if lap.restarted:
+            self.restart("the drone has changed")
+        self._last, self._restart_reason = lap, ""
         self._floors = self._floors.after(lap)
         time = lap.verdict.time
         if time is None or not lap.verdict.clean:
@@ -81,6 +84,30 @@ class Learner:
             self._best.sort(key=lambda entry: entry[1].lap_time)
             del self._best[_SAFE_LAPS:]
         self._records.append(self._best[0][1].lap_time)
+
+    def restart(self, reason: str) -> bool:
+        """Keep only the best lap's path, as if it were imported. Returns whether any speed is lost.
+
+        The model, the margins and the speeds were learned with a drone that is not this one.
+        """
+        last, settings = self._last, self._settings
+        if last is None or not self._recent or not settings.learning.caution:
+            return False
+        best = replace(self._best[0][0], number=last.number, role=Role.IMPORTED, restarted=False)
+        self._best.clear()
+        self._recent.clear()
+        self._records.clear()
+        self._floors = pacing.Floors(margin=settings.learning.least_margin)
+        self.note(best)
+        self._restart_reason = reason
+        return True
+
+    def change_in(self, hop: FitData, model: Model) -> str:
+        """Return how a take-off shows that the drone is not the one that `model` was fitted to."""
+        if not (self._recent and self._settings.learning.model):
+            return ""
+        last_lap = record(self._recent[-1].flight, _FITTED_TIME)
+        return take_off_check.change_in(hop, last_lap, self._settings.drone.mass, model)
 
     def prediction_error(self, lap: Lap) -> float:
         """Return how far the model that flew a lap missed it [m], or NaN if it failed."""
@@ -116,10 +143,12 @@ class Learner:
             last, errors, self._floors, self._settings.drone.tilt_max
         )
         best = self._best[0][0]
+        if self._restart_reason:
+            return margins, f"learning begins slowly again, since {self._restart_reason}"
         if reason:
             return margins, reason
-        if self._best[0][1].lap_time > self._imported_time:
-            return margins, "this drone has yet to reach the speed of the imported lap"
+        if self._best[0][1].lap_time > self._imported_time and not self.converged:
+            return margins, "this drone has yet to reach the speed of the lap that it started from"
         if best.role is not Role.LEARNING:
             speed = self._course.gate_lengths[-1] / self._best[0][1].lap_time
             # The lap after a slow demonstration is faster whatever its margins are.

@@ -80,6 +80,9 @@ class RecorderNode(RacingNode):
             self._log.add_estimate(decoding.estimate_from(message))
         if (flown := self._log.finished()) is not None:
             self._record(flown)
+        if self._race.check_take_off(self._log.hops.finished(self._log.body)):
+            self.get_logger().warning(self._race.setup.backed_off)
+            self._call, self._repeat_at = None, 0.0
         self._send_setup()
         for warning in self._parameter_log.update():
             self.get_logger().warning(warning)

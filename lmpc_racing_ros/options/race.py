@@ -124,7 +124,7 @@ def folder_from(
 ) -> RaceFolder:
     """Create the race folder, or open it for `--resume`."""
     if arguments.resume:
-        return RaceFolder.resume(arguments.out, track, settings)
+        return RaceFolder.resume(arguments.out, track, settings, origin)
     path = arguments.out or new_race_path()
     set_aside_unflown(path, settings.race.demonstration)
     return RaceFolder.create(path, track, settings, origin)

@@ -17,6 +17,8 @@ MOST_YAW, MOST_ORIGIN = math.radians(25), 0.06
 """Larger offsets [rad, m] are a body that was made wrongly, which may be wrong in other ways."""
 _LEAST_ANGLE, _LEAST_ORIGIN, _DEVIATIONS = math.radians(1.5), 0.007, 3.5
 """Smaller offsets [rad, m], and those within this many deviations, are left to the model fit."""
+_LEAST_YAW = math.radians(2.5)
+"""Roll and pitch disturb each other on a real drone, by as much as a smaller turn would [rad]."""
 _FLOOR_POSES = 50
 """The tilt on the floor is the median of this many poses."""
 _DEMONSTRATION_TIME = 10.0
@@ -82,7 +84,7 @@ class Calibration:
         # A sloping floor, a trim or a draught each misleads one of the three.
         witnesses = (self._floor_tilt(), offsets.tilt_by_commands, offsets.tilt_by_motion)
         roll, pitch = _significant(np.median(witnesses, axis=0), _LEAST_ANGLE)
-        (yaw,) = _significant(np.array([offsets.yaw]), _LEAST_ANGLE)
+        (yaw,) = _significant(np.array([offsets.yaw]), _LEAST_YAW)
         self._adopt(Body(roll, pitch, yaw))
 
     def _refine(self) -> None:

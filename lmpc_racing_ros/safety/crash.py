@@ -58,7 +58,7 @@ class CrashWatch:
         place = "({:.2f}, {:.2f}, {:.2f}) m".format(*last)
         low = max(abs(pose[HEIGHT] - floor) for pose in (first, last)) < ON_FLOOR
         if low and believed.state[HEIGHT] > floor + _FALL:
-            return Fault(Kind.DOWN, f"the drone has fallen to the floor at {place}")
+            return Fault(Kind.DOWN, f"the drone is down on the floor at {place}")
         flown = (believed.state[TILT].tolist(), predicted[TILT].tolist())
         hanging = all(
             lean(*pose[3:5]) > _ASKEW and min(math.dist(pose[3:5], t) for t in flown) > _TWISTED

@@ -4,7 +4,7 @@ import math
 
 from lmpc_racing_ros.estimation.ekf import Ekf
 from lmpc_racing_ros.faults import Kind
-from lmpc_racing_ros.model.attitude import lean
+from lmpc_racing_ros.model.attitude import lean, wrap
 from lmpc_racing_ros.model.signals import POSITION, TILT, VELOCITY, YAW, Array, Estimate
 from lmpc_racing_ros.safety.incidents import Incidents
 from lmpc_racing_ros.safety.noise import Noise
@@ -64,24 +64,37 @@ class AttitudeCheck:
         if whole:
             self.time = self._ekf.time
 
-    def passes(self, measured: list[float], innovation: Array, whole: bool) -> bool:
-        """Return whether the attitude of the pose at the filter's time can be believed."""
+    def on_floor(self, measured: list[float], whole: bool) -> list[float]:
+        """Return the pose of a drone that stands with its motors on, with a believable attitude."""
+        heading = float(self._ekf.state[YAW])
+        turn = abs(wrap(measured[5] - heading))
+        if whole and max(lean(*measured[3:5]), turn) < _YAW_JUMP:
+            self.assume(whole)
+            return measured
+        self.doubt = self.doubt or (Kind.ATTITUDE_FLIP if whole else Kind.ATTITUDE_MISSING)
+        return [*measured[:3], 0.0, 0.0, heading]
+
+    def passes(self, measured: list[float], innovation: Array, whole: bool, reported: bool) -> bool:
+        """Return whether the attitude of the pose at the filter's time can be believed.
+
+        `reported` says that the position is in doubt too, which makes an incident of its own.
+        """
         kind = self._fault(measured, innovation) if whole else Kind.ATTITUDE_MISSING
         self.overturned = kind is not None and lean(*measured[3:5]) > self._most_lean
         if kind is not None:
             self._incidents.rejections[kind] += 1
             self.doubt = self.doubt or kind
             return False
-        if self.doubt is not None:
+        if self.doubt is not None and not reported:
             self._incidents.end(self.time, self._ekf.time, self.doubt)
         self.time, self.doubt = self._ekf.time, None
         return True
 
     def _fault(self, measured: list[float], innovation: Array) -> Kind | None:
         radius, variances = self._noise.tilt_radius, self._ekf.variances
-        frozen = self._still.frozen(measured[3:5], radius)
+        frozen = self._still.frozen(measured[3:5], self._noise)
         roll, pitch, yaw = innovation[3:].tolist()
-        tilt_limit, yaw_limit = _TILT_JUMP + radius, _YAW_JUMP
+        tilt_limit, yaw_limit = self._noise.slack * _TILT_JUMP + radius, _YAW_JUMP
         if self.doubt is not Kind.ATTITUDE_FLIP:
             tilt_limit += _DEVIATIONS * math.sqrt(variances[TILT].sum())
             yaw_limit += _DEVIATIONS * math.sqrt(variances[YAW])

@@ -6,7 +6,8 @@ from collections import deque
 import numpy as np
 
 from lmpc_racing_ros.faults import Kind
-from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.model.signals import VELOCITY, Array, Estimate
+from lmpc_racing_ros.safety.noise import Noise
 
 WINDOW = 0.1
 """Corrections to the velocity are summed over this time [s], in which the filter takes a knock."""
@@ -16,6 +17,13 @@ _CORRECTION_PER_NOISE = 25.0
 """Noise alone moves that sum by up to this many times its radius [1/s]."""
 _ONE_KNOCK = 0.5
 """A second surprise within this time [s] is no knock: the poses or the drone do not obey."""
+
+_SAMPLE_TIME, _SPANS = 0.039, (10, 15, 22, 32, 44, 58)
+"""The disturbance is sampled this often [s], and judged over so many samples, 0.4 to 2.3 s."""
+_WIND_UP = 0.6
+"""A disturbance that has grown by this [m/s^2] has bent the path, if it is real."""
+_MOST_DISTURBANCE, _UNKNOWN_DRAG = 4.0, 1.5
+"""No real one changes by more than this [m/s^2], plus drag that is not modelled reversing [1/s]."""
 
 _FIT_TIME, _FIT_POSES = 0.2, 6
 """Doubted poses are judged over this time [s] and this many, enough to show an acceleration."""
@@ -45,7 +53,7 @@ class Surprise:
         self._corrections.clear()
         self._total, self._deaf_until = np.zeros(3), until
 
-    def observe(self, time: float, correction: Array, noise_radius: float) -> Kind | None:
+    def observe(self, time: float, correction: Array, noise: Noise) -> Kind | None:
         """Take a pose's correction to the velocity, and return the fault that it completes."""
         if time < self._deaf_until:
             return None
@@ -53,7 +61,7 @@ class Surprise:
         self._total += correction
         while self._corrections[0][0] < time - WINDOW:
             self._total -= self._corrections.popleft()[1]
-        limit = max(_MOST_CORRECTION, _CORRECTION_PER_NOISE * noise_radius)
+        limit = max(noise.slack * _MOST_CORRECTION, _CORRECTION_PER_NOISE * noise.position_radius)
         if math.hypot(*self._total.tolist()) < limit:
             return None
         self.settle(time + WINDOW)
@@ -61,6 +69,56 @@ class Surprise:
             return Kind.POSE_IMPLAUSIBLE
         self.began = time - 2 * WINDOW
         return Kind.KNOCK
+
+
+class WindUp:
+    """Notices a disturbance that grows only because the poses ignore the controller.
+
+    A tracker that carries a hidden body on in a straight line does that: the controller pushes
+    ever harder, and the filter explains the lack of an answer by a force. A real force bends the
+    path first, and its estimate then settles.
+    """
+
+    def __init__(self) -> None:
+        """Start with no estimates."""
+        self._rows: deque[list[float]] = deque(maxlen=_SPANS[-1] + 1)
+        """Time, measured position, disturbance and speed."""
+
+    def clear(self) -> None:
+        """Forget the estimates so far."""
+        self._rows.clear()
+
+    def began(self, estimate: Estimate, noise: Noise) -> float | None:
+        """Take the next estimate, and return when the poses became false, if they have."""
+        rows = self._rows
+        if rows and estimate.time < rows[-1][0] + _SAMPLE_TIME:
+            return None
+        speed = math.hypot(*estimate.state[VELOCITY].tolist())
+        rows.append([estimate.time, *estimate.measured[:3], *estimate.disturbance, speed])
+        if len(rows) <= _SPANS[0]:
+            return None
+        if math.dist(rows[-1][4:7], rows[-_SPANS[0] - 1][4:7]) < _WIND_UP / 3:
+            return None
+        table = np.array(rows)
+        straight = None
+        for span in _SPANS:
+            if not _is_straight(table[-span - 1 :], noise.path_radius(speed)):
+                break
+            straight = table[-span - 1 :]
+        if straight is not None:
+            first, middle, last = straight[[0, len(straight) // 2, -1], 4:7]
+            growing = math.dist(last, middle) > math.dist(middle, first)
+            if growing and math.dist(last, first) > noise.slack * _WIND_UP:
+                return float(straight[0, 0]) - _SAMPLE_TIME
+        limit = _MOST_DISTURBANCE + _UNKNOWN_DRAG * table[:, -1].max()
+        return float(table[0, 0]) if math.dist(table[-1, 4:7], table[0, 4:7]) > limit else None
+
+
+def _is_straight(rows: Array, radius: float) -> bool:
+    """Return whether rows that begin with (time, x, y, z) keep to one velocity."""
+    times, places = rows[:, 0] - rows[:, 0].mean(), rows[:, 1:4] - rows[:, 1:4].mean(axis=0)
+    line = np.outer(times, times @ places / (times @ times))
+    return bool(np.linalg.norm(places - line, axis=1).max() < radius)
 
 
 class Recovery:
@@ -73,6 +131,8 @@ class Recovery:
     def __init__(self) -> None:
         """Start with no poses."""
         self._samples: deque[tuple[float, Array, Array]] = deque()
+        self.needs_proof = False
+        """Set once the source has made up a motion, which could also pass for a calm flight."""
 
     def clear(self) -> None:
         """Forget the poses so far."""
@@ -103,5 +163,5 @@ class Recovery:
             ours = acceleration < commanded / 2 and distance < _NEAR + _FASTEST_DRIFT * blind_time
         else:
             near = distance < _NEAR + _DRIFT * blind_time and speed < _SPEED_ERROR
-            ours = near and acceleration < _CALM_ERROR
+            ours = near and acceleration < _CALM_ERROR and not self.needs_proof
         return (parabola[0], parabola[1]) if ours and scatter < 2 * noise_radius else None

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lmpc_racing_ros.model.signals import Array
-from lmpc_racing_ros.settings.control import Estimation
+from lmpc_racing_ros.settings import Settings
 
 _SMOOTHING = 0.01
 """The share by which each pose moves a variance: an average over 100 of them."""
@@ -19,6 +19,8 @@ _SLOWEST = 0.5
 """Below this speed [m/s] an error in time hardly shows in the position."""
 _LEAST_JITTER = 0.001
 """Stamps are allowed at least this much scatter [s]."""
+_FIXED_MODEL_SLACK = 3.0
+"""A model that is never fitted misses a real drone at speed by about this many times as much."""
 
 
 class Noise:
@@ -28,10 +30,12 @@ class Noise:
     alone is jitter, and the rest is noise.
     """
 
-    def __init__(self, settings: Estimation) -> None:
+    def __init__(self, settings: Settings) -> None:
         """Start from the settings."""
-        self._least_position = (_LEAST_SHARE * settings.position_noise) ** 2
-        self._least_tilt = (_LEAST_SHARE * settings.attitude_noise) ** 2
+        self.slack = 1.0 if settings.learning.model else _FIXED_MODEL_SLACK
+        """The factor on every limit that stands for the model's error."""
+        self._least_position = (_LEAST_SHARE * settings.estimation.position_noise) ** 2
+        self._least_tilt = (_LEAST_SHARE * settings.estimation.attitude_noise) ** 2
         self._position, self._tilt, self._jitter = self._least_position, self._least_tilt, 0.0
         self._last = np.zeros(6)
 
@@ -49,6 +53,10 @@ class Noise:
     def time_radius(self) -> float:
         """A pose's time may be off by this much [s]."""
         return _SAME * math.sqrt(max(self._jitter, _LEAST_JITTER**2))
+
+    def path_radius(self, speed: float) -> float:
+        """Return how far a position may lie from a smooth path at this speed [m]."""
+        return self.position_radius + speed * self.time_radius / 2
 
     def position_variances(self, velocity: Array) -> Array:
         """Return the variance of each coordinate at this velocity [m^2]."""

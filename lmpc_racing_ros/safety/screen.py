@@ -31,7 +31,7 @@ from lmpc_racing_ros.safety.clock import EARLY, PoseClock
 from lmpc_racing_ros.safety.crash import ON_FLOOR, CrashWatch
 from lmpc_racing_ros.safety.incidents import Incidents
 from lmpc_racing_ros.safety.jumps import AttitudeCheck, is_jump
-from lmpc_racing_ros.safety.motion import WINDOW, Recovery, Surprise
+from lmpc_racing_ros.safety.motion import WINDOW, Recovery, Surprise, WindUp
 from lmpc_racing_ros.safety.noise import Noise
 from lmpc_racing_ros.safety.stillness import StillPosition
 from lmpc_racing_ros.settings import Settings
@@ -39,6 +39,8 @@ from lmpc_racing_ros.settings.drone import Model
 
 _FARTHEST = 1e3
 """No room is this large [m]."""
+_LONGEST_FRAME = 0.019
+"""The slowest cameras take a frame every 20 ms. The same numbers for longer [s] are judged."""
 _LIFT_OFF, _LIFT_OFF_SPEED, _LIFT_OFF_TIME = 0.01, 0.5, 0.3
 """This high [m] a drone flies, at up to this speed [m/s], which is known after this time [s]."""
 _SLIDE = 0.1
@@ -55,9 +57,9 @@ class PoseScreen:
     def __init__(self, settings: Settings, early: float = EARLY) -> None:
         """Accept stamps that are up to `early` [s] ahead of their arrival."""
         self._settings, self._ekf = settings, Ekf(settings)
-        self._clock, self._noise = PoseClock(settings, early), Noise(settings.estimation)
+        self._clock, self._noise = PoseClock(settings, early), Noise(settings)
         self._still, self._surprise = StillPosition(settings, self._ekf), Surprise()
-        self._recovery, self._crash = Recovery(), CrashWatch()
+        self._wind_up, self._recovery, self._crash = WindUp(), Recovery(), CrashWatch()
         self._calibration = Calibration()
         self.incidents = Incidents()
         self.attitude = AttitudeCheck(
@@ -92,7 +94,9 @@ class PoseScreen:
 
     def set_model(self, model: Model) -> None:
         """Change to a fitted model."""
-        self._ekf.set_model(model)
+        if model != self._ekf.model:
+            self._ekf.set_model(model)
+            self._wind_up.clear()
 
     def assume_hover(self) -> None:
         """Take the next pose as that of a drone at rest in the air, wherever it is."""
@@ -137,6 +141,8 @@ class PoseScreen:
     def _judge(self, raw: Pose) -> None:
         if self._calibration.body is not self.body:
             self._change_body(self._calibration.body)
+        if self._is_repeat(raw):
+            return
         whole = has_attitude(raw.quaternion)
         last_raw, self._last_raw = self._last_raw, raw if whole else self._last_raw
         # With no attitude of its own, the last one is good enough to move the origin.
@@ -157,9 +163,22 @@ class PoseScreen:
             elif not self._phase.airborne:
                 self._calibration.rest(_numbers(raw))
 
+    def _is_repeat(self, raw: Pose) -> bool:
+        """Return whether this is the last frame sent again, which says nothing new."""
+        last = self._last_raw
+        return (
+            last is not None
+            and self._resting is None
+            and raw.time - last.time < _LONGEST_FRAME
+            and raw.position.tolist() == last.position.tolist()
+            and raw.quaternion.tolist() == last.quaternion.tolist()
+        )
+
     def _place(self, time: float, measured: list[float], whole: bool) -> None:
         """Believe any pose, since a drone whose motors are off may be carried anywhere."""
         self._noise.observe(np.array(measured), np.zeros(3))
+        self._wind_up.clear()
+        self._recovery.needs_proof = False
         if self._placed_in_air:
             self._resting, self._placed_in_air = None, False
             self._surprise.settle(time + _LIFT_OFF_TIME)
@@ -178,12 +197,13 @@ class PoseScreen:
             self._reject(Kind.POSE_JUMP)
         elif abs(measured[HEIGHT] - height) > _LIFT_OFF:
             self._resting = None
+            self._wind_up.clear()
             self._ekf.unsettle(_LIFT_OFF_SPEED, time)
             self._surprise.settle(time + _LIFT_OFF_TIME)
             return True
         else:
-            self._believe(self._ekf.place(time, np.array(measured)))
-            self.attitude.assume(whole)
+            self._ekf.time = time
+            self._believe(self._ekf.place(time, np.array(self.attitude.on_floor(measured, whole))))
             if self._phase not in (Phase.HOP, Phase.LANDING) and time - since > _DOWN_TIME:
                 place = "({:.2f}, {:.2f}) m".format(*measured)
                 self.crash = Fault(Kind.DOWN, f"the drone lies on the floor at {place}")
@@ -195,12 +215,12 @@ class PoseScreen:
         ekf.predict(time)
         innovation, velocity = np.array(measured) - ekf.state[MEASURED], ekf.state[VELOCITY].copy()
         innovation[5] = wrap(innovation[5])
-        with_attitude = self.attitude.passes(measured, innovation, whole)
+        with_attitude = self.attitude.passes(measured, innovation, whole, self.doubt is not None)
         self._crash.observe(time, measured, math.hypot(*velocity.tolist()))
         moved = self._still.observe(measured[:3], noise.position_radius)
         if not (moved or self._still.frozen or self.doubt):
             tilt = np.array(measured[3:5]) if with_attitude else None
-            self._still.check(last, noise.position_radius, tilt)
+            self._still.check(last, noise, tilt)
         if self._still.frozen:
             self._undo(Kind.POSE_FROZEN, self._still.since, measured)
         elif self._is_ours(last, innovation, velocity, moved):
@@ -218,16 +238,16 @@ class PoseScreen:
             implausible = self.doubt is Kind.POSE_IMPLAUSIBLE
             jumped = self.doubt is Kind.POSE_JUMP
             return not (implausible or is_jump(ekf, last, innovation, self._noise, jumped))
-        radius = self._noise.position_radius + self._noise.time_radius * math.hypot(*velocity) / 2
+        radius = self._noise.path_radius(math.hypot(*velocity))
         errors = moved and self._recovery.observe(
             ekf.time, innovation[:3].copy(), velocity, blind_time, radius
         )
         if not errors:
             self.doubt = self.doubt or Kind.POSE_GAP
             return False
-        ekf.state[VELOCITY] += errors[1]
-        ekf.shift(np.concatenate([errors[0], np.zeros(3)]))
+        ekf.take_up(*errors)
         ekf.unsettle(_RECOVERED_SPEED, ekf.time)
+        self._wind_up.clear()
         innovation[:3] -= errors[0]
         self._surprise.settle(ekf.time + WINDOW)
         return True
@@ -240,9 +260,13 @@ class PoseScreen:
             np.array(measured), with_attitude, noise.position_variances(velocity)
         )
         correction = estimate.state[VELOCITY] - velocity
-        surprise = self._surprise.observe(ekf.time, correction, noise.position_radius)
+        surprise = self._surprise.observe(ekf.time, correction, noise)
+        false_since = self._wind_up.began(estimate, noise)
         if surprise is Kind.POSE_IMPLAUSIBLE:
-            self._undo(surprise, self._surprise.began, measured)
+            false_since = self._surprise.began
+        if false_since is not None:
+            self._recovery.needs_proof = True
+            self._undo(Kind.POSE_IMPLAUSIBLE, false_since, measured)
             return
         if with_attitude:
             noise.observe(innovation, velocity)
@@ -262,7 +286,7 @@ class PoseScreen:
     def _undo(self, kind: Kind, since: float, measured: list[float]) -> None:
         if self.doubt is None and self._touches_down(measured):
             return
-        if self.doubt is None:
+        if self.doubt is None or kind is Kind.POSE_IMPLAUSIBLE:
             self.estimate = self._ekf.undo(since)
         self._reject(kind)
 
@@ -271,7 +295,8 @@ class PoseScreen:
         if self._phase is Phase.HOP or abs(measured[HEIGHT] - self.floor) > ON_FLOOR:
             return False
         self._resting = (self._ekf.time, measured[HEIGHT])
-        self._believe(self._ekf.place(self._ekf.time, np.array(measured)))
+        standing = self.attitude.on_floor(measured, self.attitude.doubt is None)
+        self._believe(self._ekf.place(self._ekf.time, np.array(standing)))
         return True
 
     def _reject(self, kind: Kind) -> None:

@@ -8,15 +8,19 @@ from dataclasses import replace
 
 from lmpc_racing_ros.estimation.ekf import Ekf
 from lmpc_racing_ros.model.prediction import Predictor
-from lmpc_racing_ros.model.signals import POSITION, TILT, Array, Estimate
+from lmpc_racing_ros.model.signals import POSITION, TILT, VELOCITY, Array, Estimate
+from lmpc_racing_ros.safety.noise import Noise
 from lmpc_racing_ros.settings import Settings
 
 _SPEED_ERROR, _ACCELERATION_ERROR = 0.04, 0.3
 """What a prediction may get wrong near a hover [m/s, m/s^2], about four deviations."""
 _HORIZON, _STAGGER = 0.6, 0.2
 """Predictions run this long [s], and a new one begins this often, so one is always ripe."""
-_LEAST_TILT_CHANGE = 0.07
-"""Commands that change the tilt by less [rad] prove nothing, since a draught can undo as much."""
+_LATENESS = 0.04
+"""The drone may answer a command this much later than the model says [s]."""
+_SUDDEN_CHANGE, _LASTING_CHANGE, _LASTING_TIME = 0.2, 0.1, 0.35
+"""A tilt must follow commands that change by this [rad], or by that over so long a time [s].
+Less proves nothing, since a real attitude loop dwells at the top of a swing."""
 
 
 class StillPosition:
@@ -40,7 +44,7 @@ class StillPosition:
             self._predictions.clear()
         return moved
 
-    def check(self, last: Estimate, radius: float, tilt: Array | None) -> None:
+    def check(self, last: Estimate, noise: Noise, tilt: Array | None) -> None:
         """Set `frozen` if the drone has surely left a position that has not moved.
 
         `last` is the newest estimate. A believed `tilt` keeps trims out of the predictions.
@@ -58,7 +62,9 @@ class StillPosition:
             if tilt is not None:
                 state[TILT] = tilt
             elapsed = ekf.time - first.time
-            allowed = 2 * radius + _SPEED_ERROR * elapsed + _ACCELERATION_ERROR / 2 * elapsed**2
+            error = _SPEED_ERROR * elapsed + _ACCELERATION_ERROR / 2 * elapsed**2
+            error += _LATENESS * math.dist(state[VELOCITY], first.state[VELOCITY])
+            allowed = 2 * noise.position_radius + noise.slack * error
             self.frozen |= math.dist(state[POSITION], first.state[POSITION]) > allowed
             if elapsed < _HORIZON:
                 carried.append((first, replace(latest, time=ekf.time, state=state)))
@@ -70,7 +76,7 @@ class StillTilt:
 
     def __init__(self, ekf: Ekf) -> None:
         """Follow the filter's commands with its model's attitude poles."""
-        self._ekf, self._time = ekf, -math.inf
+        self._ekf, self._time, self._since = ekf, -math.inf, -math.inf
         self._expected = self._expected_at_anchor = (0.0, 0.0)
         self._anchor = [math.inf] * 2
         self._frozen = False
@@ -79,7 +85,7 @@ class StillTilt:
         """Start afresh, with a drone that is level at the filter's time."""
         self._time, self._expected, self._anchor = self._ekf.time, (0.0, 0.0), [math.inf] * 2
 
-    def frozen(self, tilt: list[float], radius: float) -> bool:
+    def frozen(self, tilt: list[float], noise: Noise) -> bool:
         """Take (roll, pitch) at the filter's time, and return whether it has ceased to follow."""
         ekf, model = self._ekf, self._ekf.model
         _, roll, pitch = ekf.history.at(ekf.time - model.delay - model.rate_lag).tolist()
@@ -88,8 +94,10 @@ class StillTilt:
             roll + (self._expected[0] - roll) * math.exp(model.roll_alpha * elapsed),
             pitch + (self._expected[1] - pitch) * math.exp(model.pitch_alpha * elapsed),
         )
-        if math.dist(tilt, self._anchor) > radius:
+        if math.dist(tilt, self._anchor) > noise.tilt_radius:
+            self._since = ekf.time
             self._anchor, self._expected_at_anchor, self._frozen = tilt, self._expected, False
         change = math.dist(self._expected, self._expected_at_anchor)
-        self._frozen |= change > max(2 * radius, _LEAST_TILT_CHANGE)
+        limit = _LASTING_CHANGE if ekf.time - self._since > _LASTING_TIME else _SUDDEN_CHANGE
+        self._frozen |= change > max(2 * noise.tilt_radius, noise.slack * limit)
         return self._frozen

@@ -199,22 +199,23 @@ class Watchdog:
         settings, model, last = self._settings, self._predictor.model, self._flying
         if last is not None and last.done and not isinstance(last, Braking):
             return None
-        if last is None and self.phase is Phase.HOP and (now.blind or self.screen.resting):
-            return PutDown(now, settings, model)
+        if last is None and self.screen.resting:
+            return PutDown(now, settings, model, self._predictor.history)
+        if last is None and self.phase is Phase.HOP and now.blind:
+            return PutDown(now, settings, model, None)
         fast = math.hypot(*now.state[VELOCITY]) > _HOVERING
         if last is None and fast and self.phase not in (Phase.HOP, Phase.LANDING):
             return Braking(now, self._plan, self._brake, settings, model)
         return Landing(now, self.screen.floor, self._course.current, settings, model)
 
     def _belief(self, now: float) -> tuple[Estimate, bool]:
-        """Return the estimate to fly by, and whether it comes from a fresh pose."""
+        """Return the estimate to fly by, and whether a pose is behind it."""
         seen: Estimate | None = self.screen.estimate
         age = math.inf if seen is None else now - seen.time
-        fresh = age <= _POSE_LATENCY
-        estimate = seen if seen and fresh else self.screen.coast(now - _POSE_LATENCY)
+        estimate = seen if seen and age <= _POSE_LATENCY else self.screen.coast(now - _POSE_LATENCY)
         if now - estimate.time > 2 * _POSE_LATENCY:
             estimate = replace(estimate, time=now)
-        return estimate, fresh
+        return estimate, age <= self._settings.safety.pose_timeout
 
     def _situation(self, now: float) -> Situation:
         estimate, fresh = self._belief(now)

@@ -69,6 +69,8 @@ def nominal_physics(model: Model) -> Physics:
 class SimulatedDrone:
     """A point mass under a second-order attitude loop, with a floor to stand on."""
 
+    _velocity: list[float]
+    _attitude: list[float]
     _sent: tuple[float, float, float, float]
 
     def __init__(self, drone: Drone, physics: Physics, seed: int = 0) -> None:
@@ -121,24 +123,53 @@ class SimulatedDrone:
                 self._wind[axis] += dt / _GUST_TIME * (physics.wind[axis] - self._wind[axis]) + kick
         ticks = max(math.ceil(dt / _TICK - 1e-6), 1)
         tick = dt / ticks
-        shares = _share(tick, physics.thrust_lag), _share(tick, physics.rate_lag)
+        self._shares = _share(tick, physics.thrust_lag), _share(tick, physics.rate_lag)
         for _ in range(ticks):
             while self._in_flight and self._in_flight[0][0] <= self._time + tick / 2:
                 self._acting = self._in_flight.popleft()[1]
-            self._tick(tick, *shares)
+            self._tick(tick)
         return np.array(self._position + self._velocity + self._attitude)
 
+    def push(self, change: Array) -> None:
+        """Add to the velocity at once [m/s]."""
+        self._velocity = (self._velocity + change).tolist()
+
+    def hang(self, roll: float, pitch: float) -> None:
+        """Stop where the drone is, at this tilt [rad], until it is placed again."""
+        self._velocity, self._attitude[:2], self._hanging = [0.0] * 3, (roll, pitch), True
+
     def _place(self, position: list[float], yaw: float, thrust: float) -> None:
-        self._position, self._velocity = position, [0.0] * 3
+        self._position, self._velocity, self._hanging = position, [0.0] * 3, False
         self._attitude, self._rates, self._thrust = [0.0, 0.0, yaw], [0.0, 0.0], thrust
         self._acting = self._sent = (thrust / self._thrust_gain, 0.0, 0.0, yaw)
         self._in_flight: deque[tuple[float, tuple[float, float, float, float]]] = deque()
 
-    def _tick(self, dt: float, thrust_share: float, rate_share: float) -> None:
-        physics, attitude = self.physics, self._attitude
-        thrust, *tilt, yaw = self._acting
+    def _tick(self, dt: float) -> None:
         self._time += dt
-        self._flown += dt * (thrust > 0)
+        if self._acting[0] > 0:
+            self._flown += dt
+        if self._hanging:
+            return
+        self._actuate(dt)
+        roll, pitch, yaw = self._attitude
+        forward, left = math.cos(roll) * math.sin(pitch), -math.sin(roll)
+        cosine, sine = math.cos(yaw), math.sin(yaw)
+        up = (
+            cosine * forward - sine * left,
+            sine * forward + cosine * left,
+            math.cos(roll) * math.cos(pitch),
+        )
+        for axis, acceleration in enumerate(self._acceleration(up)):
+            self._position[axis] += dt * (self._velocity[axis] + dt * acceleration / 2)
+            self._velocity[axis] += dt * acceleration
+        if self._position[2] <= 0:
+            self._position[2], self._velocity, self._rates = 0.0, [0.0] * 3, [0.0, 0.0]
+            self._attitude[:2] = 0.0, 0.0
+
+    def _actuate(self, dt: float) -> None:
+        """Advance the thrust and the attitude."""
+        physics, attitude, (thrust_share, rate_share) = self.physics, self._attitude, self._shares
+        thrust, *tilt, yaw = self._acting
         self._thrust += thrust_share * (self._thrust_gain * thrust - self._thrust)
         most = physics.angular_acceleration * dt
         for axis in (0, 1):
@@ -148,25 +179,20 @@ class SimulatedDrone:
             attitude[axis] += dt * self._rates[axis]
         if self._position[2] > 0:
             attitude[2] = wrap(attitude[2] + dt * _YAW_POLE * wrap(yaw - attitude[2]))
-        self._translate(dt)
-        if self._position[2] <= 0:
-            self._position[2], self._velocity, self._rates = 0.0, [0.0] * 3, [0.0, 0.0]
-            attitude[:2] = 0.0, 0.0
 
-    def _translate(self, dt: float) -> None:
-        roll, pitch, yaw = self._attitude
-        forward, left = math.cos(roll) * math.sin(pitch), -math.sin(roll)
-        cosine, sine, push = math.cos(yaw), math.sin(yaw), self._thrust / self._mass
-        without_drag = (
-            push * (cosine * forward - sine * left),
-            push * (sine * forward + cosine * left),
-            push * (math.cos(roll) * math.cos(pitch)) - GRAVITY,
+    def _acceleration(self, up: tuple[float, float, float]) -> list[float]:
+        """Return it for a body whose z axis is `up` [m/s^2]."""
+        push, drag, velocity, wind = (
+            self._thrust / self._mass,
+            self.physics.drag,
+            self._velocity,
+            self._wind,
         )
-        velocity, drag = self._velocity, self.physics.drag
-        for axis in (0, 1, 2):
-            acceleration = without_drag[axis] - drag * (velocity[axis] - self._wind[axis])
-            self._position[axis] += dt * (velocity[axis] + dt * acceleration / 2)
-            velocity[axis] += dt * acceleration
+        return [
+            push * up[0] - drag * (velocity[0] - wind[0]),
+            push * up[1] - drag * (velocity[1] - wind[1]),
+            push * up[2] - GRAVITY - drag * (velocity[2] - wind[2]),
+        ]
 
 
 def _share(dt: float, lag: float) -> float:

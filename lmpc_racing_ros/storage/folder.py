@@ -18,6 +18,7 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.writing import csv_text, write_atomically
 from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Drone
 from lmpc_racing_ros.settings.file import read_settings, settings_text
 from lmpc_racing_ros.storage.fault_file import FAULT_FILE
 from lmpc_racing_ros.storage.lap_files import lap_texts, read_lap
@@ -55,9 +56,16 @@ class RaceFolder:
         self.path, self.track, self.settings = path, track, settings
         self.origin = origin
         """What flew the race, such as the plant and the seed."""
+        self.latest_origin = origin
+        """The same since the race was last resumed."""
         self._rows: dict[Path, list[object]] = {}
         self._known_laps = len(self._lap_folders())
         self._release: Callable[[], object] | None = None
+
+    @property
+    def flown_on(self) -> str:
+        """What flies the next lap, as `Lap.flown_on` says it."""
+        return _flown_on(self.latest_origin, self.settings.drone)
 
     def claim(self) -> None:
         """Become the folder's only writer, until `release` or the end of this object or process.
@@ -115,6 +123,7 @@ class RaceFolder:
         try:
             header = json.loads(file.read_text(encoding="utf-8"))
             version, origin = int(header["format"]), dict(header["origin"])
+            latest_origin = dict(header.get("latest_origin", origin))
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(f"is damaged ({type(error).__name__}: {error})", file) from error
         if version > FORMAT:
@@ -123,11 +132,19 @@ class RaceFolder:
             )
         latest = [path / "settings.yaml", *_changed_settings(path)][-1]
         settings = read_settings(latest, Settings())
-        return cls(path, load_track(path / "track.yaml"), settings, origin)
+        folder = cls(path, load_track(path / "track.yaml"), settings, origin)
+        folder.latest_origin = latest_origin
+        return folder
 
     @classmethod
-    def resume(cls, path: Path | str, track: Track, settings: Settings) -> "RaceFolder":
-        """Open a race to fly on. Another track or drone is refused."""
+    def resume(
+        cls,
+        path: Path | str,
+        track: Track,
+        settings: Settings,
+        origin: Mapping[str, Any] | None = None,
+    ) -> "RaceFolder":
+        """Open a race to fly on, with what `origin` names. Another track or airframe is refused."""
         folder = cls.open(path)
         os.close(_lock(folder.path))
         if track_text(track) != track_text(folder.track):
@@ -137,24 +154,30 @@ class RaceFolder:
                 path,
             )
         before, now = folder.settings.drone.values(), settings.drone.values()
-        if changes := [f"{key} was {before[key]}" for key in before if before[key] != now[key]]:
+        changes = [f"{key} was {before[key]}" for key in before if before[key] != now[key]]
+        if (before["name"], before["radius"]) != (now["name"], now["radius"]):
             raise InputError(
                 f"was raced with the drone {before['name']!r}, and cannot be resumed with the "
                 f"different drone {now['name']!r} ({', '.join(changes)})",
                 path,
             )
-        if settings != folder.settings:
-            name = f"settings_from_lap_{len(folder._lap_folders())}.yaml"
-            try:
+        try:
+            if settings != folder.settings:
+                name = f"settings_from_lap_{len(folder._lap_folders())}.yaml"
                 write_atomically(folder.path / name, settings_text(settings))
-            except OSError as error:
-                raise InputError(f"cannot be written to: {error.strerror}", path) from error
-            folder.settings = settings
+                folder.settings = settings
+            if origin is not None and origin != folder.latest_origin:
+                folder.latest_origin = dict(origin)
+                folder._write_header()
+        except OSError as error:
+            raise InputError(f"cannot be written to: {error.strerror}", path) from error
         return folder
 
     def laps(self) -> Iterator[Lap]:
         """Read the laps in order, one at a time."""
-        return map(read_lap, self._lap_folders())
+        # Format 1 does not say what each lap was flown on, and did not let the drone change.
+        drone = read_settings(self.path / "settings.yaml", Settings()).drone
+        return (read_lap(path, _flown_on(self.origin, drone)) for path in self._lap_folders())
 
     def add(self, lap: Lap) -> None:
         """Store a lap. After an `OSError` the race is intact, and the call can be repeated."""
@@ -181,6 +204,7 @@ class RaceFolder:
 
     def _write_header(self) -> None:
         header = {"format": FORMAT, "version": __version__, "origin": self.origin}
+        header["latest_origin"] = self.latest_origin
         write_atomically(self.path / "race.json", json.dumps(header, indent=1) + "\n")
 
     def _write_table(self) -> None:
@@ -196,6 +220,13 @@ class RaceFolder:
 def read_laps(path: Path | str) -> Iterator[Lap]:
     """Read the laps of a race folder in order, one at a time."""
     return RaceFolder.open(path).laps()
+
+
+def _flown_on(origin: Mapping[str, Any], drone: Drone) -> str:
+    if not origin.get("plant"):
+        return ""
+    limits = f"{1000 * drone.mass:g} g, {drone.thrust_max:g} N, {drone.tilt_max:g} rad"
+    return f"{origin['plant']} ({drone.name}, {limits})"
 
 
 def _lock(path: Path) -> int:

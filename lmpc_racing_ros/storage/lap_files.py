@@ -49,14 +49,18 @@ def lap_texts(lap: Lap) -> dict[str, str]:
     }
 
 
-def read_lap(folder: Path, *, samples: bool = True) -> Lap:
-    """Read a lap's folder. Without `samples`, its flight is empty."""
+def read_lap(folder: Path, flown_on: str = "", *, samples: bool = True) -> Lap:
+    """Read a lap's folder. Without `samples`, its flight is empty.
+
+    `flown_on` is for a lap of format 1, which does not say.
+    """
     file = folder / "lap.json"
     try:
         summary = json.loads(file.read_text(encoding="utf-8"))
         verdict = summary["verdict"]
         verdict["crossings"] = tuple(Crossing(**item) for item in verdict["crossings"])
         verdict["clearance"] = _number(verdict["clearance"], math.inf)
+        summary.setdefault("flown_on", flown_on)
         failure = verdict.pop("failure")
         if "role" not in summary:
             summary["role"], verdict["faults"] = role_of(summary["controller"]), faults_in(failure)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from core_support import SETTINGS, TRACK, learned_laps, record_of, wobbling_flight
 
-from lmpc_racing_ros.analysis.stress import random_physics
+from lmpc_racing_ros.analysis.stress.races import random_physics
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.estimation.identification import fit
 from lmpc_racing_ros.settings.sources import gather_settings

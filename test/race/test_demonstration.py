@@ -91,7 +91,7 @@ def test_another_plant_or_track_imports_a_folder(earlier):
     path, best = earlier
     assert read_demonstration(COURSE, using(path), "hardware").controller == "imported"
     renamed = replace(COURSE, track=replace(TRACK, gates=TRACK.gates[:-1]))
-    lap = read_demonstration(build_course(renamed.track, 0.07), using(path), "nominal")
+    lap = read_demonstration(build_course(renamed.track, 0.07), using(path), best.flown_on)
     assert lap.controller == "imported"
     assert lap.verdict.time < best.verdict.time
     assert (

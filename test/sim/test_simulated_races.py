@@ -146,3 +146,17 @@ def test_the_manuals_example_runs_and_the_manual_names_the_whole_api(tmp_path, m
     assert all(
         f"`{name}" in page and getattr(lmpc_racing_ros, name) for name in lmpc_racing_ros.__all__
     )
+
+
+@pytest.mark.parametrize("change", [["--plant", "realistic"], ["--set", "drone.mass=0.035"]])
+def test_a_race_resumed_on_another_drone_begins_slowly_and_stays_clean(track, change):
+    race = ["simulate", *track, "--plant", "nominal", "--out", "race"]
+    assert main([*race, "--laps", "4"]) == 0
+    assert main([*race, "--laps", "1", "--resume", *change]) == 0
+    assert main([*race, "--laps", "1", "--resume", *change]) == 0
+    *_, fast, slow, faster = laps = list(lmpc_racing_ros.read_laps("race"))
+    assert times(laps)[-2] > 1.3 * times(laps)[-1] > 1.3 * times(laps)[-3]
+    assert (slow.restarted, faster.restarted) == (True, False)
+    assert fast.flown_on.startswith("nominal")
+    assert fast.flown_on != slow.flown_on == faster.flown_on
+    assert fast.flown_on in slow.backed_off

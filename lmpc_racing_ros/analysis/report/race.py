@@ -97,8 +97,13 @@ def _open(path: Path) -> _Source:
         raise InputError("there is no such race folder or bag", path)
     if (path / "race.json").is_file():
         folder = RaceFolder.open(path)
-        laps, faults = folder.laps(), read_faults(path)
-        return _Source(path, folder.track, folder.settings, folder.origin, laps, faults, [])
+        laps, faults, notes = folder.laps(), read_faults(path), []
+        if folder.origin.get("plant") != folder.latest_origin.get("plant"):
+            began = venue_of(folder.origin, folder.settings.drone.name).words
+            notes.append(f"The race began elsewhere, and was resumed. It began like this: {began}")
+        return _Source(
+            path, folder.track, folder.settings, folder.latest_origin, laps, faults, notes
+        )
     # The bag libraries take a second to load, which a race folder need not pay.
     from lmpc_racing_ros.analysis.replay import open_recording, rebuild_laps
 

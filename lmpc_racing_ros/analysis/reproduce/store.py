@@ -2,13 +2,12 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-
-from joblib import Parallel, delayed
 
 from lmpc_racing_ros import __version__
 from lmpc_racing_ros.analysis.reproduce.trial import LapResult, Trial, fly
+from lmpc_racing_ros.analysis.workers import Workers
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.writing import write_atomically
 
@@ -49,10 +48,12 @@ class Store:
         text = json.dumps([vars(lap) for lap in laps], separators=(",", ":"))
         self.write(self._file(trial).relative_to(self.path), text)
 
-    def complete(self, trials: Iterable[Trial], jobs: int) -> Iterator[None]:
-        """Fly and store trials in `jobs` processes (0: one a core), and yield after each."""
-        parallel = Parallel(n_jobs=jobs or -1, return_as="generator", batch_size=1)
-        yield from parallel(delayed(self._fly)(trial) for trial in trials)
+    def complete(self, trials: Sequence[Trial], workers: Workers) -> Iterator[None]:
+        """Fly and store trials, and yield after each. The workers need not see the folder."""
+        flown = workers.map(fly, [(trial,) for trial in trials])
+        for trial, laps in zip(trials, flown, strict=True):
+            self.add(trial, laps)
+            yield
 
     def write(self, name: str | Path, content: str | bytes) -> None:
         """Store a file in the folder."""
@@ -60,9 +61,6 @@ class Store:
             write_atomically(self.path / name, content)
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}", self.path / name) from error
-
-    def _fly(self, trial: Trial) -> None:
-        self.add(trial, fly(trial))
 
     def _file(self, trial: Trial) -> Path:
         key = hashlib.sha256(repr((__version__, trial)).encode()).hexdigest()[:20]

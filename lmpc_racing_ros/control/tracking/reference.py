@@ -61,6 +61,12 @@ def straight(origin: Array, goal: Array, speed: float) -> Reference:
     return _timed(np.linspace(origin, goal, count), np.full(count, speed**2))
 
 
+def steady(origin: Array, goal: Array, speed: float) -> Reference:
+    """Fly a straight line at full speed from the start, for a goal that is never reached."""
+    count = 2 + int(np.linalg.norm(goal - origin) / (speed * STEP))
+    return Reference(np.linspace(origin, goal, count))
+
+
 def stopping_time(speed: float) -> float:
     """Return how long `stop` takes [s]. It covers half of what that time would at `speed`."""
     return max(_QUICKEST_STOP, speed / _STOP_DECELERATION)

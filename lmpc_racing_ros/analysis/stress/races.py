@@ -1,6 +1,9 @@
 """Races random drones on random tracks, and judges their true paths."""
 
+import contextlib
+import logging
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +30,21 @@ class Trial:
     failures: tuple[str, ...]
     unannounced: int
     """How many laps were over 2 % slower than the best before them with no reason given."""
+    rescues: int
+    """How many times the watchdog took over."""
+    incidents: int
+    """How many times the screen doubted poses or reported a knock, all of them wrongly."""
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Keep the racers' warnings out of a study's output, which counts them itself."""
+    log = logging.getLogger("lmpc_racing_ros")
+    was, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was
 
 
 def random_physics(seed: int) -> Physics:
@@ -47,14 +65,15 @@ def random_physics(seed: int) -> Physics:
     )
 
 
-def trial(seed: int, laps: int, settings: Settings, *, whole_flight: bool = False) -> Trial:
+@quietly()
+def trial(seed: int, laps: int, settings: Settings, whole_flight: bool = False) -> Trial:
     """Race the drone and the track that `seed` draws."""
     course = build_course(random_track(seed), settings.drone.radius)
     plant = SimulatedDrone(settings.drone, random_physics(seed), seed)
     race = Iterations(course, settings, None, laps)
     simulation = (WholeFlight if whole_flight else Simulation)(course, settings, plant, race, seed)
     times, clearances, failures = [], [], []
-    best, unannounced = math.inf, 0
+    best, unannounced, rescues, incidents = math.inf, 0, 0, 0
     for lap in simulation.laps():
         steps = [step for step in simulation.path if step[1].airborne and step[1] is not Phase.HOP]
         simulation.path.clear()
@@ -62,9 +81,15 @@ def trial(seed: int, laps: int, settings: Settings, *, whole_flight: bool = Fals
         truth = judge_path(course.track, settings.drone.radius, clock, path[:, POSITION])
         time = lap.verdict.time
         times.append(time)
+        incidents += len(lap.incidents)
+        if not whole_flight and simulation.racer.watchdog.fault:
+            rescues += 1
         clearances.append(truth.clearance)
         failures.append(lap.verdict.failure or truth.failure)
         if time is not None and not failures[-1]:
             unannounced += time > 1.02 * best and not lap.backed_off
             best = min(best, time)
-    return Trial(seed, tuple(times), tuple(clearances), tuple(failures), unannounced)
+    if whole_flight and (simulation.racer.watchdog.fault or not times):
+        rescues += 1
+    lists = tuple(times), tuple(clearances), tuple(failures)
+    return Trial(seed, *lists, unannounced, rescues, incidents)
