@@ -74,7 +74,7 @@ class Commander:
 
     def warnings(self, now: float) -> list[str]:
         """Return what does not forbid a start, but should be put right."""
-        return self.firmware.warnings() + self.feeding.warnings(now)
+        return self.firmware.warnings() + self.feeding.warnings(now, self.firmware)
 
     def why_unarmed(self) -> str:
         """Return the refusal for a start that did not get as far as `ARMED`."""

@@ -8,7 +8,7 @@ import numpy as np
 from lmpc_racing_ros.crazyflie.frames import heading
 from lmpc_racing_ros.crazyflie.link import Feed, Link
 from lmpc_racing_ros.crazyflie.onboard import OnboardAttitude
-from lmpc_racing_ros.crazyflie.releases import FULL_POSE_HEADING, Firmware
+from lmpc_racing_ros.crazyflie.releases import Firmware
 from lmpc_racing_ros.model.signals import Pose
 
 _SETTLING_TIME = 0.4
@@ -60,24 +60,31 @@ class Feeding:
 
     def refusals(self, firmware: Firmware) -> list[str]:
         """Return why the poses that the drone hears from elsewhere would upset its estimator."""
-        if self._link.feed() is not Feed.UNSCREENED or self._pose is None:
-            return []
-        yaw = abs(heading(self._pose.quaternion))
-        if firmware.repaired or yaw <= FULL_POSE_HEADING:
+        if firmware.repaired or not self._may_diverge(firmware):
             return []
         return [
-            f"onboard attitude: firmware {firmware.link.firmware} diverges on full poses at a "
-            f"heading of {math.degrees(yaw):.0f} degrees; start crazyswarm2 with "
-            "crazyswarm2.launch.py, or turn the drone to face +x"
+            f"onboard attitude: firmware {firmware.link.firmware} diverges on full poses at this "
+            "heading; start crazyswarm2 with crazyswarm2.launch.py, or turn the drone to face +x"
         ]
 
-    def warnings(self, now: float) -> list[str]:
+    def _may_diverge(self, firmware: Firmware) -> bool:
+        """Return whether the drone hears attitudes that `observe` would have kept from it."""
+        if self._link.feed() is not Feed.UNSCREENED or self._pose is None:
+            return False
+        return not firmware.takes_attitude(heading(self._pose.quaternion))
+
+    def warnings(self, now: float, firmware: Firmware) -> list[str]:
         """Return which of the safeguards this set-up goes without."""
         warnings = []
         if self._link.feed() is Feed.UNSCREENED:
             warnings.append(
                 "crazyswarm2 sends the drone unscreened poses, and one flipped frame can upset "
                 "it: start crazyswarm2 with crazyswarm2.launch.py"
+            )
+        if self._may_diverge(firmware):
+            warnings.append(
+                "at this heading those poses crash firmware before 2025.09.1: turn the drone to "
+                "face +x unless you know that its release is later"
             )
         if now - self._reported > _REPORT_TIMEOUT:
             warnings.append(

@@ -301,6 +301,13 @@ def test_old_firmware_that_hears_unscreened_poses_must_face_along_x(release, yaw
     assert "unscreened" in " ".join(wire.commander.warnings(wire.firmware.time))
 
 
+def test_an_unread_release_that_hears_unscreened_poses_flies_with_a_warning():
+    wire = Wire()
+    wire.firmware.tag, wire.yaw, wire.hears = "", 1.7, Feed.UNSCREENED
+    wire.take_off()
+    assert "crash firmware before 2025.09.1" in " ".join(wire.commander.warnings(0.0))
+
+
 @pytest.mark.parametrize(
     ("force", "seconds", "cut"),
     [
