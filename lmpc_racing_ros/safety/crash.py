@@ -10,7 +10,7 @@ from collections import deque
 
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.model.attitude import lean
-from lmpc_racing_ros.model.signals import HEIGHT, TILT, Array, Estimate
+from lmpc_racing_ros.model.signals import HEIGHT, TILT, Array, Estimate, Pose
 
 ON_FLOOR = 0.05
 """A drone within this height [m] of where it took off may be on the floor."""
@@ -20,8 +20,13 @@ _REST_TIME, _REST_DISTANCE = 0.35, 0.15
 """A drone is held if it stays this long [s] within this distance [m], as it may swing in a net."""
 _FALL = 0.1
 """It has fallen if it was last believed this far above the floor [m]."""
-_ASKEW, _TWISTED = 0.6, 0.35
+_ASKEW, _TWISTED = 0.25, 0.35
 """It hangs if it leans this much [rad], and is this far from the tilt that it was flying at."""
+
+
+def hangs(measured: list[float], flown_tilt: list[float]) -> bool:
+    """Return whether (x, y, z, roll, pitch, yaw) leans in a way that was not flown."""
+    return lean(*measured[3:5]) > _ASKEW and math.dist(measured[3:5], flown_tilt) > _TWISTED
 
 
 class CrashWatch:
@@ -32,6 +37,19 @@ class CrashWatch:
         self._poses: deque[tuple[float, list[float]]] = deque()
         self._unbroken = False
         self._speed = 0.0
+        self._numbers: list[float] = []
+        self._changed_at = -math.inf
+        self._noisy = self._alive = True
+
+    def listen(self, raw: Pose, flying: bool) -> None:
+        """Take each pose as it came. If noise ceases, a bridge is speaking and not a camera."""
+        numbers = [*raw.position.tolist(), *raw.quaternion.tolist()]
+        if numbers != self._numbers:
+            self._numbers, self._changed_at = numbers, raw.time
+        changing = raw.time - self._changed_at < _LONGEST_GAP
+        if not flying:
+            self._noisy = changing
+        self._alive = changing or not self._noisy
 
     def observe(self, time: float, measured: list[float], speed: float) -> None:
         """Take (x, y, z, roll, pitch, yaw), and the speed that the filter predicts."""
@@ -53,18 +71,14 @@ class CrashWatch:
         """Judge the poses since the last estimate, beside the state by dead reckoning."""
         (began, first), (time, last) = self._poses[0], self._poses[-1]
         held = time - began > _REST_TIME and math.dist(first[:3], last[:3]) < _REST_DISTANCE
-        if not (self._unbroken and held):
+        if not (self._alive and self._unbroken and held):
             return None
         place = "({:.2f}, {:.2f}, {:.2f}) m".format(*last)
         low = max(abs(pose[HEIGHT] - floor) for pose in (first, last)) < ON_FLOOR
         if low and believed.state[HEIGHT] > floor + _FALL:
             return Fault(Kind.DOWN, f"the drone is down on the floor at {place}")
         flown = (believed.state[TILT].tolist(), predicted[TILT].tolist())
-        hanging = all(
-            lean(*pose[3:5]) > _ASKEW and min(math.dist(pose[3:5], t) for t in flown) > _TWISTED
-            for _, pose in self._poses
-        )
-        if hanging:
+        if all(hangs(pose, tilt) for _, pose in self._poses for tilt in flown):
             angle = math.degrees(lean(*last[3:5]))
             return Fault(Kind.CAUGHT, f"the drone is caught at {place}, {angle:.0f} degrees over")
         return None

@@ -30,7 +30,7 @@ from lmpc_racing_ros.safety.calibration import Calibration
 from lmpc_racing_ros.safety.clock import EARLY, PoseClock
 from lmpc_racing_ros.safety.crash import ON_FLOOR, CrashWatch
 from lmpc_racing_ros.safety.incidents import Incidents
-from lmpc_racing_ros.safety.jumps import AttitudeCheck, is_jump
+from lmpc_racing_ros.safety.jumps import AttitudeCheck, JumpCheck
 from lmpc_racing_ros.safety.motion import WINDOW, Recovery, Surprise, WindUp
 from lmpc_racing_ros.safety.noise import Noise
 from lmpc_racing_ros.safety.stillness import StillPosition
@@ -60,11 +60,9 @@ class PoseScreen:
         self._clock, self._noise = PoseClock(settings, early), Noise(settings)
         self._still, self._surprise = StillPosition(settings, self._ekf), Surprise()
         self._wind_up, self._recovery, self._crash = WindUp(), Recovery(), CrashWatch()
-        self._calibration = Calibration()
+        self._jumps, self._calibration = JumpCheck(self._ekf, self._noise), Calibration()
         self.incidents = Incidents()
-        self.attitude = AttitudeCheck(
-            self._ekf, self._noise, self.incidents, settings.drone.tilt_max
-        )
+        self.attitude = AttitudeCheck(self._ekf, self._noise, self.incidents)
         self.estimate: Estimate | None = None
         """At the last pose that is still believed."""
         self.pose: Pose | None = None
@@ -151,11 +149,11 @@ class PoseScreen:
         )
         pose = self.body.corrected(turned) if whole or last_raw else raw
         measured = _numbers(pose) if whole else [*pose.position, *self._ekf.state[ATTITUDE]]
+        self._crash.listen(raw, self._phase.airborne)
         if not self._phase.airborne or self._placed_in_air or self.estimate is None:
             self._place(raw.time, measured, whole)
         elif self._resting is None or self._leaves_floor(raw.time, measured, whole):
-            alive = last_raw is None or raw.quaternion.tolist() != last_raw.quaternion.tolist()
-            self._fly(raw.time, measured, whole, alive)
+            self._fly(raw.time, measured, whole)
         if self.estimate and self.estimate.time == self.attitude.time == raw.time:
             self.pose = pose
             if self._resting is None:
@@ -187,7 +185,7 @@ class PoseScreen:
             self._resting = (time, self.floor)
             self._ekf.distrust_thrust()
         self.estimate, self.doubt = self._ekf.place(time, np.array(measured)), None
-        self.attitude.assume(whole)
+        self.attitude.assume(time, whole)
 
     def _leaves_floor(self, time: float, measured: list[float], whole: bool) -> bool:
         """Follow a drone that stands with its motors on, and return whether it has lifted off."""
@@ -202,14 +200,15 @@ class PoseScreen:
             self._surprise.settle(time + _LIFT_OFF_TIME)
             return True
         else:
-            self._ekf.time = time
-            self._believe(self._ekf.place(time, np.array(self.attitude.on_floor(measured, whole))))
+            self._believe(
+                self._ekf.place(time, np.array(self.attitude.on_floor(time, measured, whole)))
+            )
             if self._phase not in (Phase.HOP, Phase.LANDING) and time - since > _DOWN_TIME:
                 place = "({:.2f}, {:.2f}) m".format(*measured)
                 self.crash = Fault(Kind.DOWN, f"the drone lies on the floor at {place}")
         return False
 
-    def _fly(self, time: float, measured: list[float], whole: bool, alive: bool) -> None:
+    def _fly(self, time: float, measured: list[float], whole: bool) -> None:
         ekf, noise, last = self._ekf, self._noise, self.estimate
         assert last is not None
         ekf.predict(time)
@@ -227,17 +226,17 @@ class PoseScreen:
             self._fuse(measured, with_attitude, innovation, velocity)
         else:
             self._reject(self.doubt or Kind.POSE_JUMP)
-        # Numbers that repeat to the last digit come from a bridge, and not from a camera.
-        if self.doubt and alive and self.estimate and not self.crash:
+        if self.doubt and self.estimate and not self.crash:
             self.crash = self._crash.crash(self.estimate, ekf.state, self.floor)
 
     def _is_ours(self, last: Estimate, innovation: Array, velocity: Array, moved: bool) -> bool:
         """Return whether a position that is not frozen is the drone's."""
         ekf, blind_time = self._ekf, self._ekf.time - last.time
         if blind_time < self._settings.safety.pose_timeout:
-            implausible = self.doubt is Kind.POSE_IMPLAUSIBLE
-            jumped = self.doubt is Kind.POSE_JUMP
-            return not (implausible or is_jump(ekf, last, innovation, self._noise, jumped))
+            if blind_time > WINDOW / 2:
+                # What dead reckoning has got wrong is no knock.
+                self._surprise.settle(ekf.time + WINDOW / 2)
+            return self._jumps.passes(last, innovation, self.doubt)
         radius = self._noise.path_radius(math.hypot(*velocity))
         errors = moved and self._recovery.observe(
             ekf.time, innovation[:3].copy(), velocity, blind_time, radius
@@ -295,7 +294,7 @@ class PoseScreen:
         if self._phase is Phase.HOP or abs(measured[HEIGHT] - self.floor) > ON_FLOOR:
             return False
         self._resting = (self._ekf.time, measured[HEIGHT])
-        standing = self.attitude.on_floor(measured, self.attitude.doubt is None)
+        standing = self.attitude.on_floor(self._ekf.time, measured, self.attitude.doubt is None)
         self._believe(self._ekf.place(self._ekf.time, np.array(standing)))
         return True
 

@@ -81,9 +81,9 @@ class StillTilt:
         self._anchor = [math.inf] * 2
         self._frozen = False
 
-    def level(self) -> None:
-        """Start afresh, with a drone that is level at the filter's time."""
-        self._time, self._expected, self._anchor = self._ekf.time, (0.0, 0.0), [math.inf] * 2
+    def level(self, time: float) -> None:
+        """Start afresh, with a drone that is level at `time`."""
+        self._time, self._expected, self._anchor = time, (0.0, 0.0), [math.inf] * 2
 
     def frozen(self, tilt: list[float], noise: Noise) -> bool:
         """Take (roll, pitch) at the filter's time, and return whether it has ceased to follow."""

@@ -1,6 +1,7 @@
 """What goes wrong in a flying lab, one kind to a class, each with random details."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from typing import ClassVar
 
@@ -134,6 +135,27 @@ class Extrapolated(_BadPoses):
         return replace(last, position=last.position + velocity * (pose.time - last.time))
 
 
+class Lagging(_BadPoses):
+    """A queue fills, so that old poses come with fresh stamps."""
+
+    parts = ("both",)
+
+    def __init__(self, random: np.random.Generator) -> None:
+        """Draw how old."""
+        super().__init__(random)
+        self._frames = int(random.choice([8, 16, 30]))
+        self._queue: deque[Pose] = deque(maxlen=self._frames)
+        self.details += f", {self._frames} frames late"
+
+    def spoil(self, elapsed: float, pose: Pose) -> Pose | None:
+        """Also keep the true poses."""
+        self._queue.append(pose)
+        return super().spoil(elapsed, pose)
+
+    def _false(self, pose: Pose) -> Pose | None:
+        return max(self._queue[0], self._good[-1], key=lambda item: item.time)
+
+
 class SwappedMarkers(_BadPoses):
     """The tracker mixes the markers up, which turns the body and moves it by some centimetres."""
 
@@ -256,6 +278,7 @@ HAZARDS: dict[str, type[Hazard]] = {
     "not_finite": NotFinite,
     "other_body": OtherBody,
     "extrapolated": Extrapolated,
+    "lagging": Lagging,
     "swapped_markers": SwappedMarkers,
     "bad_stamps": BadStamps,
     "crooked_body": CrookedBody,

@@ -174,6 +174,16 @@ def test_after_a_crash_the_motors_stop_within_a_second(kind, when, named):
     assert f"[{named}]" in flight.racer.fault
 
 
+def test_a_stream_that_freezes_on_a_flipped_frame_is_no_crash():
+    class FrozenAskew(hazards.Frozen):
+        def _false(self, pose):
+            return replace(self._good[-1], quaternion=np.array([0.6, 0.0, 0.0, 0.8]))
+
+    flight = Flight(bad_poses(FrozenAskew, math.inf, noisy=False))
+    flight.assert_landed_gently()
+    assert "[caught]" not in flight.racer.fault
+
+
 @pytest.mark.parametrize("when", [MID_LAP, (Phase.HOVER, 0.1)])
 def test_a_drone_that_only_seems_to_be_on_its_back_is_not_cut(when):
     class Overturned(hazards.Hazard):
