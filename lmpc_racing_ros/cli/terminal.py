@@ -119,7 +119,7 @@ class LapTable:
         record = counts is not None and counts < min(times, default=math.inf)
         return [
             (str(lap.number), ""),
-            (printable(lap.controller), ""),
+            (_short_name(printable(lap.controller)), ""),
             ("-" if lap.time is None else f"{lap.time:.3f} s", "bold green" if record else ""),
             (_percent(counts, times[-1] if times else None), ""),
             (_percent(counts, self.bound), "dim"),
@@ -183,6 +183,12 @@ def _row(cells: list[tuple[str, str]]) -> Text:
         line.append(text.ljust(width) if name == "controller" else text.rjust(width), style)
         line.append("  ")
     return line
+
+
+def _short_name(controller: str) -> str:
+    """Fit a name such as `package.module:Class` into its column."""
+    name, width = controller.rpartition(":")[2], dict(_COLUMNS)["controller"]
+    return name if len(name) <= width else f"{name[: width - 3]}..."
 
 
 def _percent(value: float | None, reference: float | None) -> str:

@@ -36,6 +36,14 @@ def test_a_pipe_gets_one_plain_line_for_each_lap():
     ]
 
 
+def test_a_long_name_keeps_the_columns_in_line():
+    names = ("lab.pilots.careful:Careful", "lab.pilots:VeryCarefulPilot", "lmpc")
+    laps = [LapSummary(number, name, 9.0, 7, 0.1) for number, name in enumerate(names)]
+    heading, *lines, _ = shown(laps, io.StringIO()).splitlines()
+    assert [line.split()[1] for line in lines] == ["Careful", "VeryCar...", "lmpc"]
+    assert {line.index("clean") for line in lines} == {heading.index("result")}
+
+
 def test_a_terminal_also_gets_progress(monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     text = re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", shown(LAPS, Terminal(), "lap 2: brake"))
