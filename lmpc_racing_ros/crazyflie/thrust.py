@@ -78,5 +78,5 @@ def thrust_refusals(settings: Settings) -> list[str]:
         scale = f"a link.full_thrust of {link.full_thrust:g} N"
     return [
         f"thrust margin: drone.thrust_max is {drone.thrust_max:g} N, but {scale} gives "
-        f"{most:.3f} N, so lower it to that"
+        f"{most:.3f} N, so lower it to that, or set link.full_thrust to a scale that you measured"
     ]

@@ -86,6 +86,7 @@ def test_silence_names_the_topic():
         ({"drone.mass": 0.040}, "1.12 times the weight of 40.0 g"),
         ({"model.thrust_gain": 0.8}, "1.09 times"),
         ({"link.firmware": "2025.09"}, "gives 0.412 N"),
+        ({"drone.thrust_max": 0.6}, "gives 0.439 N, so lower it to that, or set link.full_thrust"),
         ({"link.full_thrust": 0.45}, "a link.full_thrust of 0.45 N gives 0.412 N"),
         ({"link.airframe": "brushless", "link.firmware": "2025.02"}, "link.full_thrust"),
     ],
