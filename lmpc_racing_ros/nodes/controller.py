@@ -113,13 +113,15 @@ class ControllerNode(RacingNode):
             return "the nodes are shutting down"
         if self._pilot is None:
             return "waiting for the solver to compile"
-        if self._setup is None or self._setup.lap < self._pilot.lap:
-            return "waiting for the recorder's safe set"
-        if self._setup.finished:
-            return f"{self._setup.finished}: launch again with resume:=true to fly more laps"
         if self._estimate is None or self._estimate.time < oldest:
             return "waiting for the estimator's state"
-        return "waiting for the watchdog" if self._echoed_at < oldest else ""
+        if self._echoed_at < oldest:
+            return "waiting for the watchdog"
+        # The recorder itself waits for those two.
+        if self._setup is None or self._setup.lap < self._pilot.lap:
+            return "waiting for the recorder's safe set"
+        finished = self._setup.finished
+        return f"{finished}: launch again with resume:=true to fly more laps" if finished else ""
 
     def _start(self) -> str:
         if (obstacle := self._obstacle()) or self._pilot is None or self._estimate is None:

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import Any, ClassVar
 
+from rclpy.duration import Duration
 from std_msgs.msg import Int32
 
 from lmpc_racing_ros.errors import RacingError
@@ -59,12 +60,16 @@ class RecorderNode(RacingNode):
         self._client = self.create_client(service.type, service.name)
         self._call: Any = None
         self._repeat_at = 0.0
+        self._has_state = self._has_command = self._model_delivered = False
+        self._models.publish(encoding.values_message(self._race.setup.model))
 
     def tick(self) -> None:
         """Follow the flight, and deal with a lap that has ended."""
         # States first, so that the commands are never further behind than the log remembers.
         states = list(self._states)
+        self._has_state |= bool(states)
         for message in self._commands:
+            self._has_command = True
             self._log.add_decision(decoding.decision_from(message))
             self._timing.add(message)
         for message in self._incidents:
@@ -83,7 +88,9 @@ class RecorderNode(RacingNode):
         if self._race.check_take_off(self._log.hops.finished(self._log.body)):
             self.get_logger().warning(self._race.setup.backed_off)
             self._call, self._repeat_at = None, 0.0
-        self._send_setup()
+        self._model_delivered = self._model_delivered or self._is_model_delivered()
+        if self._model_delivered:
+            self._send_setup()
         for warning in self._parameter_log.update():
             self.get_logger().warning(warning)
         self._log.faults.save(self._race)
@@ -140,6 +147,20 @@ class RecorderNode(RacingNode):
             # A full disk is reported with the laps.
             with contextlib.suppress(OSError):
                 write_atomically(self._folder.path / "timing.json", text)
+
+    def _is_model_delivered(self) -> bool:
+        """Return whether the estimator and the watchdog have the first model.
+
+        DDS connects each pair of nodes in its own time, so the controller could take off before
+        that. Their filters would then expect no delay, and doubt the poses of the hop.
+        """
+        models = self._models
+        return (
+            self._has_state
+            and self._has_command
+            and models.get_subscription_count() >= self.count_subscribers(models.topic_name)
+            and models.wait_for_all_acked(Duration())
+        )
 
     def _send_setup(self) -> None:
         """Send the next lap's setup until the controller has accepted it."""
