@@ -24,6 +24,8 @@ from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 from lmpc_racing_ros.nodes.runtime.parameter_log import ParameterLog
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.parameters import OWN_PARAMETERS, parameter_text, parameter_values
+from lmpc_racing_ros.storage.folder import RaceFolder
+from lmpc_racing_ros.track import load_track, track_text
 
 from .racing import PATIENCE, ROOT
 
@@ -82,6 +84,38 @@ def test_a_node_with_other_settings_is_recorded_and_named(tmp_path):
     assert "not a parameter file" in nonsense
     assert other.startswith("/lmpc/controller runs with lmpc.horizon=3")
     assert parameter_values((tmp_path / "parameters.yaml").read_text()) == nodes
+
+
+def run_by_hand(names, parameters):
+    """Nodes that all get the same parameters, as from one file, and no prepared folder."""
+    return {name: NodeDescription(name, program(name), parameters) for name in names}
+
+
+def test_nodes_that_are_run_by_hand_record_their_own_values(domain, tmp_path):
+    out = tmp_path / "race"
+    values = {"track": "figure_eight", "out": str(out), "lmpc.horizon": 11}
+    graph = run_by_hand(("track", "recorder", "physics"), values)
+    with Runner(graph, domain, tmp_path) as runner:
+
+        def recorded():
+            assert not runner.ended(), [runner.output(name) for name in graph]
+            file = out / "parameters.yaml"
+            nodes = parameter_values(file.read_text()) if file.exists() else {}
+            return nodes if len(nodes) == len(graph) else None
+
+        nodes = until(recorded)
+    assert {name: node["lmpc.horizon"] for name, node in nodes.items()} == {
+        f"/lmpc/{name}": 11 for name in graph
+    }
+    folder = RaceFolder.open(out)
+    assert folder.settings == Settings().updated({"lmpc.horizon": 11})
+    assert track_text(folder.track) == track_text(load_track("figure_eight"))
+
+
+def test_a_simulation_ends_rather_than_start_a_real_drone(domain, tmp_path):
+    with Runner(run_by_hand(("track", "link", "physics"), {}), domain, tmp_path) as runner:
+        assert until(runner.ended) == {"physics": 2}
+        assert "a real drone's link runs in /lmpc" in runner.output("physics")
 
 
 def test_in_lockstep_the_estimator_answers_a_pose_that_it_rejects(domain, tmp_path):
