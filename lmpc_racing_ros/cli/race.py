@@ -30,8 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"race folder: {folder.path}")
     if session.interrupts:
         return 130
-    if session.laps:
-        announce_report(folder.path)
+    announce_report(folder.path)
     if problem := session.problem():
         print(f"error: {problem}", file=sys.stderr)
     return 2 if session.bad_input else int(bool(problem))

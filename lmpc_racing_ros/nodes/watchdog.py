@@ -6,7 +6,7 @@ import time
 from std_msgs.msg import String
 
 from lmpc_racing_ros import msg
-from lmpc_racing_ros.faults import INTERRUPTED, fault_text
+from lmpc_racing_ros.faults import INTERRUPTED, Kind, fault_text
 from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.nodes.runtime import encoding, topics
@@ -30,6 +30,7 @@ class WatchdogNode(RacingNode):
         self._watchdog = Watchdog(self.course, self.settings, self._screen)
         self._commands, self._status = self.publisher(topics.COMMAND), self.publisher(topics.STATUS)
         self._land_requests = self.publisher(topics.LAND_REQUEST)
+        self._incidents = self.publisher(topics.INCIDENT)
         self._poses, self._models = self.inbox(topics.POSE), self.inbox(topics.MODEL)
         self._plans = Plans(self.inbox(topics.PLAN))
         self._proposals = self.inbox(topics.PROPOSAL, wake=True)
@@ -54,6 +55,7 @@ class WatchdogNode(RacingNode):
         if (decision := self._watchdog.step(now)) is not None:
             self._send(decision, self._screen.estimate.time if self._screen.estimate else 0.0)
             self._due = decision.next_time
+        self._report_incidents()
         if time.monotonic() - self._announced_at > _HEARTBEAT:
             self._announce()
 
@@ -73,6 +75,13 @@ class WatchdogNode(RacingNode):
     def _observe(self) -> None:
         for message in self._poses:
             self._screen.observe(self.now(), decoding.pose_from(message))
+
+    def _report_incidents(self) -> None:
+        for incident in self._screen.incidents.take():
+            # The others are about the poses, which the estimator's own screen reports.
+            if incident.fault.kind is Kind.TUMBLE_CHECK:
+                self._incidents.publish(encoding.incident_message(incident))
+                self.get_logger().warning(str(incident.fault))
 
     def _pass_on(self, message: msg.Command) -> None:
         # The controller starts only once its commands come back, and so waits for our poses too.

@@ -41,6 +41,15 @@ def test_sim_launch_races_and_ends_by_itself(tmp_path):
     assert [lap["clean"] for lap in rows(tmp_path / "race")] == ["true", "true"]
 
 
+def test_a_launch_whose_take_off_fails_ends_with_a_report(tmp_path):
+    (tmp_path / "short.yaml").write_text(SHORT_TRACK)
+    arguments = ("track:=short.yaml", "set:=model.thrust_gain=2")
+    with launch(tmp_path, "sim.launch.py", *arguments) as session:
+        session.end()
+        assert "no lap was flown" in session.output()
+    assert "did not lift off" in (tmp_path / "race/report.html").read_text()
+
+
 def test_two_simulations_in_one_launch_do_not_end_each_other(tmp_path):
     (tmp_path / "short.yaml").write_text(SHORT_TRACK)
     (tmp_path / "two.launch.py").write_text(TWO.format(file=ROOT / "launch" / "sim.launch.py"))

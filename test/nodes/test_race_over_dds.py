@@ -15,6 +15,7 @@ from rcl_interfaces.srv import DescribeParameters
 from rosbags.highlevel import AnyReader
 from scipy.spatial.transform import Rotation
 
+from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.nodes.runtime import display_topics, topics
 from lmpc_racing_ros.settings import Settings
@@ -40,6 +41,24 @@ class Borrowed:
 
     def step(self, now):
         return self.pid.step(now).command[:3]
+"""
+DIVE = """\
+format: 1
+start: [0, 0, 9]
+gate_size: 0.5
+frame_width: 0.05
+gates:
+  - {position: [0.8, 0, 9], yaw_deg: 0}
+  - {position: [2.8, 0, 1.0], yaw_deg: 0}
+"""
+HEEDLESS = """\
+format: 1
+race: {init: mpcc}
+mpcc: {mu: 1.0, terminal_acceleration: 4.0}
+learning: {model: false, caution: false}
+model: {thrust_lag: 0.08, delay: 0.03, drag_horizontal: 0.1, drag_vertical: 0.1}
+pid: {rate: 50.0, transit_speed: 2.0}
+simulation: {pose_rate: 100.0}
 """
 
 
@@ -223,6 +242,27 @@ def test_a_users_controller_flies_the_demonstration_on_the_public_executor(tmp_p
         assert session.end() == 0, session.output()
     (lap,) = rows(tmp_path / "race")
     assert (lap["controller"], lap["clean"]) == ("mine.pilot:Borrowed", "true")
+
+
+def test_a_thrust_that_the_watchdog_raises_is_logged_and_stored_with_the_lap(tmp_path):
+    (tmp_path / "dive.yaml").write_text(DIVE)
+    (tmp_path / "heedless.yaml").write_text(HEEDLESS)
+    options = ("--track", "dive.yaml", "--settings", "heedless.yaml", "--plant", "nominal")
+    with race(tmp_path, *options, "--laps", 0) as session:
+        assert session.end() == 0, session.output()
+    (lap,) = RaceFolder.open(tmp_path / "race").laps()
+    assert lap.verdict.clean
+    assert {incident.fault.kind for incident in lap.incidents} == {Kind.TUMBLE_CHECK}
+    assert "[tumble_check]" in (tmp_path / "race/logs/watchdog.log").read_text()
+
+
+def test_a_take_off_that_fails_gets_a_report(tmp_path):
+    (tmp_path / "short.yaml").write_text(SHORT_TRACK)
+    with race(tmp_path, "--track", "short.yaml", "--set", "model.thrust_gain=2") as session:
+        assert session.end() == 1
+        assert "[no_lift]" in session.output()
+    assert list(RaceFolder.open(tmp_path / "race").laps()) == []
+    assert "did not lift off" in (tmp_path / "race/report.html").read_text()
 
 
 def test_ctrl_c_in_flight_lands_and_leaves_nothing_behind(resumable):

@@ -17,6 +17,7 @@ from lmpc_racing_ros.nodes.launching import briefing, replay_graph
 from lmpc_racing_ros.nodes.launching.arguments import Argument, arguments_of, prepare_launch
 from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
 from lmpc_racing_ros.nodes.launching.graph import Graph, NodeDescription
+from lmpc_racing_ros.storage.fault_file import FAULT_FILE
 
 _LANDING_PATIENCE = "60"
 """Seconds between Ctrl-C and SIGTERM, and again until SIGKILL. A landing outlasts the usual 5."""
@@ -115,11 +116,13 @@ def _warn(warnings: list[str]) -> None:
 
 
 def _report(folder: Path) -> None:
-    """Write the report of a race that has laps, in a process whose memory is given back."""
+    """Write the report of a drone that has flown, in a process whose memory is given back."""
     logger = get_logger(_LOGGER)
     if not any((folder / "laps").glob("[0-9]*")):
         logger.info(f"no lap was flown, so {folder} can be used again")
-        return
+        # A take-off that has failed leaves no lap, and most needs explaining.
+        if not (folder / FAULT_FILE).exists():
+            return
     logger.info("writing the report")
     command = [sys.executable, "-m", "lmpc_racing_ros", "report", str(folder.resolve())]
     # In the race folder, since a checkout as the working directory would hide the installation.

@@ -64,8 +64,8 @@ SKIPPED_POSE = Topic(
     "In lockstep, the stamp of a pose that gave no state, so that the clock does not wait for one.",
 )  # fmt: skip
 INCIDENT = Topic(
-    "incident", msg.Incident, _reliable(1000), "estimator", "controller, recorder",
-    "Each knock, clock step and stretch of poses that was not believed.",
+    "incident", msg.Incident, _reliable(1000), "estimator, watchdog", "controller, recorder",
+    "Each knock, clock step, stretch of poses that was not believed, and raised thrust.",
 )  # fmt: skip
 BODY = Topic(
     "body", msg.Values, latched(), "estimator", "recorder",
