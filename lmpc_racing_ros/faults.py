@@ -36,6 +36,8 @@ class Kind(Enum):
     KNOCK = "Look for what the drone brushed, or for a fan or an open door."
     TUMBLE_CHECK = "Ask for more thrust in long dives and after fast climbs. The lap goes on."
     GATE_UNREACHABLE = "Look for what knocked the drone. The race goes on by itself."
+    BLOCKED = "Move that object out of the way."
+    OBJECT_POSE = "Check that the cameras see that object, and that no two have the same markers."
     CAUGHT = "Free the drone, and check its propellers before the next start."
     DOWN = "Check the battery, the propellers and the motors."
     GEOFENCE = "Check for draughts, and that the track's bounds leave room to turn."

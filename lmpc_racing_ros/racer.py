@@ -13,16 +13,18 @@ from lmpc_racing_ros.course import Course, SharedCourse, build_course
 from lmpc_racing_ros.errors import InputError, RacingError
 from lmpc_racing_ros.faults import STOP_REQUESTED, Fault, Kind
 from lmpc_racing_ros.flight.decision import Decision, Phase
-from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.flight.lap import Lap, Start
 from lmpc_racing_ros.flight.pilot import Pilot
+from lmpc_racing_ros.learning.background import Background
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.learning.lap_log import LapLog
+from lmpc_racing_ros.model.attitude import is_whole
 from lmpc_racing_ros.model.body import Body
-from lmpc_racing_ros.model.signals import POSITION, Estimate, Pose
+from lmpc_racing_ros.model.signals import POSITION, Command, Estimate, Pose
 from lmpc_racing_ros.safety.arguments import count_from, track_from, vector_from
-from lmpc_racing_ros.safety.landmarks import Landmarks
 from lmpc_racing_ros.safety.preflight import PoseChecks, weight_refusals
 from lmpc_racing_ros.safety.screen import PoseScreen
+from lmpc_racing_ros.safety.sightings import Sightings
 from lmpc_racing_ros.safety.watchdog import Watchdog
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import RaceFolder
@@ -33,6 +35,10 @@ _ORIGIN = {"command": "Racer"}
 """It names no plant, since only the caller knows what flies."""
 _LEAST_RATE = 45.0
 """Of the poses [Hz]. `poses.rate_min` is higher, for the sake of the drone's own estimator."""
+_SIMULATED_LEARNING = 1.0
+"""The package's own simulation of a circuit gets each setup this long after the line [s]."""
+_ON_THE_PAD = 0.5
+"""An episode starts within this distance of the floor below the start [m]."""
 _ROUNDING = 1e-6
 """A caller's clock may fall this far short [s] of the time that it stands for."""
 
@@ -68,20 +74,20 @@ class Racer:
             raise InputError(f"folder must be the path of a race folder, not {folder!r}")
         if settings is None:
             settings = RaceFolder.open(folder).settings if resume and folder else Settings()
-        self._wire(build_course(track, settings.drone.radius), settings)
+        self._wire(build_course(track, settings.drone.radius, settings.race.continuous), settings)
         stored = None
         if folder is not None and resume:
             stored = RaceFolder.resume(folder, track, settings, _ORIGIN)
         elif folder is not None:
             stored = RaceFolder.create(folder, track, settings, _ORIGIN)
-        self._attach(Iterations(self.course.current, settings, stored, laps))
+        self._attach(Iterations(self.course.current, settings, stored, laps), None)
 
     @classmethod
     def of(cls, course: Course, settings: Settings, iterations: Iterations) -> "Racer":
         """Return a racer around parts that the package's own commands have made already."""
         racer = cls.__new__(cls)
         racer._wire(course, settings)
-        racer._attach(iterations)
+        racer._attach(iterations, _SIMULATED_LEARNING)
         return racer
 
     def _wire(self, course: Course, settings: Settings) -> None:
@@ -92,7 +98,9 @@ class Racer:
         self._checks = PoseChecks(
             self.course, replace(settings.poses, rate_min=rate), "from observe()"
         )
-        self._landmarks, self._log = Landmarks(self.course, settings.poses), LapLog()
+        self._sightings, self._log = Sightings(course), LapLog()
+        self._places = course.places
+        self._log.add_places(-math.inf, self._places)
         self.now = self.due = -math.inf
         """The latest time that was given, and when the next command is due."""
         self.decision: Decision | None = None
@@ -101,8 +109,8 @@ class Racer:
         """The rigid body's offsets, as they were last measured in flight."""
         self._faults: dict[Fault, None] = {}
 
-    def _attach(self, iterations: Iterations) -> None:
-        self.iterations = iterations
+    def _attach(self, iterations: Iterations, latency: float | None) -> None:
+        self.iterations, self._background = iterations, Background(iterations, latency)
         self.laps: list[Lap] = [iterations.demonstration] if iterations.demonstration else []
         """The laps that this racer has flown and judged, oldest first."""
         self._claim()
@@ -143,24 +151,25 @@ class Racer:
     def observe_gate(
         self, now: float, number: int, position: ArrayLike, quaternion: ArrayLike
     ) -> None:
-        """Take a pose of a gate, numbered from 1. One that has moved forbids a start."""
+        """Take a pose of a gate, numbered from 1. The course follows one that has moved."""
         number = count_from("the gate's number", number, 1, len(self.course.current.track.gates))
         place, turn = vector_from("position", position, 3), vector_from("quaternion", quaternion, 4)
-        self._landmarks.observe_gate(number, Pose(self._advance(now), place, turn))
+        self._sightings.observe_gate(number, Pose(self._advance(now), place, turn))
 
     def observe_pole(self, now: float, number: int, top: ArrayLike) -> None:
-        """Take the top of a pole, numbered from 1. One that has moved forbids a start."""
+        """Take the top of a pole, numbered from 1. The course follows one that has moved."""
         number = count_from("the pole's number", number, 1, len(self.course.current.track.poles))
         place = vector_from("top", top, 3)
-        self._landmarks.observe_pole(number, self._advance(now), place)
+        self._sightings.observe_pole(number, self._advance(now), place)
 
     def start(self, now: float) -> None:
         """Take off, fly the race and land. Raises `RacingError`, which names each refusal."""
         if self.flying:
             raise RacingError("cannot start: the drone is flying")
         now = self._advance(now)
+        self._follow_objects()
         setup, estimate = self.iterations.setup, self.screen.estimate
-        refusals = self._checks.refusals(now) or self._landmarks.refusals()
+        refusals = self._checks.refusals(now) or self._sightings.refusals()
         refusals += weight_refusals(self.settings.drone, self.settings.model)
         if setup.finished:
             refusals.append(f"{setup.finished}: resume it to fly more laps")
@@ -168,7 +177,50 @@ class Racer:
             raise RacingError("; ".join(refusals) or "pose rate: no usable pose has come")
         self._claim()
         self.pilot.start(estimate)
-        self.due = now
+        self._log.start, self.due = Start.HOVER, now
+        if self.course.current.loop:
+            self._background.open()
+
+    def start_episode(self, now: float, position: ArrayLike, quaternion: ArrayLike) -> None:
+        """Begin one lap at once, with a simulated drone that stands at the start in this pose.
+
+        There are no checks and no take-off. Every gate and pole is unseen again.
+        """
+        place, turn = vector_from("position", position, 3), vector_from("quaternion", quaternion, 4)
+        if self.flying or self.course.current.loop:
+            cause = "the drone is flying" if self.flying else "race.continuous is set"
+            raise RacingError(f"cannot start an episode: {cause}")
+        if (
+            not is_whole(Pose(now, place, turn))
+            or not math.dist(place, self.course.current.pad) < _ON_THE_PAD
+        ):
+            raise RacingError(
+                f"cannot start an episode: {place.tolist()} is not a pose at the start"
+            )
+        self._claim()
+        self.observe(now, place, turn)
+        self._sightings = Sightings(self.course.current)
+        self._follow_objects()
+        self._log.start, self.due = Start.FLOOR, self.now
+        self._faults.clear()
+        self.watchdog.assume_lap()
+        assert self.screen.estimate is not None
+        self.pilot.start_lap(self.screen.estimate, hovering=False)
+
+    def end_episode(self, contact: bool = False) -> None:
+        """End an episode at its last gate or at a contact, and learn from it."""
+        if self._log.start is not Start.FLOOR:
+            raise RacingError("no episode has been started")
+        if not self.flying:
+            return
+        self._follow_objects()
+        fault = Fault(Kind.CONTACT, "the simulator reported a contact") if contact else None
+        off = Command(self.now, 0.0, 0.0, 0.0, 0.0)
+        ending = Decision(off, self.now, Phase.LANDED, self.pilot.lap, "off", fault)
+        self.pilot.halt()
+        self.watchdog.halt(ending)
+        self._sent(ending)
+        self._end_flight()
 
     def stop(self) -> None:
         """Brake and land."""
@@ -178,16 +230,21 @@ class Racer:
         """Return thrust [N], roll, pitch and yaw [rad]. Zero thrust means motors off.
 
         The call that follows the drone's return to the start also learns from the lap, which
-        takes some tenths of a second while the drone hovers.
+        takes some tenths of a second while the drone hovers. On a circuit another process does.
         """
         now, was_flying = self._advance(now), self.flying
+        self._follow_objects()
         if now >= self.due - _ROUNDING:
             self._fly(now)
+        if self.screen.estimate and (model := self.pilot.weigh(self.screen.estimate)):
+            self.watchdog.set_model(model)
         if (own := self.watchdog.step(now)) is not None:
             self._sent(own)
             self.pilot.yield_to_watchdog(own)
         if was_flying and not self.flying:
             self._end_flight()
+        elif self.course.current.loop:
+            self._learn_beside()
         elif self.pilot.phase is Phase.HOVER:
             self.learn()
         if self.decision is None:
@@ -197,6 +254,8 @@ class Racer:
 
     def close(self) -> None:
         """Let go of the race folder. A landing does that too, until the next start."""
+        self._collect(wait=True)
+        self._background.close()
         self._log.faults.save(self.iterations)
         if self.iterations.folder:
             self.iterations.folder.release()
@@ -217,8 +276,11 @@ class Racer:
 
     def end_lap(self, fault: Fault) -> None:
         """Judge what there is of a lap and learn from it. One that has not ended gets `fault`."""
+        self._collect(wait=True)
         while (lap := self._log.close(fault)) is not None:
-            self._complete(lap)
+            # A drone on a circuit hears only after the line that the race is over.
+            if not (lap.start is Start.FLYING and self.iterations.setup.finished):
+                self._learned(self.iterations.complete(lap))
 
     def shadow(self, sent: Decision, estimate: Estimate | None) -> Output | None:
         """Follow a recorded decision, and return what the controller would have answered."""
@@ -228,11 +290,38 @@ class Racer:
 
     def learn(self) -> None:
         """Check a take-off or judge a lap that has ended, if there is one, and learn from it."""
+        self._check_take_off()
+        if (lap := self._log.finished()) is not None:
+            self._learned(self.iterations.complete(lap))
+
+    def _check_take_off(self) -> None:
         if self.iterations.check_take_off(self._log.hops.finished(self.body)):
             _LOG.warning("%s", self.iterations.setup.backed_off)
             self._prepare()
-        if (lap := self._log.finished()) is not None:
-            self._complete(lap)
+
+    def _learn_beside(self) -> None:
+        if self.pilot.phase is Phase.HOVER and not self._background.busy:
+            self._check_take_off()
+        if (lap := self._log.finished()) is not None and not self.iterations.setup.finished:
+            self._background.add(lap, self.now)
+        self._collect()
+
+    def _collect(self, wait: bool = False) -> None:
+        while (lap := self._background.learned(self.now, wait)) is not None:
+            self._learned(lap)
+
+    def _follow_objects(self) -> None:
+        """Move the course to where the gates and poles have been seen."""
+        if self._sightings.places is not self._places:
+            self._places = self._sightings.places
+            self.course.current = self.course.current.moved(self._places)
+            self._log.add_places(self.now, self._places)
+        while self._sightings.incidents:
+            incident = self._sightings.incidents.pop(0)
+            _LOG.warning("%s", incident.fault)
+            self._log.add_incident(incident)
+        if not self._background.busy and self.iterations.move(self._places):
+            self._prepare()
 
     def _prepare(self) -> None:
         self.pilot.prepare(self.iterations.setup)
@@ -263,8 +352,7 @@ class Racer:
             self._faults[fault] = None
             _LOG.warning("%s", fault)
 
-    def _complete(self, flown: Lap) -> None:
-        lap = self.iterations.complete(flown)
+    def _learned(self, lap: Lap) -> None:
         self.laps.append(lap)
         for fault in lap.verdict.faults:
             self._note(fault)

@@ -9,8 +9,9 @@ import casadi
 import numpy as np
 
 from lmpc_racing_ros.control import hinge_squares
+from lmpc_racing_ros.control.solid_walls import SolidWalls
 from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
-from lmpc_racing_ros.control.walls import SHARES, Walls
+from lmpc_racing_ros.control.walls import SHARES
 from lmpc_racing_ros.course.centreline import Centreline
 from lmpc_racing_ros.course.course import SharedCourse
 from lmpc_racing_ros.course.projection import Projector
@@ -60,7 +61,7 @@ class Brake:
     def __init__(self, course: SharedCourse, drone: Drone) -> None:
         """Tabulate the corridor."""
         self._course, self._drone = course, drone
-        self._walls = Walls(course, _HORIZON, _STEP)
+        self._walls = SolidWalls(course, _HORIZON, _STEP)
         self._projector = Projector()
         self._prediction = NumericFunction(_prediction())
         self._limits = dynamics.command_limits(drone)

@@ -1,5 +1,6 @@
 """What the controller is told between laps."""
 
+import sys
 from dataclasses import dataclass, field
 
 from lmpc_racing_ros.control.margins import Margins
@@ -21,3 +22,5 @@ class LapSetup:
     """Why this lap is more careful than the last. Empty if it is not."""
     finished: str = ""
     """Why there is no such lap and the drone should land. Empty while the race goes on."""
+    last_lap: int = sys.maxsize
+    """The lap after which a drone on a circuit stops. It cannot wait to be told at the line."""

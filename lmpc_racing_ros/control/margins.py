@@ -20,3 +20,9 @@ class Margins:
     """Fastest change of a tilt command [rad/s]."""
     pace: float = 100.0
     """Most seconds of the best lap that one second of this lap may cover."""
+
+
+FIRST_MARGINS = Margins(
+    margin=0.055, smoothness=0.05, headroom=0.3, slew=0.42 / 0.05**0.5, pace=2.0
+)
+"""Those of the first learning lap. A slow lap says little about the errors of a fast one."""

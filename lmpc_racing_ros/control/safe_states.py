@@ -2,12 +2,18 @@
 
 from dataclasses import dataclass, replace
 
-from lmpc_racing_ros.model.signals import TILT, VELOCITY, Array
+import numpy as np
+
+from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.model.signals import POSITION, TILT, VELOCITY, Array
 
 
 @dataclass(frozen=True)
 class SafeStates:
-    """States and commands at even steps from a lap's start to rest beyond the last gate."""
+    """States and commands at even steps along the whole centreline, from rest to rest.
+
+    They lie beside the gates as the track file has them, wherever those stood in the lap.
+    """
 
     lap: int
     lap_time: float
@@ -26,3 +32,15 @@ class SafeStates:
         states[:, VELOCITY] *= share
         states[:, TILT] *= share**2
         return replace(self, lap_time=self.lap_time / share, step=self.step / share, states=states)
+
+    def carried(self, before: Course, after: Course) -> "SafeStates":
+        """Return the lap as it lies on the same course once the gates have moved."""
+        if before is after:
+            return self
+        old, new = before.centreline, after.centreline
+        change = np.column_stack([new.points - old.points, new.tangents - old.tangents])
+        change = old.interpolate(change, self.lengths)
+        states = self.states.copy()
+        states[:, POSITION] += change[:, :3]
+        states[:, VELOCITY] += change[:, 3:] * np.linalg.norm(states[:, VELOCITY], axis=1)[:, None]
+        return replace(self, states=states)

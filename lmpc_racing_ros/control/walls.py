@@ -1,7 +1,8 @@
-"""The corridor as a few planes for each stage of a plan."""
+"""A corridor as a few planes for each stage of a plan."""
 
 import functools
 import math
+from abc import ABC, abstractmethod
 
 import casadi
 import numpy as np
@@ -14,15 +15,15 @@ from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
 
 SHARES = (0.25, 0.5, 0.75, 1.0)
 """Where each stage is checked. Its ends alone are 25 cm apart at speed, and would miss a frame."""
-_MOST_MARGIN = 0.75
+MOST_MARGIN = 0.75
 """A margin takes at most this share of the room, so it spares the centreline in a narrow gate."""
-_FACES = 2 * WALL_COUNT
+FACES = 2 * WALL_COUNT
 """The corridor's section is an octagon. A plan can be near only one of two opposite faces."""
-_MOTION = slice(POSITION.start, VELOCITY.stop)
+MOTION = slice(POSITION.start, VELOCITY.stop)
 """Where a state holds position and velocity."""
 
 
-class Walls:
+class Walls(ABC):
     """Picks, for each stage and each pair of opposite faces, the plane that it comes closest to."""
 
     def __init__(self, course: SharedCourse, horizon: int, step: float) -> None:
@@ -46,20 +47,20 @@ class Walls:
         `lengths` are guesses, one for each state. The walls are overwritten by the next call.
         """
         motions, guesses, _ = self._sampling.inputs
-        motions[:], guesses[:] = states[:, _MOTION], lengths
+        motions[:], guesses[:] = states[:, MOTION], lengths
         self._sampling.evaluate()
         found = self._projector.project(self._course.current.centreline, *self._sampling.outputs)
         self._table().take(self._projector.samples, 0, self._choice.inputs[0], "clip")
         self._choice.evaluate()
         return self._walls, found[len(SHARES) - 1 :: len(SHARES)]
 
+    @abstractmethod
     def _table(self) -> Array:
-        return self._course.current.table(_planes)
+        """Return a row for each sample of the centreline."""
 
+    @abstractmethod
     def _faces(self, row: casadi.SX, point: casadi.SX) -> list[casadi.SX]:
         """Return n, b and the greatest margin of each face beside a point."""
-        del point
-        return list(casadi.vertsplit(row, row.numel() // _FACES))
 
     def _stage_choice(self) -> casadi.Function:
         """Return (rows of the table, points, (margin, share) pairs) -> one stage's walls."""
@@ -72,7 +73,7 @@ class Walls:
                 beyond = casadi.dot(normal, point) - offset
                 candidates.append(casadi.vertcat(normal, offset, share, beyond))
         walls = [
-            functools.reduce(_nearer, candidates[pair::WALL_COUNT])[:WALL_SIZE]
+            functools.reduce(nearer, candidates[pair::WALL_COUNT])[:WALL_SIZE]
             for pair in range(WALL_COUNT)
         ]
         return casadi.Function("walls", inputs, [casadi.vertcat(*walls)])
@@ -97,26 +98,12 @@ class RoundWalls(Walls):
         outward -= casadi.dot(outward, tangent) * tangent
         outward /= casadi.norm_2(outward)
         around = casadi.cross(tangent, outward)
-        angles = [math.tau * face / _FACES for face in range(_FACES)]
+        angles = [math.tau * face / FACES for face in range(FACES)]
         normals = [math.cos(angle) * outward + math.sin(angle) * around for angle in angles]
         return [
-            casadi.vertcat(normal, casadi.dot(normal, centre) + radius, _MOST_MARGIN * radius)
+            casadi.vertcat(normal, casadi.dot(normal, centre) + radius, MOST_MARGIN * radius)
             for normal in normals
         ]
-
-
-def _planes(course: Course) -> Array:
-    """Return, for each section, the (n, b) that touches each face and its greatest margin."""
-    centreline, corridor = course.centreline, course.corridor
-    normals, widths = corridor.normals, corridor.widths
-    # On the inside of a turn, a step along the wall covers more of the centreline.
-    stretch = 1 - widths * np.einsum("ijk,ik->ij", normals, centreline.curvatures)
-    slopes = np.gradient(widths, centreline.spacing, axis=0) / np.maximum(stretch, 0.5)
-    tilted = normals - slopes.clip(-2, 2)[:, :, None] * centreline.tangents[:, None, :]
-    tilted /= np.linalg.norm(tilted, axis=2, keepdims=True)
-    feet = centreline.points[:, None, :] + widths[:, :, None] * normals
-    room = _MOST_MARGIN * widths * (tilted * normals).sum(axis=2)
-    return np.dstack([tilted, (tilted * feet).sum(axis=2), room]).reshape(len(widths), -1)
 
 
 def _tube(course: Course, gate_radius: float, widest_radius: float, extra: float) -> Array:
@@ -126,7 +113,7 @@ def _tube(course: Course, gate_radius: float, widest_radius: float, extra: float
     return np.column_stack([line.points, line.tangents, across, radii + extra])
 
 
-def _nearer(one: casadi.SX, other: casadi.SX) -> casadi.SX:
+def nearer(one: casadi.SX, other: casadi.SX) -> casadi.SX:
     """Return the candidate whose last entry, the distance beyond its plane, is the greater."""
     return casadi.if_else(other[-1] > one[-1], other, one)
 
@@ -136,7 +123,7 @@ def _sampling(horizon: int) -> casadi.Function:
 
     Its points lie on the problem's parabola, and their arc lengths are interpolated linearly.
     """
-    motions = casadi.SX.sym("motions", _MOTION.stop, horizon + 1)
+    motions = casadi.SX.sym("motions", MOTION.stop, horizon + 1)
     lengths, step = casadi.SX.sym("lengths", horizon + 1), casadi.SX.sym("step")
     points, guesses = [], []
     for stage in range(horizon):

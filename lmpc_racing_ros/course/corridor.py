@@ -1,5 +1,6 @@
 """The free space around the centreline, as an octagon across each of its samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,8 @@ from scipy.special import expit
 
 from lmpc_racing_ros.course.blockage import Blockage, Discs
 from lmpc_racing_ros.course.centreline import Centreline
-from lmpc_racing_ros.track.track import Track
+from lmpc_racing_ros.track.gate import Gate
+from lmpc_racing_ros.track.solids import Solids
 from lmpc_racing_ros.track.vectors import across, unit
 
 MAX_WIDTH = 0.7
@@ -75,21 +77,25 @@ class Corridor:
 
 
 def build_corridor(
-    track: Track, centreline: Centreline, gate_lengths: np.ndarray, drone_radius: float
+    solids: Solids,
+    gates: Sequence[Gate],
+    centreline: Centreline,
+    gate_lengths: np.ndarray,
+    drone_radius: float,
 ) -> Corridor:
     """Make every section as wide as the solids, the turns and the slope limit allow."""
-    axes = _section_axes(track, centreline, gate_lengths)
+    axes = _section_axes(gates, centreline, gate_lengths)
     widths = np.full((len(axes), len(_FACES)), MAX_WIDTH)
-    for part, discs in Blockage(track.solids, centreline, axes, drone_radius, _REACH).batches():
+    for part, discs in Blockage(solids, centreline, axes, drone_radius, _REACH).batches():
         _cut(widths[part], discs)
     widths = _touching(_limit_slope(widths, centreline.lengths))
-    widths -= _excess_between(track, centreline, axes, widths, drone_radius)
+    widths -= _excess_between(solids, centreline, axes, widths, drone_radius)
     widths = _touching(_limit_slope(widths, centreline.lengths))
     return Corridor(centreline, gate_lengths, _FACES @ axes, widths)
 
 
 def _excess_between(
-    track: Track, line: Centreline, axes: np.ndarray, widths: np.ndarray, drone_radius: float
+    solids: Solids, line: Centreline, axes: np.ndarray, widths: np.ndarray, drone_radius: float
 ) -> np.ndarray:
     """Return how far to move in each face for the blend of two neighbouring sections to be free.
 
@@ -100,7 +106,7 @@ def _excess_between(
     )
     blend = _midway(widths)
     free = blend.copy()
-    blockage = Blockage(track.solids, midway, unit(_midway(axes)), drone_radius, _REACH)
+    blockage = Blockage(solids, midway, unit(_midway(axes)), drone_radius, _REACH)
     for part, discs in blockage.batches():
         _trim(free[part], discs.sections, _rooms(discs))
     excess = np.pad(blend - free, ((1, 1), (0, 0)))
@@ -112,7 +118,9 @@ def _midway(table: np.ndarray) -> np.ndarray:
     return (table[1:] + table[:-1]) / 2
 
 
-def _section_axes(track: Track, centreline: Centreline, gate_lengths: np.ndarray) -> np.ndarray:
+def _section_axes(
+    gates: Sequence[Gate], centreline: Centreline, gate_lengths: np.ndarray
+) -> np.ndarray:
     """Return two axes across each sample, shape (n, 2, 3), that line up with every gate."""
     tangents = centreline.tangents
     first = np.empty_like(tangents)
@@ -123,7 +131,7 @@ def _section_axes(track: Track, centreline: Centreline, gate_lengths: np.ndarray
         first[index] = carried
     second = np.cross(tangents, first)
     twists = []
-    for gate, length in zip(track.gates, gate_lengths, strict=True):
+    for gate, length in zip(gates, gate_lengths, strict=True):
         index = round(length / centreline.spacing)
         left = gate.rotation[:, 1]
         to_left = np.arctan2(left @ second[index], left @ first[index])

@@ -1,12 +1,15 @@
 """A track made ready to fly: its centreline, its corridor, and the ways around it."""
 
 import itertools
+import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from lmpc_racing_ros.course.bending import bent
 from lmpc_racing_ros.course.centreline import Centreline
 from lmpc_racing_ros.course.corridor import Corridor, build_corridor
 from lmpc_racing_ros.course.curve import Curve
@@ -16,10 +19,13 @@ from lmpc_racing_ros.course.routes import find_landing_spot, find_route, reuse_r
 from lmpc_racing_ros.course.run_out import LENGTH, SHORTEST, run_out
 from lmpc_racing_ros.course.space import LEAST_GAP, Space
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.track.track import Track
+from lmpc_racing_ros.track.places import Places, placed
+from lmpc_racing_ros.track.track import Gate, Track
 from lmpc_racing_ros.track.vectors import across, unit
 
 Table = TypeVar("Table")
+_BEYOND_THE_LINE = 8.0
+"""A circuit's centreline goes on this far after its flying lap [m], further than any plan."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,16 +33,20 @@ class Course:
     """Everything about a track that a drone of one size flies by.
 
     Attributes:
-        track: As it was read.
+        track: With its gates and poles where they were last seen.
         drone_radius: What the course keeps between the drone's centre and any solid [m].
         start: Where the drone hovers at time 0: the track's start, lifted if that is on the floor.
         pad: Where the drone stands before take-off. It is below the start unless a solid is.
         centreline: From the start through every gate, and on to where the drone stops.
         corridor: The free space around the centreline.
-        gate_lengths: The arc length of each gate [m].
+        gate_lengths: The arc length of each of `gates` [m].
         notes: What was repaired or moved, as sentences.
         way_home: From the end of the run-out to the start. Finding it can take longer than a
             control step on a long track, so `route` reuses it.
+        loop: The length of a flying lap [m], or 0 if laps start from a hover. The centreline of a
+            circuit holds the first lap and then flying laps, so that a plan sees across the line.
+        origin: The course of the track as it was written, if objects have moved since. The
+            corridor's widths are still that course's.
     """
 
     track: Track
@@ -48,7 +58,46 @@ class Course:
     gate_lengths: np.ndarray
     notes: tuple[str, ...]
     way_home: Curve
+    loop: float = 0.0
+    origin: "Course | None" = None
     _tables: dict[tuple[Hashable, ...], Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def written(self) -> "Course":
+        """The course with every object where the track file has it."""
+        return self.origin or self
+
+    @property
+    def gates(self) -> tuple[Gate, ...]:
+        """The gates along the centreline. On a circuit that is the track's, several times over."""
+        return self.track.gates * (len(self.gate_lengths) // len(self.track.gates))
+
+    @property
+    def finish(self) -> float:
+        """The arc length at which the first lap ends [m]."""
+        return float(self.gate_lengths[len(self.track.gates) - 1])
+
+    @cached_property
+    def places(self) -> Places:
+        """Where the gates and poles stand."""
+        return Places.of(self.track)
+
+    def moved(self, places: Places) -> "Course":
+        """Return the course with its objects at `places`. This is quick enough for a step."""
+        written = self.written
+        if places in (self.places, Places()):
+            return self
+        if places == written.places:
+            return written
+        track = placed(self.track, places, self.places)
+        laps = len(self.gate_lengths) // len(track.gates)
+        line = bent(written.centreline, self.gate_lengths, written.gates, track.gates * laps)
+        corridor = replace(written.corridor, centreline=line)
+        return replace(written, track=track, centreline=line, corridor=corridor, origin=written)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the tables behind when the course goes to another process."""
+        return vars(self) | {"_tables": {}}
 
     def table(self, make: Callable[..., Table], *arguments: Hashable) -> Table:
         """Return `make(course, *arguments)`, which is computed once and lives with this course."""
@@ -92,8 +141,10 @@ class SharedCourse:
     current: Course
 
 
-def build_course(track: Track, drone_radius: float) -> Course:
+def build_course(track: Track, drone_radius: float, continuous: bool = False) -> Course:
     """Lay the paper's centreline through a track, repair it where needed, and free a corridor.
+
+    With `continuous`, it leads from the last gate back to the first instead of to a stop.
 
     Raises:
         InputError: If the track cannot be flown, with the gate and the reason.
@@ -104,17 +155,24 @@ def build_course(track: Track, drone_radius: float) -> Course:
     check_flyable(track, space, start)
     pad = _pad(track, space, start, notes)
     pieces = [_pieces(track, space, start, index, notes) for index in range(len(track.gates))]
+    loop, ending = 0.0, []
+    if continuous:
+        flying_lap = [[_closing(track, space, notes)], *pieces[1:]]
+        loop = sum(curve.length for curve in itertools.chain(*flying_lap))
+        pieces += flying_lap * (1 + math.ceil(_BEYOND_THE_LINE / loop))
+    else:
+        ending.append(_run_out(track, space, notes))
     gate_lengths = np.cumsum([sum(curve.length for curve in curves) for curves in pieces])
-    centreline = Centreline.along([*itertools.chain(*pieces), _run_out(track, space, notes)])
+    centreline = Centreline.along([*itertools.chain(*pieces), *ending])
     home = find_route(space, centreline.points[-1], start, centreline.points)
     if home is None:
         last = len(track.gates)
         raise track.refusal(f"there is no clear way from gate {last} back to the start", last - 1)
-    corridor = build_corridor(track, centreline, gate_lengths, drone_radius)
+    gates = track.gates * (len(pieces) // len(track.gates))
+    corridor = build_corridor(track.solids, gates, centreline, gate_lengths, drone_radius)
     check_corridor(track, space, corridor)
-    return Course(
-        track, drone_radius, start, pad, centreline, corridor, gate_lengths, tuple(notes), home
-    )
+    paths = centreline, corridor, gate_lengths
+    return Course(track, drone_radius, start, pad, *paths, tuple(notes), home, loop)
 
 
 def _pad(track: Track, space: Space, start: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -138,25 +196,40 @@ def _pieces(
     points = np.vstack([previous.position if index else start, gate.waypoints, gate.position])
     chords = unit(np.diff(points, axis=0))
     passing = [_bisector(*pair) for pair in itertools.pairwise(chords)]
-    tangents = [previous.direction if index else None, *passing, gate.direction]
+    tangents = [previous.direction if index else None, *passing]
     waypoints = [f"waypoint {k + 1} of gate {index + 1}" for k in range(len(passing))]
     names = [f"gate {index}" if index else "the start", *waypoints, f"gate {index + 1}"]
-    curves = []
-    for k, arriving in enumerate([*passing, gate.direction]):
-        leg = Leg(points[k], tangents[k], points[k + 1], arriving)
-        curve, between = leg.hermite(), f"from {names[k]} to {names[k + 1]}"
-        fault = space.fault(curve, FINE) if curve.length > 0.01 else "has no length"
-        if fault and (repaired := repair(space, leg)) is not None:
-            notes.append(f"Repaired the centreline {between}: the plain curve {fault}.")
-            curve = repaired
-        elif fault and (curve.length <= 0.01 or space.fault(curve, FLYABLE)):
-            raise track.refusal(
-                f"found no way {between}: the plain curve {fault}, and no detour keeps "
-                f"{100 * LEAST_GAP:g} cm clear; make room or add waypoints",
-                index,
-            )
-        curves.append(curve)
-    return curves
+    legs = map(Leg, points, tangents, points[1:], [*passing, gate.direction])
+    betweens = [f"from {one} to {other}" for one, other in itertools.pairwise(names)]
+    return [
+        _curve(track, space, leg, between, index, notes)
+        for leg, between in zip(legs, betweens, strict=True)
+    ]
+
+
+def _closing(track: Track, space: Space, notes: list[str]) -> Curve:
+    """Return the curve from the last gate to the first, which makes the track a circuit."""
+    last, first = track.gates[-1], track.gates[0]
+    leg = Leg(last.position, last.direction, first.position, first.direction)
+    between = f"from gate {len(track.gates)} back to gate 1, which race.continuous needs"
+    return _curve(track, space, leg, between, 0, notes)
+
+
+def _curve(
+    track: Track, space: Space, leg: Leg, between: str, index: int, notes: list[str]
+) -> Curve:
+    curve = leg.hermite()
+    fault = space.fault(curve, FINE) if curve.length > 0.01 else "has no length"
+    if fault and (repaired := repair(space, leg)) is not None:
+        notes.append(f"Repaired the centreline {between}: the plain curve {fault}.")
+        return repaired
+    if fault and (curve.length <= 0.01 or space.fault(curve, FLYABLE)):
+        raise track.refusal(
+            f"found no way {between}: the plain curve {fault}, and no detour keeps "
+            f"{100 * LEAST_GAP:g} cm clear; make room or add waypoints",
+            index,
+        )
+    return curve
 
 
 def _bisector(arriving: np.ndarray, leaving: np.ndarray) -> np.ndarray:

@@ -65,6 +65,7 @@ def check_corridor(track: Track, space: Space, corridor: Corridor) -> None:
     if corridor.widths[narrowest].min() < LEAST_GAP / 4:
         line = corridor.centreline
         index = int(np.abs(corridor.gate_lengths - line.lengths[narrowest]).argmin())
+        index %= len(track.gates)
         _, name = space.obstacle(line.points[narrowest])
         raise track.refusal(f"the corridor closes near gate {index + 1}, beside {name}", index)
 

@@ -32,6 +32,8 @@ _FITTED_DISTURBANCE = np.full(3, 0.1)
 """Its deviation [m/s^2] once a fitted model holds what it stood for."""
 _AT_REST = 0.01
 """Deviation of the velocity [m/s] and the tilt rates [rad/s] of a drone that was placed."""
+_SPIN_UP = 3.0
+"""The motors have forgotten a command after so many of their time constants."""
 _UNDO_TIME = MEMORY - 0.5
 """How far back a pose can be undone [s]. The commands from before then are still needed."""
 
@@ -79,7 +81,7 @@ class Ekf:
         self.time = time
         self.state[:STATE_SIZE] = 0
         self.state[MEASURED] = measured
-        self.state[THRUST] = self.model.thrust_gain * self.history.latest[0]
+        self.state[THRUST] = self._thrust_at(time)
         self._belief.covariance[:] = 0
         self.variances[:] = _AT_REST**2
         self.variances[MEASURED], self.variances[THRUST] = self._pose_variances, 0
@@ -139,6 +141,15 @@ class Ekf:
         """Return the belief at `time`, with no pose behind it."""
         state = self.state.copy()
         return Estimate(self.time, state[:STATE_SIZE], state[DISTURBANCE], state[MEASURED])
+
+    def _thrust_at(self, time: float) -> float:
+        """Return what the motors deliver after the last commands [N]. They may be spinning up."""
+        model, lag = self.model, max(self.model.thrust_lag, 1e-4)
+        since = time - model.delay - _SPIN_UP * lag
+        thrust = float(self.history.at(since)[0])
+        for command, duration in self.history.pieces(since, time - model.delay):
+            thrust = command[0] + (thrust - command[0]) * math.exp(-duration / lag)
+        return model.thrust_gain * thrust
 
     def _modelled_acceleration(self) -> Array:
         """Return the terms of the acceleration that depend on the model [m/s^2]."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import least_squares
+from scipy.signal import convolve
 
 from lmpc_racing_ros.estimation.fit_data import STEP, FitData
 from lmpc_racing_ros.model.signals import Array
@@ -121,7 +122,7 @@ def errors(
         chosen = record.valid if masks is None else record.valid & masks[number]
         tilt = record.tilt(model)
         unexplained = _lasting(record.unexplained(model, mass, record.direction(tilt)))
-        drift = [np.convolve(axis, lever, mode="same") for axis in unexplained.T]
+        drift = [convolve(axis, lever, mode="same") for axis in unexplained.T]
         misses.append(np.linalg.norm(drift, axis=0)[chosen])
         tilts.append(_lasting(tilt - record.attitude[:, :2])[chosen])
     miss = np.concatenate(misses)

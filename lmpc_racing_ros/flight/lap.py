@@ -12,6 +12,7 @@ from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.track.places import Places
 
 _SPOILING_TIME = 0.08
 """Poses that were false for less [s] are undone without a trace."""
@@ -90,6 +91,16 @@ class Role(Enum):
     """Known only as a path. It says nothing about this drone, so no model is fitted to it."""
 
 
+class Start(Enum):
+    """How a lap began."""
+
+    HOVER = "hover"
+    FLYING = "flying"
+    """At speed through the last gate, which is its time 0."""
+    FLOOR = "floor"
+    """On the floor with the motors off, as an episode does."""
+
+
 @dataclass(frozen=True)
 class Lap:
     """One flown lap, with all that is stored about it. Lap 0 is the demonstration."""
@@ -124,6 +135,11 @@ class Lap:
     """The plant or `hardware`, and the drone. Empty if that is not known."""
     restarted: bool = False
     """Whether learning began slowly again with this lap, because the drone had changed."""
+    start: Start = Start.HOVER
+    places: Places = field(default_factory=Places)
+    """Where each gate and pole stood as the drone passed it. Empty means as in the track."""
+    surprised: bool = False
+    """Whether objects turned up in flight where they were not expected."""
 
     @property
     def spoilt(self) -> Fault | None:

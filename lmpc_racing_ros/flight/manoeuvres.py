@@ -69,6 +69,12 @@ class Follow:
         """Whether the motion has ended and the drone has had a moment to settle."""
         return self.elapsed > self._motion.duration + _SETTLING
 
+    @property
+    def ahead(self) -> Array:
+        """The positions that are still to be flown, shape (n, 3)."""
+        positions = self._motion.positions
+        return positions[min(int(self.elapsed / reference.STEP), len(positions) - 1) :]
+
     def command(self, now: Situation) -> Array:
         """Return (thrust, roll, pitch)."""
         if self._began is None:

@@ -1,20 +1,27 @@
 """Flies the cycle of a race: hop, way to the start, hover, lap, brake, way back, and landing."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from lmpc_racing_ros.control.brake import Brake
 from lmpc_racing_ros.control.controller import Output, Situation
+from lmpc_racing_ros.control.filling import along_centreline
 from lmpc_racing_ros.control.lap_setup import LapSetup
+from lmpc_racing_ros.control.lmpc.controller import Lmpc
+from lmpc_racing_ros.control.margins import FIRST_MARGINS
 from lmpc_racing_ros.control.registry import LEARNING_CONTROLLER, make_controller
 from lmpc_racing_ros.control.tracking import reference
 from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
 from lmpc_racing_ros.course import Course, SharedCourse
+from lmpc_racing_ros.course.blocking import blockage, needs_planning
+from lmpc_racing_ros.course.space import Space
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.flight.decision import Decision, Phase, Source
+from lmpc_racing_ros.flight.episode import Episode
 from lmpc_racing_ros.flight.manoeuvres import Braking, Follow, Hover, Landing, Manoeuvre, PutDown
 from lmpc_racing_ros.flight.rollout import Rollout
 from lmpc_racing_ros.flight.take_off import TakeOff
@@ -22,6 +29,7 @@ from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.prediction import CommandHistory, Predictor
 from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, YAW, Array, Command, Estimate
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
 
 _LEAST_HOVER = 0.6
 """The filter has this long [s] to settle on a new model before a lap."""
@@ -29,6 +37,8 @@ _START_TOLERANCE = 0.02
 """How near the start a lap begins [m], per second of waiting, so a draught cannot block it."""
 _SETTLING_TIME = 0.3
 """A speed counts against that tolerance as the way that it covers in this time [s]."""
+_ROUTE_STRIDE, _ROUTE_GAP = 5, 0.1
+"""A route is checked at every so many samples, and left if an object has come this near [m]."""
 
 
 class Pilot:
@@ -38,12 +48,16 @@ class Pilot:
         """Load the solvers and plan the way back. The drone is on the floor."""
         self._course, self._settings = course, settings
         self.demonstrator = make_controller(settings.race.init, course, settings)
-        self.learner = make_controller(LEARNING_CONTROLLER, course, settings)
+        self.learner = Lmpc(course, settings)
         self._predictor = Predictor(settings.drone, settings.model)
         self._limits = dynamics.command_limits(settings.drone)
         self._brakes = Brake(course, settings.drone)
         self._tumble = TumbleCheck(PLANNED, settings.drone, settings.model)
-        self._way_out = self._way_back()
+        self._way_out: reference.Reference | None = self._way_back()
+        self._known = course.current
+        self._crossed_at = math.inf
+        self._episode: Episode | None = None
+        self._spinning_up = False
         self.phase = Phase.WAITING
         self.lap = 0
         """The lap being flown, or the next one."""
@@ -55,35 +69,43 @@ class Pilot:
         self._in_lap = self._stop_wanted = self._must_level = self._yielded = False
 
     def prepare(self, setup: LapSetup) -> None:
-        """Take the setup of the next lap. One for a lap that has begun is ignored."""
-        if setup.lap < (self.lap + 1 if self._in_lap else self.lap):
+        """Take the setup of the next lap. On a circuit it takes effect at once, in mid-lap."""
+        if self._course.current.loop and self._setup is not None:
+            if setup.lap < self._setup.lap + self._in_lap:
+                return
+        elif setup.lap < self.lap + self._in_lap:
             return
         self._setup = setup
         if not self._in_lap:
-            self.lap = setup.lap
+            self.lap = max(self.lap, setup.lap)
         self._predictor.set_model(setup.model)
         self._tumble.set_model(setup.model)
         if self._flying is not None and not isinstance(self._flying, Rollout):
             self._flying.set_model(setup.model)
+        elif self._flying is not None and setup.lap <= self.lap:
+            self._adopt(setup, self._flying)
 
     def start(self, estimate: Estimate) -> None:
         """Take off. Raises `InputError` if that is not possible from where the drone is."""
         if self.phase not in (Phase.WAITING, Phase.LANDED):
             raise InputError(f"cannot start in the phase {self.phase.value!r}")
+        if blocked := self._course.current.table(blockage):
+            raise InputError(blocked.message)
         model, sent = self._predictor.model, self._predictor.history
         take_off = TakeOff(estimate.state[POSITION], self._settings, model, sent)
         self._way_out = self._way_to_start(take_off.top)
         self._heading, self._floor = float(estimate.state[YAW]), float(estimate.state[HEIGHT])
         self._stop_wanted = self._must_level = self._yielded = False
-        self.phase, self._flying, self.fault = Phase.HOP, take_off, None
+        self.phase, self._flying, self.fault, self._episode = Phase.HOP, take_off, None, None
 
-    def start_lap(self, estimate: Estimate) -> None:
-        """Begin the next lap at once, for a simulated drone that was put at the start."""
+    def start_lap(self, estimate: Estimate, hovering: bool = True) -> None:
+        """Begin the next lap at once, for a simulated drone that hovers or stands at the start."""
         if self._setup is None:
             raise InputError("a lap needs its setup")
         hover = dynamics.hover_command(self._settings.drone, self._predictor.model)
-        self._predictor.history = CommandHistory(hover)
-        self._heading = float(estimate.state[YAW])
+        self._predictor.history = CommandHistory(hover if hovering else np.zeros(3))
+        self._episode = None if hovering else Episode(estimate)
+        self._heading, self._known = float(estimate.state[YAW]), self._course.current
         self._stop_wanted = self._must_level = self._yielded = False
         self._begin_lap(self._setup)
 
@@ -91,6 +113,20 @@ class Pilot:
         """Brake and land."""
         if self.phase.airborne and self.phase is not Phase.LANDING:
             self._stop_wanted, self.fault = True, self.fault or reason
+
+    def weigh(self, estimate: Estimate) -> Model | None:
+        """Early in an episode, adapt to the drone's weight. Returns the model if it has changed."""
+        if self._episode is None or self.phase is not Phase.LAP:
+            return None
+        if model := self._episode.weighed(estimate, self._predictor.model):
+            for part in (self._predictor, self._tumble, self.learner):
+                part.set_model(model)
+        return model
+
+    def halt(self) -> None:
+        """End the flight at once, for a simulated drone whose episode is over."""
+        self._enter(Phase.LANDED, None)
+        self.fault = None
 
     def note(self, incident: Incident) -> None:
         """Take what the screen has noticed."""
@@ -114,8 +150,13 @@ class Pilot:
         if estimate is None or stale or self._yielded:
             return None
         situation = self._situation(now, estimate)
+        self._spinning_up = self._episode is not None and self._episode.spinning_up(estimate)
         if isinstance(self._flying, TakeOff):
             self._flying.observe(estimate)
+        if self._known is not self._course.current:
+            self._meet_new_course(situation)
+        if isinstance(self._flying, Rollout) and self._course.current.loop:
+            self._circle(situation, estimate, self._flying)
         self._advance(situation)
         return self._fly(now, situation)
 
@@ -157,6 +198,7 @@ class Pilot:
                 name = rollout.name if source is Source.PILOT else source.value
                 return self._decide(now, output, name, source)
             self.fault = self.fault or rollout.fault
+            self._stop_wanted |= rollout.fault.kind is Kind.BLOCKED
             self._brake(situation)
         manoeuvre = self._flying
         if manoeuvre is None or isinstance(manoeuvre, Rollout):
@@ -168,6 +210,67 @@ class Pilot:
         if isinstance(manoeuvre, Braking):
             return self._decide(now, output, Source.BRAKE.value, Source.BRAKE)
         return self._decide(now, output, "pid")
+
+    def _meet_new_course(self, now: Situation) -> None:
+        """Land if objects have blocked the way, and leave a path that now leads into one."""
+        course = self._known = self._course.current
+        flying, setup = self._flying, self._setup
+        if blocked := course.table(blockage):
+            self.stop(blocked)
+        elif isinstance(flying, Rollout) and setup is not None:
+            if flying.controller is not self.learner and course.table(needs_planning):
+                self._hand_to_learner(setup, flying)
+        elif self.phase is Phase.HOP:
+            self._way_out = None
+        elif self.phase is Phase.TRANSIT and type(flying) is Follow:
+            ahead = flying.ahead[::_ROUTE_STRIDE]
+            gaps = [
+                Space(each.track.solids, each.drone_radius).gaps(ahead)
+                for each in (course, course.written)
+            ]
+            if (gaps[0] < np.minimum(gaps[1] - 1e-3, _ROUTE_GAP)).any():
+                self._brake(now)
+
+    def _circle(self, now: Situation, estimate: Estimate, rollout: Rollout) -> None:
+        """Count the laps of a circuit, and stop after the last or when learning falls silent."""
+        assert self._setup is not None
+        silent = now.time - self._crossed_at > self._settings.safety.lesson_timeout
+        if rollout.crosses_line(estimate.state[POSITION]):
+            # A demonstrator's way ends with the centreline, so it cannot go round again.
+            silent |= rollout.controller is not self.learner and self._setup.lap < self.lap
+            if self.lap >= self._setup.last_lap:
+                self._stop_wanted = True
+            elif not silent:
+                self.lap, self._crossed_at = self.lap + 1, min(self._crossed_at, now.time)
+        if silent:
+            self.stop(Fault(Kind.RECORDER_SILENT, "the last lap has not been learned from"))
+
+    def _adopt(self, setup: LapSetup, rollout: Rollout) -> None:
+        """Fly on by what has been learned from a lap that ended a moment ago."""
+        self._crossed_at = math.inf
+        if setup.finished:
+            self._stop_wanted = True
+        elif not setup.safe_set:
+            rollout.fault = Fault(Kind.CUT_SHORT, "the demonstration must be flown again")
+        elif rollout.controller is self.learner:
+            self.learner.update(setup)
+        else:
+            self._hand_to_learner(setup, rollout)
+
+    def _hand_to_learner(self, setup: LapSetup, rollout: Rollout) -> None:
+        rollout.name, rollout.controller = LEARNING_CONTROLLER, self.learner
+        self.learner.reset(self._with_safe_set(setup))
+
+    def _with_safe_set(self, setup: LapSetup) -> LapSetup:
+        """Let the centreline stand in for a demonstration that has to find its own way."""
+        if setup.safe_set:
+            return setup
+        slow = self._course.current.written.table(along_centreline, self._settings)
+        return replace(
+            setup,
+            safe_set=(slow,),
+            margins=replace(FIRST_MARGINS, pace=min(setup.margins.pace, 1.0)),
+        )
 
     def _advance(self, now: Situation) -> None:
         """Move on to the next phase where this one is over."""
@@ -182,7 +285,7 @@ class Pilot:
             self._brake(now)
         elif isinstance(flying, Rollout):
             if flying.stopped:
-                self._enter(Phase.TRANSIT, self._follow(self._way_back()))
+                self._return(now, self._way_back)
             elif flying.finished:
                 self.phase = Phase.BRAKE
         elif isinstance(flying, Hover):
@@ -198,7 +301,7 @@ class Pilot:
         elif isinstance(manoeuvre, TakeOff):
             # The calibration may have changed what the same heading is called.
             self._heading = float(now.state[YAW])
-            self._enter(Phase.TRANSIT, self._follow(self._way_out))
+            self._return(now, lambda: self._way_out or self._way_to_start(now.state[POSITION]))
         else:
             start, model = self._course.current.start, self._predictor.model
             self._enter(Phase.HOVER, Hover(start, self._settings, model))
@@ -221,9 +324,11 @@ class Pilot:
 
     def _begin_lap(self, setup: LapSetup) -> None:
         name, controller = self._settings.race.init, self.demonstrator
-        if setup.safe_set:
-            name, controller = LEARNING_CONTROLLER, self.learner
+        unsafe_to_follow = self._course.current.table(needs_planning)
+        if setup.safe_set or unsafe_to_follow:
+            name, controller, setup = LEARNING_CONTROLLER, self.learner, self._with_safe_set(setup)
         controller.reset(setup)
+        self._crossed_at = math.inf
         self._tumble.reset()
         self.phase, self.lap, self.fault, self._in_lap = Phase.LAP, setup.lap, None, True
         hover = dynamics.hover_command(self._settings.drone, setup.model)
@@ -235,15 +340,19 @@ class Pilot:
         self._enter(Phase.BRAKE if self._in_lap else Phase.TRANSIT, braking)
 
     def _after_braking(self, now: Situation) -> None:
-        try:
-            way = None if self._stop_wanted else self._way_to_start(now.state[POSITION])
-        except InputError as error:
-            way, self.fault = None, Fault(Kind.NO_ROUTE, error.cause)
-        if way is None:
+        if self._stop_wanted:
             self._land(now)
         else:
-            self._enter(Phase.TRANSIT, self._follow(way))
             self.fault = None
+            self._return(now, lambda: self._way_to_start(now.state[POSITION]))
+
+    def _return(self, now: Situation, way: Callable[[], reference.Reference]) -> None:
+        """Fly to the start, or land if there is no way."""
+        try:
+            self._enter(Phase.TRANSIT, self._follow(way()))
+        except InputError as error:
+            self.fault = Fault(Kind.NO_ROUTE, error.cause)
+            self._land(now)
 
     def _land(self, now: Situation) -> None:
         course, model = self._course.current, self._predictor.model
@@ -273,6 +382,8 @@ class Pilot:
             return None
         values = self._limited(output.command) if self.phase.airborne else output.command
         thrust, roll, pitch = values.tolist()
+        if self._spinning_up and self.phase is Phase.LAP:
+            thrust = self._settings.drone.thrust_max
         command = Command(now, thrust, roll, pitch, self._heading)
         self._predictor.history.add(command)
         period = 1 / self._settings.pid.rate

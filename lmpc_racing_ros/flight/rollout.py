@@ -8,6 +8,7 @@ import numpy as np
 from lmpc_racing_ros.control.controller import Controller, Output, Situation
 from lmpc_racing_ros.course import Course, SharedCourse
 from lmpc_racing_ros.course.arc_length import ArcLengthTracker
+from lmpc_racing_ros.course.space import Space
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.decision import Source
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array, Plan
@@ -16,6 +17,10 @@ _PLAN_TIME = 0.15
 """How long a plan is flown without a new one [s]. Its rest is needed to brake along."""
 _PAST_FINISH = 0.05
 """This far beyond the last gate [m], noise cannot put the drone before it again."""
+_WIDE = 1.0
+"""This much arc length beyond it [m], a lap has ended even if it passed beside the gate."""
+_IN_THE_WAY = 0.3
+"""A solid that is this near [m] to a drone that has stopped is why it did."""
 _STOPPED_DISTANCE, _STOPPED_SPEED = 0.15, 0.4
 """This near the run-out's end [m] and this slow [m/s], the PID law can take over."""
 _ASTRAY = 1.5
@@ -38,6 +43,7 @@ class Rollout:
         self.name, self.controller, self._course, self._hover = name, controller, course, hover
         self._answered: float | None = None
         self._length = 0.0
+        self._finish = course.current.finish
         self._milestone: tuple[float, float] | None = None
         self.knocked_at = -math.inf
         self.plan: Plan | None = None
@@ -75,9 +81,24 @@ class Rollout:
         self.fault = output.fault or Fault(Kind.SOLVER_FAILED, f"the solver failed ({status})")
         return Output(None, output.solve), Source.PILOT
 
+    def crosses_line(self, position: Array) -> bool:
+        """Return whether the drone, last seen at `position`, has just ended a lap of a circuit."""
+        course = self._course.current
+        if not course.loop or self._length < self._finish:
+            return False
+        if (
+            course.track.gates[-1].local(position)[0] < _PAST_FINISH
+            and self._length < self._finish + _WIDE
+        ):
+            return False
+        if self._finish > course.finish:
+            self._length, self._milestone = self._length - course.loop, None
+        self._finish = course.finish + course.loop
+        return True
+
     def _watch_progress(self, now: Situation, course: Course) -> None:
         line, position, length = course.centreline, now.state[POSITION].tolist(), self._length
-        self.finished |= length > course.gate_lengths[-1] + _PAST_FINISH
+        self.finished |= length > self._finish + _PAST_FINISH and not course.loop
         if self._milestone is None or length > self._milestone[0] + _STALL_DISTANCE:
             self._milestone = (length, now.time)
         stalled = now.time - self._milestone[1] > _STALL_TIME
@@ -86,10 +107,18 @@ class Rollout:
             slow = math.hypot(*now.state[VELOCITY]) < _STOPPED_SPEED
             self.stopped = slow and (close or stalled)
         if stalled and not self.stopped:
-            self.fault = Fault(Kind.NO_PROGRESS, "the drone stopped making progress")
+            self.fault = _stall(course, now.state[POSITION])
         nearest = line.points[min(int(length / line.spacing), len(line.points) - 1)]
         if math.dist(position, nearest.tolist()) > _ASTRAY:
             self.fault = Fault(Kind.OFF_TRACK, "the drone left the track")
+
+
+def _stall(course: Course, position: Array) -> Fault:
+    """Return why the drone has stopped. Where objects have moved, the nearest is in its way."""
+    gap, name = Space(course.track.solids, course.drone_radius).obstacle(position)
+    if course.origin is not None and gap < _IN_THE_WAY:
+        return Fault(Kind.BLOCKED, f"{name} blocks the way")
+    return Fault(Kind.NO_PROGRESS, "the drone stopped making progress")
 
 
 def _unreachable(plan: Plan, course: Course, length: float) -> Fault | None:
@@ -98,7 +127,7 @@ def _unreachable(plan: Plan, course: Course, length: float) -> Fault | None:
     if index == len(course.gate_lengths):
         return None
     gate, times = (
-        course.track.gates[index],
+        course.gates[index],
         np.linspace(plan.times[0], plan.times[-1], _PLAN_SAMPLES),
     )
     path = np.column_stack([np.interp(times, plan.times, x) for x in plan.states[:, POSITION].T])
@@ -109,5 +138,8 @@ def _unreachable(plan: Plan, course: Course, length: float) -> Fault | None:
     passed = covered > course.gate_lengths[index] - length and crossings.size > 0
     missed = passed and not gate.contains(local[crossings, 1:]).any()
     if missed or gate.distance(path).min() < course.drone_radius:
-        return Fault(Kind.GATE_UNREACHABLE, f"a knock put gate {index + 1} out of reach")
+        return Fault(
+            Kind.GATE_UNREACHABLE,
+            f"a knock put gate {index % len(course.track.gates) + 1} out of reach",
+        )
     return None

@@ -8,7 +8,7 @@ import numpy as np
 from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.table import Table, read_table
-from lmpc_racing_ros.flight.lap import Lap, Role
+from lmpc_racing_ros.flight.lap import Lap, Role, Start
 from lmpc_racing_ros.learning.imported import flight_along, with_run_out
 from lmpc_racing_ros.learning.judge import judge_path
 from lmpc_racing_ros.model.signals import POSITION, Array
@@ -56,12 +56,13 @@ def read_demonstration(course: Course, settings: Settings, flown_on: str = "") -
     one_lap = (path / "lap.json").is_file()
     race = RaceFolder.open(path.resolve().parents[1] if one_lap else path)
     laps = [lap for lap in race.laps() if lap.verdict.clean and not lap.spoilt]
+    laps = [lap for lap in laps if lap.start is Start.HOVER]
     if one_lap:
         number = read_lap(path, samples=False).number
         laps = [lap for lap in laps if lap.number == number]
     laps.sort(key=lambda lap: lap.verdict.time or 0.0)
     if not laps:
-        raise InputError("holds no clean lap", path)
+        raise InputError("holds no clean lap from a hover", path)
     same_drone = race.settings.drone == settings.drone and flown_on and laps[0].flown_on == flown_on
     same_track = track_data(race.track) == track_data(course.track)
     if same_drone and same_track and laps[0].role is not Role.IMPORTED:
@@ -112,7 +113,7 @@ def _imported(times: Array, path: Array, course: Course, settings: Settings, fil
             "is in milliseconds, head it `time [ms]`",
             file,
         )
-    if (speed := course.gate_lengths[-1] / times[-1]) > _FASTEST or times[-1] < 0.1:
+    if (speed := course.finish / times[-1]) > _FASTEST or times[-1] < 0.1:
         raise InputError(f"the lap averages {speed:.0f} m/s: check the unit of the time", file)
     flight = flight_along(*with_run_out(times, path, course), settings)
     return Lap(0, Role.IMPORTED.value, flight, verdict, settings.model, role=Role.IMPORTED)

@@ -10,10 +10,11 @@ from lmpc_racing_ros.estimation.fit_data import FitData
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.lap import Lap, Role
 from lmpc_racing_ros.learning.demonstration import read_demonstration
-from lmpc_racing_ros.learning.judge import judge
+from lmpc_racing_ros.learning.judge import judged
 from lmpc_racing_ros.learning.learner import Learner
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import RaceFolder
+from lmpc_racing_ros.track.places import Places
 
 
 class Iterations:
@@ -23,7 +24,7 @@ class Iterations:
         self, course: Course, settings: Settings, folder: RaceFolder | None, laps: int
     ) -> None:
         """Plan for `laps` learning laps, after those that `folder` already holds."""
-        self._course, self._settings, self.folder = course, settings, folder
+        self._course, self._settings, self.folder = course.written, settings, folder
         self._learner = Learner(course, settings)
         self._unsaved: deque[Lap] = deque()
         self.storage_error = ""
@@ -45,7 +46,7 @@ class Iterations:
             self._unsaved.append(self.demonstration)
             self.save()
         self._learner.failures_in_a_row = 0
-        self.setup = self._next_setup()
+        self.setup = self._flown_with = self._next_setup()
         """For the next lap."""
 
     @property
@@ -53,12 +54,15 @@ class Iterations:
         """Why the race is not stored whole, or has ended before its last lap."""
         return Fault(Kind.NOT_STORED, self.storage_error) if self.storage_error else self._gave_up
 
-    def complete(self, flown: Lap) -> Lap:
-        """Judge and store a lap, then learn from it, which takes up to two seconds."""
-        setup, learner = self.setup, self._learner
+    def complete(self, flown: Lap, in_time: bool = True) -> Lap:
+        """Judge and store a lap, then learn from it, which takes up to two seconds.
+
+        `in_time` says whether `setup` was ready before that lap ended. On a circuit it may not be.
+        """
+        setup = self._flown_with = self.setup if in_time else self._flown_with
+        learner = self._learner
         lap = replace(
-            flown,
-            verdict=judge(self._course.track, self._settings.drone.radius, flown),
+            judged(self._course.track, self._settings.drone.radius, flown),
             model=setup.model,
             margins=setup.margins,
             backed_off=setup.backed_off,
@@ -76,6 +80,22 @@ class Iterations:
             self.save()
         self.setup = self._next_setup()
         return lap
+
+    def move(self, places: Places) -> bool:
+        """Take where the gates and poles stand now. Returns whether `setup` changed."""
+        if places is self._learner.places:
+            return False
+        before, self._learner.places = self.setup, places
+        setup = self._next_setup()
+        if setup.margins != before.margins:
+            self.setup = setup
+        return self.setup is not before
+
+    def catch_up(self, copy: "Iterations") -> None:
+        """Become what a copy of this race has become in another process."""
+        if self.folder and copy.folder:
+            self.folder.catch_up(copy.folder)
+        vars(self).update(vars(copy), folder=self.folder)
 
     def check_take_off(self, hop: FitData | None) -> bool:
         """Begin slowly again if a take-off shows another drone. Returns whether `setup` changed."""
@@ -106,7 +126,7 @@ class Iterations:
             self.storage_error = ""
 
     def _next_setup(self) -> LapSetup:
-        setup = self._learner.setup()
+        setup = replace(self._learner.setup(), last_lap=self._last_number)
         failures = self._learner.failures_in_a_row
         if setup.lap > self._last_number:
             return replace(setup, finished="the race is complete")

@@ -1,12 +1,15 @@
 """Decides whether a lap is clean, and how long it took."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.lap import Crossing, Lap, Verdict
-from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
+from lmpc_racing_ros.flight.lap import Crossing, Lap, Start, Verdict
+from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array
 from lmpc_racing_ros.track.gate import Gate
+from lmpc_racing_ros.track.places import Places, placed
 from lmpc_racing_ros.track.track import Track
 
 _LONGEST_STEP = 0.01
@@ -15,13 +18,56 @@ _MOST_PIECES = 1000
 """One gap is cut into at most so many, so that a wild estimate cannot fill the memory."""
 _PASS_TIME = 0.3
 """A gate's own clearance is the least within this time of its crossing [s]."""
+_OVERRUN = 0.005
+"""An episode's path is continued for this long [s]."""
+_LIFTED = 0.05
+"""An episode is judged from where the drone is first this far clear of the floor [m]."""
 
 
-def judge(track: Track, drone_radius: float, lap: Lap) -> Verdict:
-    """Judge the estimated path of a lap that has only been cut from the streams."""
+def judged(track: Track, drone_radius: float, lap: Lap) -> Lap:
+    """Judge the estimated path of a lap that has only been cut from the streams.
+
+    A flying lap is returned with its times counted from where it crossed the line.
+    """
+    track = placed(track, lap.places)
+    if lap.start is Start.FLYING:
+        lap = _from_the_line(track.gates[-1], lap)
     flight = lap.flight
-    path, velocities = flight.states[:, POSITION], flight.states[:, VELOCITY]
-    return judge_path(track, drone_radius, flight.times, path, lap.verdict.faults, velocities)
+    # A drone that has yet to lift off does not count as touching the floor.
+    aloft = np.logical_or.accumulate(flight.states[:, HEIGHT] > drone_radius + _LIFTED)
+    kept = aloft if lap.start is Start.FLOOR else slice(None)
+    times, states = flight.times[kept], flight.states[kept]
+    if lap.start is Start.FLOOR and len(times):
+        # An episode ends on the line, of which the last estimate may fall a little short.
+        times, states = np.append(times, times[-1] + _OVERRUN), np.vstack([states, states[-1]])
+        states[-1, POSITION] += _OVERRUN * states[-1, VELOCITY]
+    path, velocities = states[:, POSITION], states[:, VELOCITY]
+    verdict = judge_path(track, drone_radius, times, path, lap.verdict.faults, velocities)
+    return replace(lap, verdict=verdict, places=Places.of(track))
+
+
+def _from_the_line(gate: Gate, lap: Lap) -> Lap:
+    flight = lap.flight
+    ahead = gate.local(flight.states[:, POSITION])[:, 0]
+    before = np.flatnonzero((ahead[:-1] < 0) & (ahead[1:] >= 0) & (flight.times[:-1] < 0))
+    pair = slice(before[-1], before[-1] + 2) if before.size else None
+    line = float(np.interp(0, ahead[pair], flight.times[pair])) if pair else 0.0
+    kept = flight.times > line
+    samples = replace(
+        flight,
+        times=flight.times[kept] - line,
+        states=flight.states[kept],
+        disturbances=flight.disturbances[kept],
+        measured=flight.measured[kept],
+        command_times=flight.command_times - line,
+    )
+    return replace(
+        lap,
+        flight=samples,
+        incidents=tuple(replace(each, time=each.time - line) for each in lap.incidents),
+        battery=tuple((round(time - line, 3), voltage) for time, voltage in lap.battery),
+        given_up_at=None if lap.given_up_at is None else lap.given_up_at - line,
+    )
 
 
 def judge_path(

@@ -8,16 +8,21 @@ import numpy as np
 
 from lmpc_racing_ros.faults import Fault, Incident
 from lmpc_racing_ros.flight.decision import Decision, Phase, Source
-from lmpc_racing_ros.flight.lap import Lap, Samples, Verdict
+from lmpc_racing_ros.flight.lap import Lap, Samples, Start, Verdict
 from lmpc_racing_ros.learning.fault_log import FaultLog
 from lmpc_racing_ros.learning.take_off_check import HopLog
 from lmpc_racing_ros.model.body import Body
-from lmpc_racing_ros.model.signals import STATE_SIZE, Command, Estimate, Solve
+from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, Command, Estimate, Solve
+from lmpc_racing_ros.track.places import Places, Row
 
 _MEMORY = 2.0
 """Estimates are kept this long [s], since the decision that starts a lap may arrive after them."""
 _PATIENCE = 0.5
 """A lap that has ended waits this long [s] for its last estimates."""
+_LEAD_IN = 0.5
+"""A flying lap keeps the estimates of this long [s] before its first command, where the line is."""
+_SURPRISE = 0.02
+"""An object that moves further during a lap [m] has used up the least margin."""
 _BATTERY_PERIOD = 0.09
 """Voltages are kept at least this far apart [s], which shows a sag and keeps lap.json small."""
 
@@ -37,6 +42,10 @@ class LapLog:
         self.faults = FaultLog()
         """Every fault, also those outside a lap."""
         self.hops = HopLog()
+        self.start = Start.HOVER
+        """How the next lap begins, unless it follows the last without a stop."""
+        self._start, self._controller = Start.HOVER, ""
+        self._places: list[tuple[float, Places]] = [(-math.inf, Places())]
         self._given_up_at: float | None = None
         self._battery: deque[tuple[float, float]] = deque()
         self._rejections: int | None = None
@@ -69,6 +78,10 @@ class LapLog:
             while self._first is None and self._battery[0][0] < time - _MEMORY:
                 self._battery.popleft()
 
+    def add_places(self, time: float, places: Places) -> None:
+        """Take where the gates and poles stand from `time` on."""
+        self._places = [*(self._places if self._first else ()), (time, places)]
+
     def add_rejections(self, total: int) -> None:
         """Take the number of poses that the screen has rejected since it started."""
         self._rejections = total
@@ -80,14 +93,22 @@ class LapLog:
         self.faults.add_decision(decision)
         self.hops.add_decision(decision)
         self._now = decision.command.time
-        if decision.phase is Phase.LAP and self._end < math.inf:
-            self._cut()
+        first, flying = self._first, False
+        if decision.phase is Phase.LAP and first is not None:
+            flying = self._end == math.inf and decision.lap > first.lap
+            if flying:
+                self._end = self._now
+            if self._end < math.inf:
+                self._cut()
         if decision.phase is Phase.LAP and self._first is None:
-            self._first = decision
+            self._first, self._start = decision, Start.FLYING if flying else self.start
+            self._controller = decision.controller
         if self._first is None or self._end < math.inf:
             return
         if decision.phase.racing:
             self._steps.append((decision.command, decision.solve))
+            if decision.source is Source.PILOT and decision.solve:
+                self._controller = decision.controller
             self._fault = self._fault or decision.fault
         else:
             self._end = self._now
@@ -116,7 +137,10 @@ class LapLog:
         if first is None:
             return
         began = first.command.time
-        estimates = [item for item in self._estimates if began <= item.time <= self._end]
+        since = began - _LEAD_IN * (self._start is Start.FLYING)
+        estimates = [item for item in self._estimates if since <= item.time <= self._end]
+        while self._estimates and self._estimates[0].time < min(self._end, self._now) - _MEMORY:
+            self._estimates.popleft()
         commands, solves = zip(*self._steps, strict=True)
         flight = Samples(
             times=np.array([item.time - began for item in estimates]),
@@ -140,8 +164,13 @@ class LapLog:
             for time, voltage in self._battery
             if began <= time <= self._end
         )
-        lap = Lap(first.lap, first.controller, flight, verdict, incidents=incidents, body=self.body)
-        lap = replace(lap, given_up_at=self._given_up_at, battery=battery)
+        lap = Lap(first.lap, self._controller, flight, verdict, incidents=incidents, body=self.body)
+        lap = replace(lap, given_up_at=self._given_up_at, battery=battery, start=self._start)
+        lap = replace(lap, places=_as_passed(self._places, flight, began))
+        expected = self._places[0][1]
+        surprised = any(expected.distance(places) > _SURPRISE for _, places in self._places)
+        lap = replace(lap, surprised=surprised)
+        del self._places[:-1]
         if self._rejections is not None:
             # An estimator that was restarted counts from zero again.
             lap = replace(lap, rejected_poses=max(self._rejections - self._rejections_before, 0))
@@ -150,3 +179,19 @@ class LapLog:
         self._given_up_at = None
         self._battery = deque(item for item in self._battery if item[0] > self._end)
         self._first, self._steps, self._fault, self._end = None, [], None, math.inf
+
+
+def _as_passed(history: list[tuple[float, Places]], flight: Samples, began: float) -> Places:
+    """Return where each object stood when the drone came nearest to it."""
+    history = [entry for entry in history if entry[1].gates]
+    if len(history) < 2 or not len(flight.times):
+        return history[-1][1] if history else Places()
+
+    def passed(rows: tuple[Row, ...]) -> Row:
+        level = flight.states[:, POSITION][:, :2] - rows[-1][:2]
+        time = began + flight.times[np.linalg.norm(level, axis=1).argmin()]
+        return rows[max(sum(since <= time for since, _ in history) - 1, 0)]
+
+    gates = zip(*(places.gates for _, places in history), strict=True)
+    poles = zip(*(places.poles for _, places in history), strict=True)
+    return Places(tuple(map(passed, gates)), tuple(map(passed, poles)))

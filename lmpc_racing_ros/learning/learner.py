@@ -4,20 +4,17 @@ import math
 from collections import deque
 from dataclasses import replace
 
-import numpy as np
-
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.control.safe_states import SafeStates
-from lmpc_racing_ros.course.arc_length import ArcLengthTracker
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.estimation import identification
 from lmpc_racing_ros.estimation.fit_data import FitData
-from lmpc_racing_ros.flight.lap import Lap, Role, Samples
+from lmpc_racing_ros.flight.lap import Lap, Role, Samples, Start
 from lmpc_racing_ros.learning import pacing, take_off_check
 from lmpc_racing_ros.learning.imported import slowed
+from lmpc_racing_ros.learning.safe_lap import safe_states
 from lmpc_racing_ros.model.dynamics import hover_command
-from lmpc_racing_ros.model.signals import POSITION, YAW
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Drone, Model
 
@@ -27,8 +24,10 @@ _FITTED_LAPS = 2
 """The model is fitted to the latest laps only, so that it follows a sagging battery."""
 _FITTED_TIME = 30.0
 """At most this much of a lap [s] is fitted, which bounds the time that a fit takes."""
-_SAMPLE_STEP = 1 / 30
-"""Between the safe set's states [s]: the paper's control period."""
+_STANDING_HANDICAP = 1.1
+"""On a circuit, a lap from a hover ranks as so many times slower, since it lacks the way round."""
+_NEW_WEIGHT = 0.2
+"""The share by which one episode moves the thrust's gain that the next begins with."""
 _CONVERGED_LAPS, _CONVERGED_GAIN = 3, 0.005
 """A race has converged when so many laps gain less than this share, which noise alone gives."""
 _NOTABLE_SLOWDOWN = 0.015
@@ -53,6 +52,9 @@ class Learner:
         self._floors = pacing.Floors(margin=settings.learning.least_margin)
         self._imported_time = math.inf
         self._restart_reason = ""
+        self._learned: tuple[Model, Margins, str] | None = None
+        self.places = course.places
+        """Where the gates and poles stand now."""
         self.failures_in_a_row = 0
 
     @property
@@ -65,25 +67,42 @@ class Learner:
         """Take in the next lap. One that is spoilt or not clean is never learned from."""
         if lap.restarted:
             self.restart("the drone has changed")
-        self._last, self._restart_reason = lap, ""
-        self._floors = self._floors.after(lap)
+        lap = replace(lap, places=self._course.written.moved(lap.places).places)
+        self._last, self._restart_reason, self._learned = lap, "", None
+        usable = lap.verdict.clean and not lap.spoilt and lap.role is Role.LEARNING
+        self._floors = self._floors.after(
+            lap, self._errors(lap, lap.model).tilt_peak if usable else 0.0
+        )
         time = lap.verdict.time
         if time is None or not lap.verdict.clean:
             self.failures_in_a_row += 1
             return
         self.failures_in_a_row = 0
-        if lap.spoilt:
+        # A flying lap means nothing to a race that has gone back to standing starts.
+        if lap.spoilt or (lap.start is Start.FLYING and not self._course.loop):
             return
         if lap.role is not Role.IMPORTED:
             self._recent.append(lap)
         elif self._settings.learning.caution:
             self._imported_time, lap = time, slowed(lap, self._settings)
-            time = lap.verdict.time or time
-        if len(self._best) < _SAFE_LAPS or time < self._best[-1][1].lap_time:
-            self._best.append((lap, safe_states(lap.number, time, lap.flight, self._course)))
-            self._best.sort(key=lambda entry: entry[1].lap_time)
+        self._best.sort(key=lambda entry: self._rank(entry[0], lap))
+        if len(self._best) < _SAFE_LAPS or self._rank(lap, lap) < self._rank(
+            self._best[-1][0], lap
+        ):
+            self._best.append((lap, safe_states(lap, self._course, self._settings)))
+            self._best.sort(key=lambda entry: self._rank(entry[0], lap))
             del self._best[_SAFE_LAPS:]
-        self._records.append(self._best[0][1].lap_time)
+        self._records.append(self._rank(self._best[0][0], lap))
+
+    def _rank(self, lap: Lap, latest: Lap) -> float:
+        """Return a lap's time, made longer by as much as it is not a lap of today's race."""
+        time, course = lap.verdict.time or 0.0, self._course
+        if course.loop and lap.start is not Start.FLYING:
+            time *= _STANDING_HANDICAP * max(course.loop / course.finish, 1.0)
+        if latest.start is Start.FLOOR:
+            return time
+        # A lap may be out of reach once the gates have moved: by one percent a centimetre.
+        return time * (1 + lap.places.distance(latest.places))
 
     def restart(self, reason: str) -> bool:
         """Keep only the best lap's path, as if it were imported. Returns whether any speed is lost.
@@ -111,26 +130,37 @@ class Learner:
 
     def prediction_error(self, lap: Lap) -> float:
         """Return how far the model that flew a lap missed it [m], or NaN if it failed."""
-        if not lap.verdict.clean:
-            return math.nan
-        mass = self._settings.drone.mass
-        return identification.errors([record(lap.flight)], mass, lap.model).position
+        return self._errors(lap, lap.model).position if lap.verdict.clean else math.nan
+
+    def _errors(self, lap: Lap, model: Model) -> identification.Errors:
+        return identification.errors([record(lap.flight)], self._settings.drone.mass, model)
 
     def setup(self) -> LapSetup:
         """Work out the next lap's model, margins and safe set."""
         last, settings = self._last, self._settings
         if last is None:
             return LapSetup(0, _unmeasured_model(settings), Margins(), ())
-        model = _unmeasured_model(settings) if last.role is Role.IMPORTED else last.model
-        if last.verdict.clean and not last.spoilt and settings.learning.model and self._recent:
-            records = [record(lap.flight, _FITTED_TIME) for lap in self._recent]
-            fit = identification.fit(records, settings.drone.mass, model)
-            model = fit.model if fit.better else model
-        margins, reason = (
-            self._margins(last, model) if settings.learning.caution else (Margins(), "")
-        )
+        model, margins, reason = self._learned = self._learned or self._learn_from(last)
+        moved = last.places.distance(self.places)
+        if settings.learning.caution and self._best and last.start is not Start.FLOOR:
+            margins, reason = pacing.after_move(margins, reason, moved)
         safe_set = tuple(entry[1] for entry in self._best)
         return LapSetup(last.number + 1, model, margins, safe_set, reason)
+
+    def _learn_from(self, last: Lap) -> tuple[Model, Margins, str]:
+        settings = self._settings
+        model = _unmeasured_model(settings) if last.role is Role.IMPORTED else last.model
+        if last.verdict.clean and not last.spoilt and settings.learning.model and self._recent:
+            laps = [last] if last.start is Start.FLOOR else self._recent
+            records = [record(lap.flight, _FITTED_TIME) for lap in laps]
+            fit = identification.fit(records, settings.drone.mass, model)
+            model = fit.model if fit.better else model
+        margins = self._margins(last, model) if settings.learning.caution else (Margins(), "")
+        if last.start is Start.FLOOR and last.role is Role.LEARNING:
+            # The next episode's drone may weigh something else, so it begins with the average.
+            gain = last.model.thrust_gain
+            model = replace(model, thrust_gain=gain + _NEW_WEIGHT * (model.thrust_gain - gain))
+        return model, *margins
 
     def _margins(self, last: Lap, model: Model) -> tuple[Margins, str]:
         """Return the next lap's margins, and why that lap may be slower than the best."""
@@ -138,19 +168,21 @@ class Learner:
             return pacing.after_failure(last)
         if last.spoilt:
             return last.margins, f"lap {last.number} was not learned from: {last.spoilt.message}"
-        errors = identification.errors([record(last.flight)], self._settings.drone.mass, model)
+        errors = self._errors(last, model)
         margins, reason = pacing.after_clean_lap(
             last, errors, self._floors, self._settings.drone.tilt_max
         )
-        best = self._best[0][0]
+        if not self._best:
+            return Margins(), ""
+        best, best_time = self._best[0][0], self._best[0][0].verdict.time or 0.0
         if self._restart_reason:
             return margins, f"learning begins slowly again, since {self._restart_reason}"
         if reason:
             return margins, reason
-        if self._best[0][1].lap_time > self._imported_time and not self.converged:
+        if best_time > self._imported_time and not self.converged:
             return margins, "this drone has yet to reach the speed of the lap that it started from"
         if best.role is not Role.LEARNING:
-            speed = self._course.gate_lengths[-1] / self._best[0][1].lap_time
+            speed = self._course.finish / best_time
             # The lap after a slow demonstration is faster whatever its margins are.
             if last.role is Role.LEARNING or speed > self._settings.pid.speed:
                 return margins, "the margins are still being narrowed after the demonstration"
@@ -187,16 +219,3 @@ def record(flight: Samples, longest: float = math.inf) -> FitData:
     return FitData(
         flight.times[kept], flight.measured[kept], flight.command_times[sent], flight.commands[sent]
     )
-
-
-def safe_states(number: int, lap_time: float, flight: Samples, course: Course) -> SafeStates:
-    """Sample a clean lap for the safe set, and find each sample's arc length."""
-    clock = np.arange(0, flight.times[-1], _SAMPLE_STEP)
-    columns = list(flight.states.T)
-    columns[YAW] = np.unwrap(columns[YAW])
-    states = np.column_stack([np.interp(clock, flight.times, column) for column in columns])
-    held = np.searchsorted(flight.command_times, clock + 1e-6, "right") - 1
-    tracker = ArcLengthTracker(course.centreline)
-    lengths = np.maximum.accumulate([tracker.locate(position) for position in states[:, POSITION]])
-    commands = flight.commands[held.clip(min=0), :3]
-    return SafeStates(number, lap_time, _SAMPLE_STEP, states, commands, lengths)

@@ -7,22 +7,22 @@ released by steps, down to what the last lap's errors call for, and grows at onc
 import math
 from dataclasses import dataclass, replace
 
-from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.control.margins import FIRST_MARGINS, Margins
 from lmpc_racing_ros.estimation.identification import Errors
 from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.flight.lap import Lap, Role
 
-_FIRST_MARGIN, _LEAST_MARGIN, _MOST_MARGIN, _MARGIN_PER_ERROR = 0.055, 0.019, 0.1, 0.5
+_LEAST_MARGIN, _MOST_MARGIN, _MARGIN_PER_ERROR = 0.019, 0.1, 0.5
 """To the walls [m]. Feedback removes about half of an error that builds up over 0.3 s."""
-_FIRST_HEADROOM, _LEAST_HEADROOM, _MOST_HEADROOM, _HEADROOM_PER_ERROR = 0.3, 0.02, 0.5, 2.5
+_LEAST_HEADROOM, _MOST_HEADROOM, _HEADROOM_PER_ERROR = 0.01, 0.5, 2.5
 """Shares of the thrust range, and per metre of error: larger errors need larger corrections."""
 _TILT_LEVER = 0.7
 """A tilt error of one radian counts for the headroom as this position error [m]."""
-_FIRST_SMOOTHNESS, _LEAST_SMOOTHNESS, _MOST_SMOOTHNESS = 0.05, 0.002, 0.15
-"""The cost of changing a tilt command [s^2/rad^2]. These give slews of 1.9, 9.4 and 1.1 rad/s."""
-_SLEW_AT_UNIT_SMOOTHNESS = 0.42
+_LEAST_SMOOTHNESS, _MOST_SMOOTHNESS = 0.0007, 0.15
+"""The cost of changing a tilt command [s^2/rad^2]. These give slews of 16 and 1.1 rad/s."""
+_SLEW_AT_UNIT_SMOOTHNESS = FIRST_MARGINS.slew * math.sqrt(FIRST_MARGINS.smoothness)
 """The slew limit [rad/s] is where a second of it costs a sixth of a second, at any smoothness."""
-_FIRST_PACE, _LEAST_PACE, _MOST_PACE, _PACE_STEP = 1.5, 0.4, 1.7, 0.2
+_LEAST_PACE, _MOST_PACE, _PACE_STEP = 0.4, 2.2, 0.2
 """Speed over the best lap's. The model has been tested only at that lap's speed."""
 _HALF_PACE_ERROR = 0.03
 """At this position error [m], a lap may gain half as much speed as with a perfect model."""
@@ -30,13 +30,19 @@ _FLOOR_STEP, _NEAR_MISS_STEP, _FAILURE_STEP = 0.005, 0.015, 0.025
 """What a lap that struggled adds to the margin [m]: for good, and for the next lap."""
 _HEADROOM_STEP, _PACE_AFTER_FAILURE = 0.1, 0.8
 """What it adds to the headroom, and the share of the speed that follows a failure."""
-_SHARPER, _SMOOTHER = 0.6, 1.3
+_SHARPER, _SMOOTHER = 0.3, 1.3
 """The most by which one lap changes the smoothness, either way."""
 _FULL_PACE = 1.15
 """A pace above this holds back no lap that is near its limit."""
 
-_RELEASE = 0.75
-"""Margin and headroom keep at least this share of their size from one lap to the next."""
+_RELEASE, _TESTED_RELEASE = 0.75, 0.45
+"""Margin and headroom keep at least this share of their size from one lap to the next: the second
+once the model has foreseen a lap that was flown flat out, since the next is then hardly faster."""
+_LEAST_MOVE, _MARGIN_PER_MOVE, _HEADROOM_PER_MOVE, _PACE_PER_MOVE = 0.01, 0.1, 0.5, 1.0
+"""Objects that moved by more than the first [m] add so much margin and headroom for each metre,
+and take so much off the pace."""
+_NOTABLE = Margins(margin=0.01, smoothness=0.01, headroom=0.05)
+"""A margin that grows by less costs under half a percent of the lap time, and is not reported."""
 _DEAD_BAND = 1.2
 """They grow only if this many times as much is needed, so noise changes no lap time."""
 _LINEAR_TILT, _SATURATED_TILT = 0.035, 0.075
@@ -44,8 +50,10 @@ _LINEAR_TILT, _SATURATED_TILT = 0.035, 0.075
 
 A saturating attitude loop first overshoots a little. Pushed further, it flips the drone.
 """
-_FLAT_OUT = 0.7
-"""A lap has tested the attitude loop only if it tilted by this share of the limit."""
+_SATURATING_TILT = 0.05
+"""With more than this [rad], every later lap is smoother."""
+_FLAT_OUT, _STEEP = 0.7, 0.49
+"""A lap has tested the attitude loop if it tilted by this share of the limit, or by this [rad]."""
 _NEAR_MISS = 0.008
 """A gap under this [m] is within the error of the estimate."""
 _OWN_FAULTS = {
@@ -62,10 +70,17 @@ class Floors:
     margin: float = 0.0
     smoothness: float = _LEAST_SMOOTHNESS
 
-    def after(self, lap: Lap) -> "Floors":
-        """Return the floors once `lap` has been flown."""
+    def after(self, lap: Lap, tilt_error: float) -> "Floors":
+        """Return the floors after a lap whose tilt its model missed by `tilt_error` [rad]."""
         if not _struggled(lap):
-            return self
+            # An attitude loop that has begun to saturate must not be pushed again on a calm day.
+            saturating = (
+                tilt_error > _SATURATING_TILT and lap.margins.smoothness < FIRST_MARGINS.smoothness
+            )
+            return replace(
+                self,
+                smoothness=max(self.smoothness, saturating * _SMOOTHER * lap.margins.smoothness),
+            )
         smoothness = lap.margins.smoothness * (1 if lap.verdict.clean else 2)
         return Floors(
             max(self.margin, lap.margins.margin + _FLOOR_STEP), max(self.smoothness, smoothness)
@@ -88,15 +103,18 @@ def after_clean_lap(
     )
     pace = 1 + (_MOST_PACE - 1) / (1 + errors.peak / _HALF_PACE_ERROR)
     if lap.role is not Role.LEARNING:
-        margin, headroom = max(margin, _FIRST_MARGIN), max(headroom, _FIRST_HEADROOM)
-        return _margins(margin, _FIRST_SMOOTHNESS, headroom, min(pace, _FIRST_PACE)), ""
+        margin, headroom = max(margin, FIRST_MARGINS.margin), max(headroom, FIRST_MARGINS.headroom)
+        return _margins(
+            margin, FIRST_MARGINS.smoothness, headroom, min(pace, FIRST_MARGINS.pace)
+        ), ""
     flown = lap.margins
-    tested = abs(lap.flight.commands[:, 1:3]).max() > _FLAT_OUT * tilt_max
+    tested = abs(lap.flight.commands[:, 1:3]).max() > min(_FLAT_OUT * tilt_max, _STEEP)
     factor = _smoothness_factor(errors.tilt_peak, tested=tested)
+    release = min(max(factor, _TESTED_RELEASE), _RELEASE)
     margins = _margins(
-        _towards(flown.margin, margin),
+        _towards(flown.margin, margin, release),
         max(factor * flown.smoothness, floors.smoothness),
-        _towards(flown.headroom, headroom),
+        _towards(flown.headroom, headroom, release),
         min(pace, flown.pace + _PACE_STEP),
     )
     if not is_more_careful(margins, flown):
@@ -107,20 +125,38 @@ def after_clean_lap(
 
 def after_failure(lap: Lap) -> tuple[Margins, str]:
     """Return margins that do not fly a failed lap again, and the reason."""
-    first = _margins(_FIRST_MARGIN, _FIRST_SMOOTHNESS, _FIRST_HEADROOM, _FIRST_PACE)
-    flown = lap.margins if lap.role is Role.LEARNING else first
+    flown = lap.margins if lap.role is Role.LEARNING else FIRST_MARGINS
     pace, reason = min(lap.margins.pace, 1.0), f"lap {lap.number} failed: {lap.verdict.failure}"
-    if _struggled(lap) or any(fault.kind in _OWN_FAULTS for fault in lap.verdict.faults):
+    own = any(fault.kind in _OWN_FAULTS for fault in lap.verdict.faults)
+    if _struggled(lap) or (own and not lap.surprised):
         return _raised(flown, _FAILURE_STEP, _PACE_AFTER_FAILURE * pace), reason
-    # A stop or a lost pose says nothing about the margins, so the next lap only gains no speed.
-    return replace(flown, pace=pace), reason
+    # A stop, a lost pose or a moved gate says nothing about the margins: only no speed is gained.
+    return replace(
+        flown, pace=flown.pace if lap.surprised and lap.role is Role.LEARNING else pace
+    ), reason
+
+
+def after_move(margins: Margins, reason: str, distance: float) -> tuple[Margins, str]:
+    """Return the margins and their reason, once objects have moved by `distance` [m]."""
+    if distance < _LEAST_MOVE:
+        return margins, reason
+    careful = _margins(
+        margins.margin + _MARGIN_PER_MOVE * distance,
+        margins.smoothness,
+        margins.headroom + _HEADROOM_PER_MOVE * distance,
+        min(margins.pace, 1 - _PACE_PER_MOVE * distance),
+    )
+    return careful, f"the course has moved by {100 * distance:.0f} cm since the last lap"
 
 
 def is_more_careful(margins: Margins, other: Margins) -> bool:
-    """Whether `margins` hold back more than `other` in any way that costs time."""
+    """Whether `margins` hold back more than `other` by enough to show in the lap time."""
     names = ("margin", "smoothness", "headroom")
-    more = any(getattr(margins, name) > getattr(other, name) + 1e-9 for name in names)
-    return more or margins.pace < min(other.pace, _FULL_PACE)
+    growth = sum(
+        max(getattr(margins, name) - getattr(other, name), 0) / getattr(_NOTABLE, name)
+        for name in names
+    )
+    return growth > 1 or margins.pace < min(other.pace, _FULL_PACE)
 
 
 def _struggled(lap: Lap) -> bool:
@@ -128,7 +164,7 @@ def _struggled(lap: Lap) -> bool:
     verdict = lap.verdict
     close = verdict.clearance < max(_NEAR_MISS, lap.margins.margin / 4)
     missed = any(fault.kind is Kind.MISSED_GATE for fault in verdict.faults)
-    return lap.role is Role.LEARNING and not lap.spoilt and (close or missed)
+    return lap.role is Role.LEARNING and not (lap.spoilt or lap.surprised) and (close or missed)
 
 
 def _smoothness_factor(tilt_error: float, *, tested: bool) -> float:
@@ -137,8 +173,8 @@ def _smoothness_factor(tilt_error: float, *, tested: bool) -> float:
     return min(max(tilt_error / _LINEAR_TILT, _SHARPER), 1.0) if tested else 1.0
 
 
-def _towards(had: float, needed: float) -> float:
-    return had if had < needed < _DEAD_BAND * had else max(needed, _RELEASE * had)
+def _towards(had: float, needed: float, release: float) -> float:
+    return had if had < needed < _DEAD_BAND * had else max(needed, release * had)
 
 
 def _raised(margins: Margins, margin: float, pace: float) -> Margins:

@@ -22,7 +22,11 @@ class TrackNode(RacingNode):
 
     def __init__(self) -> None:
         super().__init__("track")
-        course = build_course(load_track(self.options["track"]), self.settings.drone.radius)
+        course = build_course(
+            load_track(self.options["track"]),
+            self.settings.drone.radius,
+            self.settings.race.continuous,
+        )
         self.publisher(topics.TRACK).publish(_track_message(course, self.now()))
         self.publisher(topics.SETTINGS).publish(String(data=settings_text(self.settings)))
 

@@ -107,7 +107,7 @@ def race_from(arguments: argparse.Namespace) -> tuple[Course, Settings]:
         track = track_from(
             argparse.Namespace(**{**vars(arguments), "track": arguments.track or "split_s"})
         )
-    course = build_course(track, settings.drone.radius)
+    course = build_course(track, settings.drone.radius, settings.race.continuous)
     if settings.race.init not in BUILT_IN:
         # Built now, so that a class that fails is refused before a folder is made.
         make_controller(settings.race.init, SharedCourse(course), settings)

@@ -1,21 +1,16 @@
 """Gates and poles as motion capture sees them, beside where the track has them."""
 
 import math
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Mapping
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from lmpc_racing_ros.course import SharedCourse
 from lmpc_racing_ros.model.attitude import is_whole
 from lmpc_racing_ros.model.signals import Array, Pose
 from lmpc_racing_ros.settings.hardware import Poses
 from lmpc_racing_ros.track import Track
-
-_SAMPLES = 15
-"""The median of so many poses outvotes a few false ones, and soon follows a gate put back."""
-_UPRIGHT = np.array([0.0, 0.0, 0.0, 1.0])
 
 
 class Landmark:
@@ -46,36 +41,6 @@ class Landmark:
         """Return the distance from the median within which nine poses in ten lie [m]."""
         offsets = np.array([pose.position for pose in self.poses]) - self.position()
         return float(np.quantile(np.linalg.norm(offsets, axis=1), 0.9))
-
-
-class Landmarks:
-    """Keeps the latest poses of each gate and pole, by its number from 1."""
-
-    def __init__(self, course: SharedCourse, settings: Poses) -> None:
-        """Start with none seen."""
-        self._course, self._settings = course, settings
-        self._gates: dict[int, Landmark] = defaultdict(lambda: Landmark(_SAMPLES))
-        self._poles: dict[int, Landmark] = defaultdict(lambda: Landmark(_SAMPLES))
-
-    def observe_gate(self, number: int, pose: Pose) -> None:
-        """Take a pose of a gate."""
-        if is_whole(pose):
-            self._gates[number].observe(pose)
-
-    def observe_pole(self, number: int, time: float, top: Array) -> None:
-        """Take the top of a pole."""
-        if is_whole(pose := Pose(time, top, _UPRIGHT)):
-            self._poles[number].observe(pose)
-
-    def refusals(self) -> list[str]:
-        """Return those that are not where the track says."""
-        track = self._course.current.track
-        refusals = gate_refusals(track, self._gates, self._settings)
-        for number, landmark in sorted(self._poles.items()):
-            shift = math.dist(landmark.position(), track.poles[number - 1].top)
-            if shift > self._settings.gate_shift:
-                refusals.append(f"pole {number} has moved by {100 * shift:.1f} cm: put it back")
-        return refusals
 
 
 def gate_refusals(track: Track, seen: Mapping[int, Landmark], settings: Poses) -> list[str]:

@@ -47,7 +47,7 @@ _SLIDE = 0.1
 """A drone on the floor with its motors on moves less than this between two poses [m]."""
 _KNOCK_SPEED, _RECOVERED_SPEED = 0.3, 0.05
 """By how much the velocity is doubted after a knock, and after poses are taken up again [m/s]."""
-_DOWN_TIME = 0.2
+_DOWN_TIME = 0.3
 """A drone that should fly and lies on the floor for this long [s] has not just bounced."""
 
 

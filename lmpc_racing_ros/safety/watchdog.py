@@ -78,6 +78,17 @@ class Watchdog:
         self.phase, self.fault, self._flying, self._plan = Phase.HOVER, None, None, None
         self._due = math.inf
 
+    def assume_lap(self) -> None:
+        """Let a lap start the motors, for a simulated drone whose episode begins on the floor."""
+        self._tumble.reset()
+        self.phase, self.fault, self._flying, self._plan = Phase.LAP, None, None, None
+        self._due = math.inf
+
+    def halt(self, decision: Decision) -> None:
+        """Take it that the motors are off, for a simulated drone whose episode is over."""
+        self.phase, self.fault, self._flying, self._plan = decision.phase, None, None, None
+        self._send(decision, np.zeros(3))
+
     def take_over(self, fault: Fault) -> None:
         """Brake and land, whatever the controller says."""
         if self.phase.airborne and not self.fault:

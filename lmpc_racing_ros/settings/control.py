@@ -9,13 +9,16 @@ from lmpc_racing_ros.settings.schema import Section, setting
 
 @dataclass(frozen=True)
 class Race(Section):
-    """How a race begins."""
+    """How a race begins, and how its laps do."""
 
     init: str = setting(
         "pid", "Controller of the demonstration: pid, mpcc, or your own as package.module:Class."
     )
     demonstration: str = setting(
         "", "A race folder or CSV file whose clean lap stands in for the demonstration."
+    )
+    continuous: bool = setting(
+        False, "Fly lap after lap without a stop, timed from the last gate to the last gate."
     )
 
     def __post_init__(self) -> None:

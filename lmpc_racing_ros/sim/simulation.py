@@ -67,6 +67,7 @@ class Simulation:
             while racer.pilot.phase.racing:
                 self._move()
                 self.decide()
+                yield from self._new_laps()
             racer.end_lap(Fault(Kind.CUT_SHORT, "the lap was cut short"))
             yield from self._new_laps()
         racer.close()
@@ -156,7 +157,7 @@ def simulate(
         folder: A new folder to store the race in.
     """
     settings = settings or Settings()
-    course = build_course(track, settings.drone.radius)
+    course = build_course(track, settings.drone.radius, settings.race.continuous)
     drone = make_plant(plant, settings, seed) if isinstance(plant, str) else plant
     if isinstance(folder, Path | str):
         name = plant if isinstance(plant, str) else type(plant).__name__

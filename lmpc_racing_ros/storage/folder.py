@@ -9,6 +9,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from lmpc_racing_ros.settings.file import read_settings, settings_text
 from lmpc_racing_ros.storage.fault_file import FAULT_FILE
 from lmpc_racing_ros.storage.lap_files import lap_texts, read_lap
 from lmpc_racing_ros.track import load_track, track_text
+from lmpc_racing_ros.track.places import Places, other_gates
 from lmpc_racing_ros.track.track import Track
 
 FORMAT = 2
@@ -80,6 +82,14 @@ class RaceFolder:
             self.release()
             raise FolderInUseError("has gained laps from another race: resume it afresh", self.path)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Keep the lock here when a copy goes to a process that writes on this one's behalf."""
+        return vars(self) | {"_release": None}
+
+    def catch_up(self, copy: "RaceFolder") -> None:
+        """Take note of what such a copy has written."""
+        self._rows, self._known_laps = copy._rows, copy._known_laps
+
     def release(self) -> None:
         """Let another race write to the folder."""
         if self._release is not None:
@@ -98,7 +108,7 @@ class RaceFolder:
                 if cls.open(path)._lap_folders():
                     cause = "already holds a race: resume it, or name another folder"
                     raise InputError(cause, path)
-                for file in _changed_settings(path):
+                for file in (*_changes(path, "settings"), *_changes(path, "track")):
                     file.unlink()
                 (path / FAULT_FILE).unlink(missing_ok=True)
             elif path.exists() and any(path.iterdir()):
@@ -115,7 +125,7 @@ class RaceFolder:
 
     @classmethod
     def open(cls, path: Path | str) -> "RaceFolder":
-        """Read a race without changing it. Its settings are those that it last had."""
+        """Read a race without changing it. Its track and settings are those that it last had."""
         path = Path(path)
         file = path / "race.json"
         if not file.is_file():
@@ -130,9 +140,11 @@ class RaceFolder:
             raise InputError(
                 f"has format {version}, and this release reads {FORMAT}: upgrade", file
             )
-        latest = [path / "settings.yaml", *_changed_settings(path)][-1]
+        latest = [path / "settings.yaml", *_changes(path, "settings")][-1]
         settings = read_settings(latest, Settings())
-        folder = cls(path, load_track(path / "track.yaml"), settings, origin)
+        folder = cls(
+            path, load_track([path / "track.yaml", *_changes(path, "track")][-1]), settings, origin
+        )
         folder.latest_origin = latest_origin
         return folder
 
@@ -144,13 +156,16 @@ class RaceFolder:
         settings: Settings,
         origin: Mapping[str, Any] | None = None,
     ) -> "RaceFolder":
-        """Open a race to fly on, with what `origin` names. Another track or airframe is refused."""
+        """Open a race to fly on, with what `origin` names.
+
+        Its track may have been edited. One with other gates is refused, and so is another airframe.
+        """
         folder = cls.open(path)
         os.close(_lock(folder.path))
-        if track_text(track) != track_text(folder.track):
+        if difference := other_gates(folder.track, track):
             raise InputError(
                 f"was raced on the track {folder.track.name!r}, and cannot be resumed on the "
-                f"different track {track.name!r}",
+                f"different track {track.name!r}: {difference}",
                 path,
             )
         before, now = folder.settings.drone.values(), settings.drone.values()
@@ -162,6 +177,11 @@ class RaceFolder:
                 path,
             )
         try:
+            if track_text(track) != track_text(folder.track):
+                name = f"track_from_lap_{len(folder._lap_folders())}.yaml"
+                write_atomically(folder.path / name, track_text(track))
+                folder.track = track
+                folder._write_header()
             if settings != folder.settings:
                 name = f"settings_from_lap_{len(folder._lap_folders())}.yaml"
                 write_atomically(folder.path / name, settings_text(settings))
@@ -177,7 +197,10 @@ class RaceFolder:
         """Read the laps in order, one at a time."""
         # Format 1 does not say what each lap was flown on, and did not let the drone change.
         drone = read_settings(self.path / "settings.yaml", Settings()).drone
-        return (read_lap(path, _flown_on(self.origin, drone)) for path in self._lap_folders())
+        laps = (read_lap(path, _flown_on(self.origin, drone)) for path in self._lap_folders())
+        # Nor does it say where the objects stood, which was where its one track has them.
+        places = Places.of(load_track(self.path / "track.yaml"))
+        return (lap if lap.places.gates else replace(lap, places=places) for lap in laps)
 
     def add(self, lap: Lap) -> None:
         """Store a lap. After an `OSError` the race is intact, and the call can be repeated."""
@@ -243,9 +266,9 @@ def _lock(path: Path) -> int:
     return descriptor
 
 
-def _changed_settings(path: Path) -> list[Path]:
-    """Return the settings that resumed races have left, oldest first."""
-    files = {file.stem.rpartition("_")[2]: file for file in path.glob("settings_from_lap_*.yaml")}
+def _changes(path: Path, kind: str) -> list[Path]:
+    """Return the settings or the tracks that resumed races have left, oldest first."""
+    files = {file.stem.rpartition("_")[2]: file for file in path.glob(f"{kind}_from_lap_*.yaml")}
     return [files[lap] for lap in sorted(filter(str.isdecimal, files), key=int)]
 
 

@@ -13,11 +13,12 @@ import numpy as np
 from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Incident, Kind
-from lmpc_racing_ros.flight.lap import Crossing, Lap, Role, Samples, Verdict
+from lmpc_racing_ros.flight.lap import Crossing, Lap, Role, Samples, Start, Verdict
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import STATE_NAMES, STATE_SIZE
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.storage.format_1 import faults_in, role_of
+from lmpc_racing_ros.track.places import Places
 
 _STATE_COLUMNS = (
     "time",
@@ -72,6 +73,10 @@ def read_lap(folder: Path, flown_on: str = "", *, samples: bool = True) -> Lap:
                 Incident(item["time"], item["duration"], _fault(item["fault"]))
                 for item in summary.get("incidents", ())
             ),
+            start=Start(summary.get("start", Start.HOVER.value)),
+            places=Places(
+                **{key: tuple(map(tuple, rows)) for key, rows in summary.get("places", {}).items()}
+            ),
             body=Body(**summary.get("body", {})),
             battery=tuple((time, voltage) for time, voltage in summary.get("battery", ())),
             verdict=Verdict(**verdict),
@@ -110,7 +115,7 @@ def _plain(value: Any) -> Any:
     """Return what JSON can hold. It has no NaN and no infinity."""
     if isinstance(value, Kind):
         return value.code
-    if isinstance(value, Role):
+    if isinstance(value, Role | Start):
         return value.value
     if dataclasses.is_dataclass(value):
         return {item.name: _plain(getattr(value, item.name)) for item in dataclasses.fields(value)}

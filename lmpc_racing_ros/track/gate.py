@@ -53,6 +53,7 @@ class Gate:
         line: Where the gate is written in its file.
         written_angles: Roll, pitch and yaw as the file gives them [deg], to write them back.
         stand_width: Thickness of the square post that carries the frame [m], or 0 for none.
+        uncertainty: How far from `position` it may really stand [m]. Zero once it has been seen.
     """
 
     position: np.ndarray
@@ -63,6 +64,7 @@ class Gate:
     line: int | None = None
     written_angles: tuple[float, ...] = (0.0, 0.0, 0.0)
     stand_width: float = 0.0
+    uncertainty: float = 0.0
 
     @property
     def direction(self) -> np.ndarray:
@@ -89,6 +91,13 @@ class Gate:
         top = self.world(Polygon(self.outer_outline()).edge_towards(downhill))
         yaw = float(angles_from_rotation(self.rotation)[2])
         return Stand(top, self.stand_width, yaw) if top[2] > 0 else None
+
+    @cached_property
+    def place(self) -> bytes:
+        """A key that is the same for every pass through one opening, in either direction."""
+        # Adding zero turns -0.0 into 0.0, whose bytes differ.
+        corners = self.world(self.outline()).round(6) + 0.0
+        return repr(sorted(corners.tolist())).encode()
 
     @cached_property
     def _outside(self) -> Opening:

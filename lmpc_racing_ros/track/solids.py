@@ -18,6 +18,8 @@ class Pole:
 
     top: np.ndarray
     radius: float
+    uncertainty: float = 0.0
+    """How far from `top` it may really stand [m]. Zero once it has been seen."""
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """Return the distance [m] from points, shape (n, 3), to the pole; negative inside it."""
@@ -53,7 +55,7 @@ class Solids:
         frames: dict[tuple[bytes, float], tuple[int, Gate]] = {}
         stands: dict[tuple[bytes, float], tuple[int, Stand]] = {}
         for number, gate in enumerate(gates, 1):
-            place = _place(gate)
+            place = gate.place
             frames.setdefault((place, gate.frame_width), (number, gate))
             if gate.stand is not None:
                 stands.setdefault((place, gate.stand_width), (number, gate.stand))
@@ -115,13 +117,6 @@ class Solids:
 
     def _plane_distances(self, points: np.ndarray) -> np.ndarray:
         return self.plane_normals @ points.T - self.plane_offsets[:, None]
-
-
-def _place(gate: Gate) -> bytes:
-    """Return a key that is the same for every pass through one opening, in either direction."""
-    # Adding zero turns -0.0 into 0.0, whose bytes differ.
-    corners = gate.world(gate.outline()).round(6) + 0.0
-    return np.unique(corners, axis=0).tobytes()
 
 
 def _box(body: Body) -> np.ndarray:

@@ -27,6 +27,7 @@ class Track:
         file: Where the track was read from.
         start_line: Where the start is written in that file.
         from_lsy: Whether that file is LSY's TOML, which leaves the sizes of solids to the reader.
+        sensor_range: The level distance from which an uncertain object is seen [m], or 0 for never.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Track:
     file: Path | str | None = None
     start_line: int | None = None
     from_lsy: bool = False
+    sensor_range: float = 0.0
 
     @cached_property
     def solids(self) -> Solids:

@@ -13,7 +13,7 @@ from lmpc_racing_ros.analysis.report.series import poses_of
 from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.flight.lap import Verdict
-from lmpc_racing_ros.learning.judge import judge
+from lmpc_racing_ros.learning.judge import judged
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.simulation import simulate
 from lmpc_racing_ros.storage.fault_file import FlightFault
@@ -26,7 +26,7 @@ def failure_with_gate_2_moved(left):
     first, second = TRACK.gates
     moved = replace(second, position=second.world(np.array([[left, 0.0]]))[0])
     track, lap = replace(TRACK, gates=(first, moved)), replace(flown_laps()[0], verdict=Verdict())
-    lap = replace(lap, verdict=judge(track, DRONE.radius, lap))
+    lap = judged(track, DRONE.radius, lap)
     return failure_of(lap, mishaps_in(lap, track, DRONE.radius)), moved
 
 

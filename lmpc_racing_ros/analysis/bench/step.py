@@ -39,7 +39,7 @@ class Subject:
 
     def race(self, laps: int) -> TimedRace:
         """Set up a race of it."""
-        course = build_course(self.track, self.settings.drone.radius)
+        course = build_course(self.track, self.settings.drone.radius, self.settings.race.continuous)
         return TimedRace(course, self.settings, self.plant, laps, self.seed)
 
 

@@ -8,7 +8,7 @@ from lmpc_racing_ros.analysis.replay.recording import Recording
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.flight.lap import Lap
-from lmpc_racing_ros.learning.judge import judge
+from lmpc_racing_ros.learning.judge import judged
 from lmpc_racing_ros.learning.lap_log import LapLog
 from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.storage.format_1 import role_of
@@ -69,7 +69,7 @@ def _note(log: LapLog, entry: Entry) -> None:
 
 def _judged(recording: Recording, flown: Lap) -> Lap:
     """Judge a lap, and add what only the recorder's event can tell."""
-    verdict = judge(recording.track, recording.settings.drone.radius, flown)
+    verdict = judged(recording.track, recording.settings.drone.radius, flown).verdict
     if BEGINS_LATE in verdict.faults:
         verdict = replace(verdict, time=None)
     role, event = role_of(flown.controller), recording.events.get(flown.number)

@@ -46,7 +46,7 @@ class _Rerun:
     """Lets a `Racer` follow the recorded flight, and collects what it would have sent."""
 
     def __init__(self, recording: Recording, settings: Settings, earlier: Iterable[Lap]) -> None:
-        course = build_course(recording.track, settings.drone.radius)
+        course = build_course(recording.track, settings.drone.radius, settings.race.continuous)
         race = Iterations(course, settings.updated({"race.demonstration": ""}), None, 0)
         race.recall(earlier)
         self._recording, self._racer = recording, Racer.of(course, settings, race)

@@ -12,7 +12,7 @@ from lmpc_racing_ros.course import Course, build_course
 from lmpc_racing_ros.course.arc_length import ArcLengthTracker
 from lmpc_racing_ros.flight.lap import Lap, Verdict
 from lmpc_racing_ros.learning.iterations import Iterations
-from lmpc_racing_ros.learning.judge import judge, judge_path
+from lmpc_racing_ros.learning.judge import judge_path, judged
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Drone, Model
@@ -143,8 +143,8 @@ def _result(lap: Lap, course: Course, solves: list[float]) -> LapResult:
         for gate in track.gates
     ]
     unjudged = replace(lap, verdict=Verdict())
-    verdict = judge(track, radius, unjudged)
-    finish = lap.verdict.time or judge(_finish_only(track), radius, unjudged).time
+    verdict = judged(track, radius, unjudged).verdict
+    finish = lap.verdict.time or judged(_finish_only(track), radius, unjudged).verdict.time
     states = flight.states[flight.times <= (finish or np.inf)][::_PATH_EVERY]
     points, speeds = states[:, POSITION], np.linalg.norm(states[:, VELOCITY], axis=1)
     nearest = course.centreline.point(list(map(ArcLengthTracker(course.centreline).locate, points)))

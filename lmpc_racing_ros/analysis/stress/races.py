@@ -68,7 +68,7 @@ def random_physics(seed: int) -> Physics:
 @quietly()
 def trial(seed: int, laps: int, settings: Settings, whole_flight: bool = False) -> Trial:
     """Race the drone and the track that `seed` draws."""
-    course = build_course(random_track(seed), settings.drone.radius)
+    course = build_course(random_track(seed), settings.drone.radius, settings.race.continuous)
     plant = SimulatedDrone(settings.drone, random_physics(seed), seed)
     race = Iterations(course, settings, None, laps)
     simulation = (WholeFlight if whole_flight else Simulation)(course, settings, plant, race, seed)

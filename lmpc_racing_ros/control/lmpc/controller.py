@@ -1,5 +1,7 @@
 """The learning model predictive controller: one solve a step, around the last plan."""
 
+import math
+
 import numpy as np
 
 from lmpc_racing_ros.control.acados.solver import Solver
@@ -15,7 +17,9 @@ from lmpc_racing_ros.control.lmpc.problem import (
     terminal_layout,
 )
 from lmpc_racing_ros.control.lmpc.safe_set import LocalSafeSet, SafeSet
+from lmpc_racing_ros.control.lmpc.sight import speed_limits
 from lmpc_racing_ros.control.margins import Margins
+from lmpc_racing_ros.control.solid_walls import SolidWalls
 from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
 from lmpc_racing_ros.control.walls import RoundWalls, Walls
 from lmpc_racing_ros.course.course import Course, SharedCourse
@@ -30,11 +34,17 @@ from lmpc_racing_ros.model.signals import (
     Solve,
 )
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
 
 _TERMINAL_SHARES = np.array([1, 1, 1, 0.05, 0.05, 0.05, 0.02, 0.02])
 """Weights on position, velocity and tilt, as shares of the terminal weight."""
 _FIRST_SOLVES = 3
 """A lap's first step solves this often, because it has no earlier plan to start from."""
+_MOVED_SOLVES = 2
+"""And so often the step in which an object has moved, since the last plan may lead into it."""
+_DODGE_TIME, _DODGE_SLEW = 0.3, 2.5
+"""For this long after that [s], the tilt may change so many times as fast. Its cost stays, so only
+a wall makes it do so, and an overshoot is then the lesser harm."""
 _NO_WALLS = 1.5
 """Walls this much further out [m] are beyond where a lap is given up."""
 _HEADROOM_TIME, _HEADROOM_SHARES = 0.2, np.array([1.0, 0.3, 0.3])
@@ -59,7 +69,7 @@ class Lmpc:
         self._loaded_on: Course | None = None
         self._step = 1 / lmpc.discretisation_rate
         if lmpc.corridor == "free":
-            self._walls = Walls(course, lmpc.horizon, self._step)
+            self._walls: Walls = SolidWalls(course, lmpc.horizon, self._step)
         else:
             extra = _NO_WALLS if lmpc.corridor == "off" else 0.0
             radii = (lmpc.gate_radius, lmpc.widest_radius, extra)
@@ -78,17 +88,23 @@ class Lmpc:
 
     def reset(self, setup: LapSetup) -> None:
         """Get ready for a lap. Its safe set holds at least one clean lap."""
+        self.solver.reset()
+        self.update(setup)
+        self._last: tuple[float, Array, Array] | None = None
+
+    def update(self, setup: LapSetup) -> None:
+        """Change to another setup in flight, and go on from the last plan."""
         model, margins, safe_set = setup.model, setup.margins, setup.safe_set
         settings, stage = self._settings, self._stage
         if margins.pace < 1:
             # Told to reach a fast lap's states later than it did, a plan would wait, then rush.
             safe_set = tuple(lap.slowed(margins.pace) for lap in safe_set)
-        self._laps, self._model, self._loaded_on = safe_set, model, None
+        self._laps, self._loaded_on = safe_set, None
         self._best, self._reach = safe_set[0], max(margins.pace, 1.0) * float(self._nodes[-1])
-        self._constants = dynamics.constants(self._drone, model)
+        self.set_model(model)
         hover = dynamics.hover_command(self._drone, model)
-        stage["constants"][:], stage["duration"][:] = self._constants, self._step
-        stage["hover"][:], stage["damping"][:] = hover, np.sqrt(2 * self._step * settings.damping)
+        stage["duration"][:] = self._step
+        stage["damping"][:] = np.sqrt(2 * self._step * settings.damping)
         stage["input_weights"][:] = np.sqrt(2 * self._step * self._cost.input_weights)
         smoothness = self._cost.smoothness_weights(margins)
         stage["smoothness_weights"][:, 0] = np.sqrt(2 * self._step * smoothness[0])
@@ -96,11 +112,15 @@ class Lmpc:
         self.solver.weigh_violations(settings.corridor_weight)
         self._terminal["weights"][:] = np.sqrt(2 * settings.terminal_weight * _TERMINAL_SHARES)
         self._walls.keep(margins.margin)
-        self.solver.reset()
+        self._margin = margins.margin
         self._limit(hover, margins)
+
+    def set_model(self, model: Model) -> None:
+        """Plan with another model from the next step on."""
+        self._model, self._constants = model, dynamics.constants(self._drone, model)
+        self._stage["constants"][:] = self._constants
+        self._stage["hover"][:] = dynamics.hover_command(self._drone, model)
         self._tumble = TumbleCheck(PLANNED, self._drone, model)
-        self._last_tilt = hover[1:]
-        self._last: tuple[float, Array, Array] | None = None
 
     def _limit(self, hover: Array, margins: Margins) -> None:
         """Bound the commands. The first may use half of the headroom that the plan leaves."""
@@ -109,9 +129,11 @@ class Lmpc:
         kept, hover = margins.headroom * shares, hover.clip(lower, upper)
         self.solver.limit_controls(lower + kept * (hover - lower), upper - kept * (upper - hover))
         self._thrust_range = self.solver.lower_controls[:, 0].copy(), hover[0]
-        self.solver.limit_steps(
-            np.minimum(margins.slew * self._intervals, 2 * self._drone.tilt_max)
-        )
+        self._slew, self._dodging_until = margins.slew, math.inf
+        self._limit_slew(self._slew)
+
+    def _limit_slew(self, slew: float) -> None:
+        self.solver.limit_steps(np.minimum(slew * self._intervals, 2 * self._drone.tilt_max))
 
     def step(self, now: Situation) -> Output:
         """Choose the command that starts to act at `now.time`."""
@@ -120,16 +142,25 @@ class Lmpc:
         self._stage["constants"][:, dynamics.ACCELERATION] = acceleration
         first = self._last is None
         if first:
-            self._began = time
-        if self._loaded_on is not self._course.current:
-            # The costs-to-go and the mirror images depend on the course.
-            self._loaded_on = self._course.current
-            self._safe_set.load(self._laps, self._model, self._loaded_on.centreline, self._cost)
+            self._began, self._last_tilt = time, now.last_command[1:]
+        course, solves = self._course.current, _FIRST_SOLVES if first else 1
+        if self._last is not None and self._last[1][0, LENGTH] > length + course.loop / 2:
+            # The drone has crossed the line, and its arc length has gone back by a lap.
+            self._last[1][:, LENGTH] -= course.loop
+        if self._loaded_on is not course:
+            if self._loaded_on is not None:
+                solves, self._dodging_until = max(solves, _MOVED_SOLVES), time + _DODGE_TIME
+                self._limit_slew(_DODGE_SLEW * self._slew)
+            self._loaded_on = course
+            self._safe_set.load(self._laps, self._model, course, self._cost, self._margin)
             self._safe_set.turn_to(state[YAW])
+        if time > self._dodging_until:
+            self._dodging_until = math.inf
+            self._limit_slew(self._slew)
         seconds = 0.0
         # The first guess is the best lap's start, which may be far slower than the answer.
-        for _ in range(_FIRST_SOLVES if first else 1):
-            self._guess(time)
+        for _ in range(solves):
+            self._guess(time, length)
             solver.states[0, :STATE_SIZE], solver.states[0, LENGTH] = state, length
             solver.states[:, YAW] = state[YAW]
             solver.states[0, LAST_TILT] = self._last_tilt
@@ -156,7 +187,7 @@ class Lmpc:
         )
         return Output(commands[0], Solve(solve.status, seconds), plan)
 
-    def _guess(self, time: float) -> None:
+    def _guess(self, time: float, length: float) -> None:
         """Start from the last good plan, moved on in time. Its end predicts the terminal state.
 
         Only position and arc length are extrapolated beyond that plan's end.
@@ -164,7 +195,8 @@ class Lmpc:
         solver = self.solver
         if self._last is None:
             best = self._best
-            rows = np.minimum((self._nodes / best.step).round().astype(int), len(best.states) - 1)
+            rows = (self._nodes / best.step).round().astype(int) + best.lengths.searchsorted(length)
+            rows = np.minimum(rows, len(best.states) - 1)
             solver.states[:, :STATE_SIZE] = best.states[rows]
             solver.states[:, LENGTH] = best.lengths[rows]
             solver.states[:, WEIGHTS] = 1 / self._settings.neighbours
@@ -188,6 +220,10 @@ class Lmpc:
         sections = self._cost.sections.take(indices, axis=0, mode="clip")
         stage["section"][:], stage["guessed_tilt"][:] = sections, states[:-1, TILT]
         stage["walls"][:] = walls.reshape(len(indices), -1)
+        plan = states[:-1, POSITION], states[:-1, LENGTH]
+        stage["speed_limit"][:, 0] = speed_limits(
+            self._course.current, self._drone, self._model, *plan
+        )
         self._reward_finish()
         farthest = self._safe_set.reach(states.item(0, LENGTH), elapsed, self._reach)
         local = self._safe_set.near(states.item(-1, LENGTH), farthest)
@@ -202,7 +238,7 @@ class Lmpc:
         states, finish = self.solver.states, self._stage["finish"]
         finish[:] = 0
         lengths, goal = states[:, LENGTH], self._course.current.gate_lengths[-1]
-        if not lengths[0] < goal <= lengths[-1]:
+        if self._course.current.loop or not lengths[0] < goal <= lengths[-1]:
             return
         stage = int(np.argmax(lengths >= goal)) - 1
         covered = lengths[stage + 1] - lengths[stage]

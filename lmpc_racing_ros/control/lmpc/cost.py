@@ -21,6 +21,11 @@ _SIGMOID_OFFSET = 6.0
 """Each sigmoid's argument at the gate itself, where their product is then within 1 % of one."""
 _LEAST_RADIUS = 0.02
 """A narrower corridor [m] raises the lateral weight no further, which keeps it finite."""
+_AIM_WEIGHT, _AIM_REACH = 30.0, 0.2
+"""A gate that has yet to be seen is aimed at in the middle, with this weight [1/m^2] within this
+arc length of it [m]. From there the worst offset is the least far."""
+_SHARP = 0.0025
+"""A drone that has taken tilt commands this sharp [s^2/rad^2] gets sharper thrust with them."""
 RUN_OUT_WEIGHT = 0.1
 """What a second costs beyond the finish: just enough to keep the drone moving to its stop."""
 
@@ -47,6 +52,9 @@ class Cost:
         gamma = gate_weight(self._lengths, np.asarray(course.gate_lengths), lmpc.lateral_reach)
         peak = lmpc.lateral_weight if lmpc.adaptive_cost else 0.0
         self.lateral_weights: Array = peak * gamma / np.maximum(self.radii, _LEAST_RADIUS) ** 2
+        if course.track.sensor_range:
+            unseen = course.gate_lengths[[gate.uncertainty > 0 for gate in course.gates]]
+            self.lateral_weights += _AIM_WEIGHT * gate_weight(self._lengths, unseen, _AIM_REACH)
         line = course.centreline
         lateral = np.sqrt(2 / lmpc.discretisation_rate * self.lateral_weights)
         self.sections: Array = np.column_stack([line.points, line.tangents, lateral])
@@ -57,6 +65,8 @@ class Cost:
     def smoothness_weights(self, margins: Margins) -> Array:
         """Return S for (thrust, roll, pitch)."""
         thrust = self._settings.thrust_smoothness * self._per_weight
+        if 0 < margins.smoothness < _SHARP:
+            thrust *= margins.smoothness / _SHARP
         return np.array([thrust, margins.smoothness, margins.smoothness])
 
     def to_go(self, lap: SafeStates, model: Model) -> Array:

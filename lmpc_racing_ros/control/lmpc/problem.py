@@ -36,12 +36,15 @@ STAGE = Layout(
     section=7,  # The centreline's point and tangent, and the weight on the offset from it.
     walls=WALL_COUNT * WALL_SIZE,
     finish=WALL_SIZE,
+    speed_limit=1,
 )
 """The parameters of each stage but the last."""
 
 _FLATNESS = 50.0
 """A linear cost J is written (J + B)^2 / 2B, which Gauss-Newton can take. This is B [s], far above
 any J, so that the slope stays near one."""
+_SPEEDING_WEIGHT = 0.7
+"""On a speed over the limit [s^1.5 / m]. A stage then gains by about 0.1 m/s too much at most."""
 _WEIGHT_REGULARISATION = 0.02
 """On the weights [s^0.5]. Many blends give the same state, and this makes one of them the best."""
 
@@ -86,6 +89,7 @@ def _stage(state: casadi.SX) -> casadi.Function:
         return casadi.dot(plane[:3], position) - plane[3]
 
     offset = state[POSITION] - centre
+    speed = casadi.sqrt(casadi.sumsqr(state[VELOCITY]) + 1e-6)
     thrust_step = dynamics.settled(command, constants)[0] - state[THRUST]
     steps = casadi.vertcat(thrust_step, command[1:] - state[LAST_TILT])
     residual = casadi.vertcat(
@@ -95,6 +99,7 @@ def _stage(state: casadi.SX) -> casadi.Function:
         given["damping"] * (state[TILT] - given["guessed_tilt"]),
         lateral_weight * (offset - casadi.dot(offset, tangent) * tangent),
         _linear(-beyond(given["finish"], 0)),
+        _SPEEDING_WEIGHT * casadi.fmax(speed - given["speed_limit"], 0),
     )
     walls = casadi.vertsplit(given["walls"], WALL_SIZE)
     violation = casadi.vertcat(*(beyond(wall, travel - coasting) for wall in walls))

@@ -7,9 +7,11 @@ import casadi
 import numpy as np
 
 from lmpc_racing_ros.control.lmpc.cost import Cost
+from lmpc_racing_ros.control.lmpc.detours import around_poles
 from lmpc_racing_ros.control.lmpc.problem import TERMINAL_SIZE
 from lmpc_racing_ros.control.safe_states import SafeStates
 from lmpc_racing_ros.course.centreline import Centreline
+from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.model.numeric import NumericFunction
 from lmpc_racing_ros.model.signals import PITCH, POSITION, ROLL, YAW, Array
 from lmpc_racing_ros.settings.control import Lmpc
@@ -56,12 +58,18 @@ class SafeSet:
         self._shift.inputs[1][:] = settings.shift_weight
 
     def load(
-        self, laps: tuple[SafeStates, ...], model: Model, centreline: Centreline, cost: Cost
+        self,
+        laps: tuple[SafeStates, ...],
+        model: Model,
+        course: Course,
+        cost: Cost,
+        margin: float = 0.0,
     ) -> None:
-        """Replace the laps with these, which are sorted fastest first."""
-        laps = laps[: self._flown // 2]
+        """Replace the laps with these, fastest first, kept `margin` from poles."""
+        laps = tuple(lap.carried(course.written, course) for lap in laps[: self._flown // 2])
+        laps = tuple(around_poles(lap, course, margin) for lap in laps)
         tables, lengths = zip(
-            *(_tabulate(lap, centreline, cost, model) for lap in laps), strict=True
+            *(_tabulate(lap, course.centreline, cost, model) for lap in laps), strict=True
         )
         self._table = np.concatenate(tables)
         self._lengths: list[list[float]] = [column.tolist() for column in lengths]

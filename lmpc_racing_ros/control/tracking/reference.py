@@ -32,11 +32,11 @@ class Reference:
             rows.append(np.gradient(rows[-1], STEP, axis=0))
         self._table = np.stack(rows, axis=1)[lead_in:]
         self.duration = STEP * (len(positions) - 1 - lead_in)
-        self._positions = positions[lead_in:]
+        self.positions = positions[lead_in:]
 
     def then(self, other: "Reference") -> "Reference":
         """Return this motion followed by one that starts where it ends."""
-        return Reference(np.vstack([self._positions, other._positions]))
+        return Reference(np.vstack([self.positions, other.positions]))
 
     def at(self, time: float) -> Array:
         """Return position, velocity, acceleration and jerk as the rows of a (4, 3) array."""

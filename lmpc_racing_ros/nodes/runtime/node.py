@@ -190,7 +190,11 @@ class RacingNode(Node):
                 raise _EndedWhileWaitingError
             self._report(lambda: Health(WARN, "waiting for the track"))
             time.sleep(_TRACK_POLL)
-        return SharedCourse(build_course(parse_track(message.text), self.settings.drone.radius))
+        return SharedCourse(
+            build_course(
+                parse_track(message.text), self.settings.drone.radius, self.settings.race.continuous
+            )
+        )
 
     def run(self) -> None:
         """Work until the node is told to end and is not busy."""

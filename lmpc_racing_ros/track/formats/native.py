@@ -15,6 +15,7 @@ from lmpc_racing_ros.track.gate import (
     rotation_from_angles,
 )
 from lmpc_racing_ros.track.opening import Circle, Opening, Polygon, Rectangle
+from lmpc_racing_ros.track.places import FARTHEST_MOVE
 from lmpc_racing_ros.track.track import Pole, Track
 
 FORMAT = 1
@@ -46,9 +47,12 @@ _SHAPE_KEYS = ("gate_size", "size", "diameter", "corners")
 """A gate may give one of these for its opening."""
 _WIDTH_KEYS = ("frame_width", "stand_width")
 """A track may give these for all its gates, and a gate for itself."""
-_TRACK_KEYS = ("format", "name", "start", "gate_size", *_WIDTH_KEYS, "gates", "poles", "bounds")
+_TRACK_KEYS = (
+    "format", "name", "start", "gate_size", *_WIDTH_KEYS, "uncertainty", "sensor_range", "gates",
+    "poles", "bounds",
+)  # fmt: skip
 """What a track may hold. Any other key is refused, since it is probably misspelt."""
-_GATE_KEYS = ("position", *ANGLE_KEYS, *_SHAPE_KEYS, *_WIDTH_KEYS, "waypoints")
+_GATE_KEYS = ("position", *ANGLE_KEYS, *_SHAPE_KEYS, *_WIDTH_KEYS, "uncertainty", "waypoints")
 """What a gate may hold."""
 
 
@@ -98,10 +102,11 @@ def read_native(document: Node, name: str, placement: Placement) -> Track:
         name=_one_line(name[:MAX_NAME]) or "track",
         start=placement.point(document.field("start")),
         gates=tuple(_gate(node, fields, placement) for node in numbered(entries, "gate")),
-        poles=tuple(_pole(node, placement) for node in numbered(poles, "pole")),
+        poles=tuple(_pole(node, fields, placement) for node in numbered(poles, "pole")),
         bounds=_bounds(fields["bounds"], placement) if "bounds" in fields else None,
         file=document.file,
         start_line=fields["start"].line,
+        sensor_range=_optional(fields.get("sensor_range"), placement),
     )
 
 
@@ -157,8 +162,20 @@ def _gate(node: Node, shared: dict[str, Node], placement: Placement) -> Gate:
         waypoints=np.reshape(points, (-1, 3)),
         line=node.line,
         written_angles=tuple(degrees.tolist()),
-        stand_width=placement.size(stand, may_be_zero=True) if stand else 0.0,
+        stand_width=_optional(stand, placement),
+        uncertainty=_uncertainty(fields.get("uncertainty", shared.get("uncertainty")), placement),
     )
+
+
+def _optional(node: Node | None, placement: Placement) -> float:
+    return placement.size(node, may_be_zero=True) if node else 0.0
+
+
+def _uncertainty(node: Node | None, placement: Placement) -> float:
+    size = _optional(node, placement)
+    if node and size > FARTHEST_MOVE:
+        raise node.error(f"uncertainty is in metres, and at most {FARTHEST_MOVE:g}, not {size:g}")
+    return size
 
 
 def _opening(gate: Node, shared: dict[str, Node], placement: Placement) -> Opening:
@@ -203,9 +220,13 @@ def _polygon(node: Node, placement: Placement) -> Polygon:
     return polygon
 
 
-def _pole(node: Node, placement: Placement) -> Pole:
-    node.fields(("top", "radius"))
-    pole = Pole(placement.point(node.field("top")), placement.size(node.field("radius")))
+def _pole(node: Node, shared: dict[str, Node], placement: Placement) -> Pole:
+    fields = node.fields(("top", "radius", "uncertainty"))
+    pole = Pole(
+        placement.point(node.field("top")),
+        placement.size(node.field("radius")),
+        _uncertainty(fields.get("uncertainty", shared.get("uncertainty")), placement),
+    )
     if pole.top[2] <= 0:
         raise node.error(f"the top of {node.name} is not above the floor (z = {pole.top[2]:g} m)")
     return pole

@@ -14,7 +14,7 @@ from lmpc_racing_ros.track.gate import (
     rotation_from_angles,
 )
 from lmpc_racing_ros.track.opening import Circle, Opening, Rectangle
-from lmpc_racing_ros.track.track import Track
+from lmpc_racing_ros.track.track import Pole, Track
 
 
 def track_data(track: Track) -> dict[str, Any]:
@@ -30,9 +30,9 @@ def track_data(track: Track) -> dict[str, Any]:
     data = {"format": FORMAT, "name": track.name, "start": _plain(track.start), **shared}
     data["gates"] = [_gate(gate, shared) for gate in track.gates]
     if track.poles:
-        data["poles"] = [
-            {"top": _plain(pole.top), "radius": _plain(pole.radius)} for pole in track.poles
-        ]
+        data["poles"] = [_pole(pole) for pole in track.poles]
+    if track.sensor_range:
+        data["sensor_range"] = _plain(track.sensor_range)
     if track.bounds is not None:
         data["bounds"] = {"min": _plain(track.bounds[0]), "max": _plain(track.bounds[1])}
     return data
@@ -71,8 +71,15 @@ def _gate(gate: Gate, shared: dict[str, Any]) -> dict[str, Any]:
     data |= _shape(gate.opening)
     data["frame_width"] = _plain(gate.frame_width)
     data["stand_width"] = _plain(gate.stand_width)
+    if gate.uncertainty:
+        data["uncertainty"] = _plain(gate.uncertainty)
     data["waypoints"] = _plain(gate.waypoints)
     return {key: value for key, value in data.items() if value != usual.get(key)}
+
+
+def _pole(pole: Pole) -> dict[str, Any]:
+    data = {"top": _plain(pole.top), "radius": _plain(pole.radius)}
+    return data | {"uncertainty": _plain(pole.uncertainty)} if pole.uncertainty else data
 
 
 def _shape(opening: Opening) -> dict[str, Any]:

@@ -1,0 +1,150 @@
+"""Walls that touch the solids themselves, so a plan has all the room and follows what moves."""
+
+import functools
+
+import casadi
+import numpy as np
+
+from lmpc_racing_ros.control.lmpc.problem import WALL_COUNT, WALL_SIZE
+from lmpc_racing_ros.control.obstacles import BOX_COUNT, BOX_SIZE, EDGE_COUNT, EDGE_SIZE, Obstacles
+from lmpc_racing_ros.control.separation import Arc, from_box, from_edge
+from lmpc_racing_ros.control.walls import FACES, MOST_MARGIN, MOTION, SHARES, Walls, nearer
+from lmpc_racing_ros.course.corridor import build_corridor
+from lmpc_racing_ros.course.course import Course, SharedCourse
+from lmpc_racing_ros.course.space import Space
+from lmpc_racing_ros.model.numeric import NumericFunction
+from lmpc_racing_ros.model.signals import HEIGHT, POSITION, Array
+from lmpc_racing_ros.track.places import FARTHEST_MOVE
+from lmpc_racing_ros.track.solids import Solids
+
+_PASSING = 0.35
+"""Within this arc length of a gate [m] its frame counts as endless, so the way is through it."""
+_NEARBY = 0.1
+"""A margin must fit the largest gap within this distance of the centreline [m]."""
+_PARALLEL = 0.95
+"""Of two walls whose normals have a greater cosine, a stage needs only the nearer."""
+_DISCARDED, _FARTHEST = 100.0, 1.5
+"""A wall that is not to be chosen counts as this far off [m], and none is put further than this."""
+
+
+class SolidWalls(Walls):
+    """Picks each stage's nearest walls among frames, poles, stands and an open corridor.
+
+    That corridor knows only the floor, the bounds and the turns, inside which a plan must stay for
+    its arc length to be found.
+    """
+
+    def __init__(self, course: SharedCourse, horizon: int, step: float) -> None:
+        """Tabulate the course, for plans of `horizon` stages that last `step` [s] each."""
+        super().__init__(course, horizon, step)
+        self._solids = NumericFunction(_stage_walls().map(horizon))
+        self._solids.read(1, self._choice.outputs[0])
+        self._solids.inputs[4][:, 0] = step
+        self._chosen = self._solids.outputs[0].reshape(horizon, WALL_COUNT, WALL_SIZE)
+        for table in (Obstacles.of, _sections, _at_bounds):
+            course.current.written.table(table)
+
+    def near(self, states: Array, lengths: Array) -> tuple[Array, Array]:
+        """Return the walls of a plan, shape (N, 4, 5), and the arc length of each stage's end."""
+        course, halfway = self._course.current, slice(len(SHARES) // 2 - 1, None, len(SHARES))
+        open_walls, ends = super().near(states, lengths)
+        if states[0, HEIGHT] < course.drone_radius:
+            # A drone that starts on the floor need only not sink.
+            floors = open_walls[:, :, HEIGHT] < -_PARALLEL
+            beneath = open_walls[:, :, :3] @ states[0, POSITION]
+            open_walls[floors, 3] = np.maximum(open_walls[:, :, 3], beneath)[floors]
+        samples = self._projector.samples[halfway]
+        gates, passing, rooms = (
+            row.take(samples, mode="clip") for row in course.written.table(_sections)
+        )
+        points = self._sampling.outputs[0][halfway]
+        boxes, edges = course.table(Obstacles.of).near(points, gates, passing)
+        motions, _, near_boxes, near_edges, numbers = self._solids.inputs
+        motions[:, MOTION], motions[:, MOTION.stop :] = states[:-1, MOTION], states[1:, POSITION]
+        near_boxes[:], near_edges[:] = boxes.reshape(len(ends), -1), edges.reshape(len(ends), -1)
+        margins = self._choice.inputs[2][halfway]
+        numbers[:, 1], numbers[:, 2], numbers[:, 3] = margins[:, 0] * margins[:, 1], rooms, passing
+        self._solids.evaluate()
+        return self._chosen, ends
+
+    def _table(self) -> Array:
+        return self._course.current.table(_open_planes)
+
+    def _faces(self, row: casadi.SX, point: casadi.SX) -> list[casadi.SX]:
+        del point
+        return list(casadi.vertsplit(row, row.numel() // FACES))
+
+
+def _sections(course: Course) -> tuple[np.ndarray, np.ndarray, Array]:
+    """Return each sample's nearest gate, whether it is being passed, and the most margin [m]."""
+    lengths, at = course.centreline.lengths, course.gate_lengths
+    gates = ((at[1:] + at[:-1]) / 2).searchsorted(lengths)
+    line, normals = course.centreline, course.corridor.normals
+    around = _NEARBY * np.concatenate([normals[:, :1] * 0, normals / 2, normals], axis=1)
+    gaps = Space(course.track.solids, course.drone_radius).gaps(line.points[:, None] + around)
+    rooms = MOST_MARGIN * gaps.max(axis=1)
+    return gates, np.abs(at[gates] - lengths) < _PASSING, rooms
+
+
+def _open_planes(course: Course) -> Array:
+    """Return, for each section, the (n, b) that touches each face and its greatest margin."""
+    line, bounds = course.centreline, course.track.bounds
+    if course.origin is not None:
+        planes = course.origin.table(_open_planes).reshape(len(line.points), FACES, -1).copy()
+        shifts = np.einsum(
+            "nij,nj->ni", planes[:, :, :3], line.points - course.origin.centreline.points
+        )
+        # The floor and the bounds stay where they are, so a face at one of them only moves in.
+        fixed = course.origin.table(_at_bounds)
+        planes[:, :, 3] += np.where(fixed, np.minimum(shifts, 0), shifts)
+        return planes.reshape(len(planes), -1)
+    corridor = build_corridor(
+        Solids((), (), bounds), course.gates, line, course.gate_lengths, course.drone_radius
+    )
+    normals, widths = corridor.normals, corridor.widths
+    # On the inside of a turn, a step along the wall covers more of the centreline.
+    stretch = 1 - widths * np.einsum("ijk,ik->ij", normals, line.curvatures)
+    slopes = np.gradient(widths, line.spacing, axis=0) / np.maximum(stretch, 0.5)
+    tilted = normals - slopes.clip(-2, 2)[:, :, None] * line.tangents[:, None, :]
+    tilted /= np.linalg.norm(tilted, axis=2, keepdims=True)
+    feet = line.points[:, None, :] + widths[:, :, None] * normals
+    room = MOST_MARGIN * widths * (tilted * normals).sum(axis=2)
+    return np.dstack([tilted, (tilted * feet).sum(axis=2), room]).reshape(len(widths), -1)
+
+
+def _at_bounds(course: Course) -> np.ndarray:
+    """Return which faces of each section a moved gate could push through the floor or a bound."""
+    points = course.centreline.points[:, None]
+    planes = course.table(_open_planes).reshape(len(points), FACES, -1)
+    normals = planes[:, :, :3]
+    feet = points + (planes[:, :, 3] - (normals * points).sum(axis=2))[:, :, None] * normals
+    beyond = (feet + FARTHEST_MOVE * normals).reshape(-1, 3)
+    gaps = course.track.solids.plane_distance(beyond).reshape(len(points), FACES)
+    return np.asarray(gaps < course.drone_radius)
+
+
+def _stage_walls() -> casadi.Function:
+    """Return (motion, the open corridor's walls, boxes, edges, numbers) -> one stage's walls."""
+    sizes = (9, WALL_COUNT * WALL_SIZE, BOX_COUNT * BOX_SIZE, EDGE_COUNT * EDGE_SIZE, 4)
+    motion, walls, boxes, edges, numbers = inputs = [casadi.SX.sym("input", n) for n in sizes]
+    step, margin, room, passing = casadi.vertsplit(numbers)
+    start, velocity, end = casadi.vertsplit(motion, 3)
+    arc = Arc(start, step * velocity, end - start - step * velocity)
+    candidates = [arc.wall(row[:3], row[3], row[4]) for row in casadi.vertsplit(walls, WALL_SIZE)]
+    for box in casadi.vertsplit(boxes, BOX_SIZE):
+        candidates.append(from_box(arc, box, casadi.fmin(margin, room)))
+    for edge in casadi.vertsplit(edges, EDGE_SIZE):
+        candidates.append(_discarded(from_edge(arc, edge, margin), 10 * (1 - passing)))
+    chosen = []
+    for _ in range(WALL_COUNT):
+        best = functools.reduce(nearer, candidates)
+        offset = casadi.fmin(best[3], casadi.dot(best[:3], start) + _FARTHEST)
+        chosen.append(casadi.vertcat(best[:3], offset, best[4]))
+        candidates = [
+            _discarded(wall, casadi.dot(wall[:3], best[:3]) > _PARALLEL) for wall in candidates
+        ]
+    return casadi.Function("solid_walls", inputs, [casadi.cse(casadi.vertcat(*chosen))])
+
+
+def _discarded(wall: casadi.SX, times: casadi.SX) -> casadi.SX:
+    return casadi.vertcat(wall[:-1], wall[-1] - times * _DISCARDED)

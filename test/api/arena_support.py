@@ -1,0 +1,112 @@
+"""An arena with the rules of LSY's, on our own plant, that drives examples/lsy_controller.py."""
+
+import math
+import runpy
+import sys
+import types
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from lmpc_racing_ros.learning.judge import judge_path
+from lmpc_racing_ros.settings.drone import Drone
+from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
+from lmpc_racing_ros.track import Gate, Pole, Track
+from lmpc_racing_ros.track.gate import rotation_from_angles
+
+EXAMPLE = Path(__file__).parents[2] / "examples/lsy_controller.py"
+DRONE = Drone("brushless", 0.0434, 0.085, 0.8, 1.2, 0.08)
+PHYSICS = Physics(0.01, 0.0, (7.5, 7.5), (1.0, 1.0), 0.01, 200.0, 1.0, 1.0, 0.05, 0.5, 0.0, (0.0, 0.0, 0.0), 0.0)  # fmt: skip
+RATE, SIGHT, START = 50, 0.7, [-1.5, 0.75, 0.01]
+GATES = [
+    ([0.5, 0.25, 0.7], -0.78),
+    ([1.05, 0.75, 1.2], 2.35),
+    ([-1, -0.25, 0.7], 3.14),
+    ([0, -0.75, 1.2], 0.0),
+]
+POLES = [[0.0, 0.75, 1.55], [1.0, 0.25, 1.55], [-1.5, -0.25, 1.55], [-0.5, -0.75, 1.55]]
+
+
+class Config(dict):
+    __getattr__ = dict.__getitem__
+
+
+def config(moving):
+    spread = Config(kwargs=Config(maxval=[0.15, 0.15, 0.1]))
+    track = Config(
+        gates=[{"pos": place, "rpy": [0, 0, yaw]} for place, yaw in GATES],
+        obstacles=[{"pos": top} for top in POLES],
+        drones=[{"pos": START}],
+        safety_limits=Config(pos_limit_low=[-2.5, -1.5, -1e-3], pos_limit_high=[2.5, 1.5, 2.0]),
+    )
+    randomizations = {"gate_pos": spread, "obstacle_pos": spread} if moving else {}
+    return Config(
+        env=Config(freq=RATE, sensor_range=SIGHT, track=track, randomizations=randomizations)
+    )
+
+
+def load_example(modules=sys.modules):
+    """The example's controller, on a base class that does as little as upstream's."""
+    base = type("Controller", (), {"__init__": lambda *_: None})
+    modules["lsy_drone_racing"] = types.ModuleType("lsy_drone_racing")
+    modules["lsy_drone_racing.control"] = types.SimpleNamespace(Controller=base)
+    return runpy.run_path(str(EXAMPLE))["LearningMpc"]
+
+
+def true_track(random, moving):
+    def off(*most):
+        return moving * random.uniform(-1, 1, 3) * most
+
+    gates = [
+        Gate(
+            place + off(0.15, 0.15, 0.1),
+            rotation_from_angles(*off(0.05, 0.1, 0.2) + [0, 0, yaw]),
+            frame_width=0.16,
+            stand_width=0.1,
+        )
+        for place, yaw in GATES
+    ]
+    poles = [Pole(top + off(0.15, 0.15, 0.05), 0.015) for top in POLES]
+    return Track("arena", START + off(0.1, 0.1, 0), tuple(gates), tuple(poles))
+
+
+def episode(controller_class, random, moving):
+    """Fly one episode, and return the verdict on its true path."""
+    track = true_track(random, moving)
+    plant = SimulatedDrone(
+        DRONE, replace(PHYSICS, mass_ratio=1 + moving * random.uniform(-0.115, 0.115))
+    )
+    plant.place_on_floor(track.start)
+    places = np.array([gate.position for gate in track.gates] + [pole.top for pole in track.poles])
+    turns = Rotation.from_matrix([gate.rotation for gate in track.gates]).as_quat()
+    seen, path, target = np.zeros(len(places), dtype=bool), [track.start * [1, 1, 0]], 0
+
+    def observation(attitude):
+        seen[:] |= np.linalg.norm((places - path[-1])[:, :2], axis=1) < SIGHT
+        hidden = np.where(seen[:, None], places, math.nan)
+        return {
+            "pos": path[-1], "quat": Rotation.from_euler("xyz", attitude).as_quat(),
+            "gates_pos": hidden[:4], "gates_quat": turns, "gates_visited": seen[:4],
+            "obstacles_pos": hidden[4:], "obstacles_visited": seen[4:],
+            "target_gate": target if target < 4 else -1,
+        }  # fmt: skip
+
+    obs = observation(np.zeros(3))
+    controller, touched = controller_class(obs, {}, config(moving)), False
+    while not (touched or target == 4 or len(path) > 30 * RATE):
+        roll, pitch, yaw, thrust = action = controller.compute_control(obs)
+        if path[-1][2] > 0:
+            plant.push(random.normal(0, 0.06 / math.sqrt(RATE), 3))
+        state = plant.step([thrust, roll, pitch, yaw], 1 / RATE)
+        path.append(state[:3])
+        before, after = track.gates[target].local(np.array(path[-2:]))
+        target += bool(before[0] < 0 <= after[0] and np.abs(after[1:]).max() < 0.2)
+        touched = track.solids.body_distance(state[None, :3], 1.0)[0] < DRONE.radius
+        obs = observation(state[6:])
+        controller.step_callback(action, obs, 0.0, touched, False, {})
+    controller.episode_callback()
+    times, path = np.arange(len(path)) / RATE, np.array(path)
+    aloft = np.logical_or.accumulate(path[:, 2] > 2 * DRONE.radius)
+    return judge_path(track, DRONE.radius, times[aloft], path[aloft])
