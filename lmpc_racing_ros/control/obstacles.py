@@ -18,7 +18,7 @@ BOX_SIZE, EDGE_SIZE = 16, 11
 """The lengths of their rows."""
 _ROUND_BARS = 12
 """A round frame is made of so many straight bars."""
-UNSEEN_SHARE = 0.5
+UNSEEN_SHARE = 0.35
 """Of the uncertainty of an object that will be seen in time, a plan keeps this share as room."""
 _GATE_ROOM = 0.8
 """Uncertainty takes at most this share of the room in a gate."""

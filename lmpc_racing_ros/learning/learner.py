@@ -26,6 +26,8 @@ _FITTED_TIME = 30.0
 """At most this much of a lap [s] is fitted, which bounds the time that a fit takes."""
 _STANDING_HANDICAP = 1.1
 """On a circuit, a lap from a hover ranks as so many times slower, since it lacks the way round."""
+_USUAL_PEAK = 1.5
+"""The peak of the position's error over its root mean square, in an even lap."""
 _NEW_WEIGHT = 0.2
 """The share by which one episode moves the thrust's gain that the next begins with."""
 _CONVERGED_LAPS, _CONVERGED_GAIN = 3, 0.005
@@ -69,7 +71,9 @@ class Learner:
             self.restart("the drone has changed")
         lap = replace(lap, places=self._course.written.moved(lap.places).places)
         self._last, self._restart_reason, self._learned = lap, "", None
-        usable = lap.verdict.clean and not lap.spoilt and lap.role is Role.LEARNING
+        usable = (
+            lap.verdict.clean and not (lap.spoilt or lap.surprised) and lap.role is Role.LEARNING
+        )
         self._floors = self._floors.after(
             lap, self._errors(lap, lap.model).tilt_peak if usable else 0.0
         )
@@ -133,7 +137,11 @@ class Learner:
         return self._errors(lap, lap.model).position if lap.verdict.clean else math.nan
 
     def _errors(self, lap: Lap, model: Model) -> identification.Errors:
-        return identification.errors([record(lap.flight)], self._settings.drone.mass, model)
+        errors = identification.errors([record(lap.flight)], self._settings.drone.mass, model)
+        if not lap.surprised:
+            return errors
+        # Dodging drives the drone harder than any plan does, so its peak says little of the next lap.
+        return replace(errors, peak=min(errors.peak, _USUAL_PEAK * errors.position))
 
     def setup(self) -> LapSetup:
         """Work out the next lap's model, margins and safe set."""

@@ -17,8 +17,8 @@ from lmpc_racing_ros.track import Gate, Pole, Track
 from lmpc_racing_ros.track.gate import rotation_from_angles
 
 EXAMPLE = Path(__file__).parents[2] / "examples/lsy_controller.py"
-DRONE = Drone("brushless", 0.0434, 0.085, 0.8, 1.2, 0.08)
-PHYSICS = Physics(0.01, 0.0, (7.5, 7.5), (1.0, 1.0), 0.01, 200.0, 1.0, 1.0, 0.05, 0.5, 0.0, (0.0, 0.0, 0.0), 0.0)  # fmt: skip
+DRONE = Drone("brushless", 0.0434, 0.085, 0.8, 1.2, 0.09)
+PHYSICS = Physics(0.01, 0.0, (7.5, 7.5), (1.0, 1.0), 0.015, 60.0, 1.0, 1.0, 0.05, 0.5, 0.0, (0.0, 0.0, 0.0), 0.0)  # fmt: skip
 RATE, SIGHT, START = 50, 0.7, [-1.5, 0.75, 0.01]
 GATES = [
     ([0.5, 0.25, 0.7], -0.78),

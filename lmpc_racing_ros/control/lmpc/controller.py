@@ -8,6 +8,7 @@ from lmpc_racing_ros.control.acados.solver import Solver
 from lmpc_racing_ros.control.controller import Output, Situation
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.lmpc.cost import RUN_OUT_WEIGHT, Cost
+from lmpc_racing_ros.control.lmpc.detours import within_walls
 from lmpc_racing_ros.control.lmpc.problem import (
     LAST_TILT,
     LENGTH,
@@ -217,7 +218,7 @@ class Lmpc:
         centreline = self._course.current.centreline
         walls, states[1:, LENGTH] = self._walls.near(states, states[:, LENGTH])
         indices = (states[:-1, LENGTH] / centreline.spacing + 0.5).astype(int)
-        sections = self._cost.sections.take(indices, axis=0, mode="clip")
+        sections = self._cost.sections_at(indices, states[:-1, POSITION])
         stage["section"][:], stage["guessed_tilt"][:] = sections, states[:-1, TILT]
         stage["walls"][:] = walls.reshape(len(indices), -1)
         plan = states[:-1, POSITION], states[:-1, LENGTH]
@@ -227,6 +228,8 @@ class Lmpc:
         self._reward_finish()
         farthest = self._safe_set.reach(states.item(0, LENGTH), elapsed, self._reach)
         local = self._safe_set.near(states.item(-1, LENGTH), farthest)
+        if self._settings.corridor == "free":
+            within_walls(local.states, walls[-1])
         self._terminal["states"][:], self._terminal["costs"][:] = local.states.ravel(), local.costs
         return local
 

@@ -21,9 +21,11 @@ _SIGMOID_OFFSET = 6.0
 """Each sigmoid's argument at the gate itself, where their product is then within 1 % of one."""
 _LEAST_RADIUS = 0.02
 """A narrower corridor [m] raises the lateral weight no further, which keeps it finite."""
-_AIM_WEIGHT, _AIM_REACH = 30.0, 0.2
+_AIM_WEIGHT, _AIM_REACH = 30.0, 0.4
 """A gate that has yet to be seen is aimed at in the middle, with this weight [1/m^2] within this
 arc length of it [m]. From there the worst offset is the least far."""
+_MOST_AIM_COST = 0.2
+"""The most that this aim costs, per second."""
 _SHARP = 0.0025
 """A drone that has taken tilt commands this sharp [s^2/rad^2] gets sharper thrust with them."""
 RUN_OUT_WEIGHT = 0.1
@@ -52,7 +54,8 @@ class Cost:
         gamma = gate_weight(self._lengths, np.asarray(course.gate_lengths), lmpc.lateral_reach)
         peak = lmpc.lateral_weight if lmpc.adaptive_cost else 0.0
         self.lateral_weights: Array = peak * gamma / np.maximum(self.radii, _LEAST_RADIUS) ** 2
-        if course.track.sensor_range:
+        self._aims = course.track.sensor_range > 0
+        if self._aims:
             unseen = course.gate_lengths[[gate.uncertainty > 0 for gate in course.gates]]
             self.lateral_weights += _AIM_WEIGHT * gate_weight(self._lengths, unseen, _AIM_REACH)
         line = course.centreline
@@ -61,6 +64,19 @@ class Cost:
         """Each sample's point and tangent, and the solver's weight on the offset from it."""
         self._per_weight = 1 / (drone.mass * GRAVITY) ** 2
         self.input_weights: Array = lmpc.input_weight * np.array([self._per_weight, 1.0, 1.0])
+
+    def sections_at(self, indices: np.ndarray, positions: Array) -> Array:
+        """Return the rows of `sections` beside a plan's positions.
+
+        Aiming at a gate never costs as much as time does, or a drone that cannot fly along the
+        centreline there would rather wait.
+        """
+        sections = self.sections.take(indices, axis=0, mode="clip")
+        if self._aims:
+            squares = np.square(positions - sections[:, :3]).sum(axis=1)
+            costs = self.lateral_weights.take(indices, mode="clip") * squares
+            sections[:, 6] /= np.sqrt(1 + costs / _MOST_AIM_COST)
+        return sections
 
     def smoothness_weights(self, margins: Margins) -> Array:
         """Return S for (thrust, roll, pitch)."""
