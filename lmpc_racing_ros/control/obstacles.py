@@ -11,6 +11,7 @@ from lmpc_racing_ros.track.gate import Gate, rotation_from_angles
 from lmpc_racing_ros.track.opening import Circle
 from lmpc_racing_ros.track.solids import Body, Pole
 from lmpc_racing_ros.track.stand import Stand
+from lmpc_racing_ros.track.track import Track
 
 BOX_COUNT, EDGE_COUNT = 3, 4
 """A stage is kept from so many of the nearest boxes, and so many edges of the gate it passes."""
@@ -18,8 +19,8 @@ BOX_SIZE, EDGE_SIZE = 16, 11
 """The lengths of their rows."""
 _ROUND_BARS = 12
 """A round frame is made of so many straight bars."""
-UNSEEN_SHARE = 0.35
-"""Of the uncertainty of an object that will be seen in time, a plan keeps this share as room."""
+_UNSEEN_SHARE = 0.35
+"""Of the uncertainty of a pole that will be seen in time, a plan keeps this share as room."""
 _GATE_ROOM = 0.8
 """Uncertainty takes at most this share of the room in a gate."""
 _FAR = 1e3
@@ -43,7 +44,6 @@ class Obstacles:
     def of(cls, course: Course) -> "Obstacles":
         """Tabulate a course. Get this from `Course.table`."""
         track, radius = course.track, course.drone_radius
-        share = UNSEEN_SHARE if track.sensor_range else 1.0
         carriers = {id(gate.stand): gate for gate in track.gates}
         parts, owners = (
             [np.tile([_FAR] * 3 + [*np.eye(3).ravel()] + [0.0] * 4, (BOX_COUNT, 1))],
@@ -54,15 +54,11 @@ class Obstacles:
                 _boxes(body).copy(),
                 carriers[id(body)] if isinstance(body, Stand) else body,
             )
-            rows[:, -1] += radius + share * owner.uncertainty
+            rows[:, -1] += radius + room_for(owner, track)
             parts.append(rows)
             owners += [owner.place if isinstance(owner, Gate) else b""] * len(rows)
         places = np.array([gate.place for gate in course.gates])
-        # Narrowing a gate that will yet be seen could leave no way in. The cost aims at it instead.
-        edges = [
-            _edges(gate, radius, 0.0 if track.sensor_range else gate.uncertainty)
-            for gate in track.gates
-        ]
+        edges = [_edges(gate, radius, room_for(gate, track)) for gate in track.gates]
         most = max(map(len, edges))
         padded = np.array([np.resize(rows, (most, rows.shape[1])) for rows in edges])
         repeats = (len(places) // len(edges), 1, 1)
@@ -86,6 +82,16 @@ class Obstacles:
         if edges.shape[1] != EDGE_COUNT:
             edges = _around(edges, points)
         return nearest, edges
+
+
+def room_for(body: Gate | Pole, track: Track) -> float:
+    """Return what a plan keeps from an object for its uncertainty [m].
+
+    Narrowing a gate that will yet be seen could leave no way in, so the cost aims at it instead.
+    """
+    if not track.sensor_range:
+        return body.uncertainty
+    return _UNSEEN_SHARE * body.uncertainty if isinstance(body, Pole) else 0.0
 
 
 def _around(edges: Array, points: Array) -> Array:

@@ -9,6 +9,7 @@ from lmpc_racing_ros.control.controller import Output, Situation
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.lmpc.cost import RUN_OUT_WEIGHT, Cost
 from lmpc_racing_ros.control.lmpc.detours import within_walls
+from lmpc_racing_ros.control.lmpc.patience import Patience
 from lmpc_racing_ros.control.lmpc.problem import (
     LAST_TILT,
     LENGTH,
@@ -90,6 +91,7 @@ class Lmpc:
     def reset(self, setup: LapSetup) -> None:
         """Get ready for a lap. Its safe set holds at least one clean lap."""
         self.solver.reset()
+        self._patience = Patience()
         self.update(setup)
         self._last: tuple[float, Array, Array] | None = None
 
@@ -112,7 +114,6 @@ class Lmpc:
         stage["smoothness_weights"][:, 1:] = np.sqrt(2 * smoothness[1:] / self._intervals)
         self.solver.weigh_violations(settings.corridor_weight)
         self._terminal["weights"][:] = np.sqrt(2 * settings.terminal_weight * _TERMINAL_SHARES)
-        self._walls.keep(margins.margin)
         self._margin = margins.margin
         self._limit(hover, margins)
 
@@ -155,6 +156,7 @@ class Lmpc:
             self._loaded_on = course
             self._safe_set.load(self._laps, self._model, course, self._cost, self._margin)
             self._safe_set.turn_to(state[YAW])
+        self._walls.keep(self._kept_margin(time, length))
         if time > self._dodging_until:
             self._dodging_until = math.inf
             self._limit_slew(self._slew)
@@ -187,6 +189,12 @@ class Lmpc:
             safe[local.flown :],
         )
         return Output(commands[0], Solve(solve.status, seconds), plan)
+
+    def _kept_margin(self, time: float, length: float) -> float:
+        end = self._last[1][-1, LENGTH] if self._last else length
+        # Beyond the last gate, waiting is what is wanted.
+        waiting_is_wrong = end < self._course.current.gate_lengths[-1] + self._drone.radius
+        return self._patience.margin(self._margin, time, length, end, waiting_is_wrong)
 
     def _guess(self, time: float, length: float) -> None:
         """Start from the last good plan, moved on in time. Its end predicts the terminal state.

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmpc_racing_ros.control.obstacles import UNSEEN_SHARE
+from lmpc_racing_ros.control.obstacles import room_for
 from lmpc_racing_ros.control.safe_states import SafeStates
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array
@@ -35,7 +35,7 @@ def around_poles(lap: SafeStates, course: Course, margin: float) -> SafeStates:
     to_gate = np.abs(lap.lengths[:, None] - course.gate_lengths).min(axis=1)
     free = 1 - np.exp(-np.square(to_gate / _GATE_HOLD))
     for pole in course.track.poles:
-        wanted = pole.radius + course.drone_radius + margin + UNSEEN_SHARE * pole.uncertainty
+        wanted = pole.radius + course.drone_radius + margin + room_for(pole, course.track)
         beside = states[:, HEIGHT] < pole.top[HEIGHT] + course.drone_radius
         for _ in range(_MOST_DETOURS * turns):
             distances = np.where(beside, np.linalg.norm(path - pole.top[:2], axis=1), np.inf)
