@@ -19,7 +19,7 @@ import lmpc_racing_ros as racing
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lmpc_racing_ros/lsy"
 # The brushless Crazyflie of the rules. The sphere holds its box of 0.14 x 0.14 x 0.04 m.
 DRONE = {"name": "cf21B_500", "mass": 0.0434, "thrust_min": 0.09, "thrust_max": 0.8, "radius": 0.1}
-DRONE["tilt_max"] = 1.0
+DRONE["tilt_max"] = 0.85
 # The share of the worst offset of a gate or a pole to be ready for. Less is faster, and riskier.
 CAUTION = 1.0
 

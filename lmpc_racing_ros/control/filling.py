@@ -1,8 +1,12 @@
 """Safe states along the centreline, for the stretches that no lap has flown."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lmpc_racing_ros.control.flatness import evenly, following
+from lmpc_racing_ros.control.lap_setup import LapSetup
+from lmpc_racing_ros.control.margins import FIRST_MARGINS
 from lmpc_racing_ros.control.safe_states import SafeStates
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, VELOCITY, Array
@@ -20,8 +24,17 @@ COMMAND, LENGTH = slice(STATE_SIZE, STATE_SIZE + 3), -1
 """A row is a state, a command and an arc length."""
 
 
-def along_centreline(course: Course, settings: Settings) -> SafeStates:
-    """Return the states of a slow flight along the centreline, to stand in for a demonstration."""
+def with_safe_set(setup: LapSetup, course: Course, settings: Settings) -> LapSetup:
+    """Let the centreline stand in for a safe set, where a demonstration must find its own way."""
+    if setup.safe_set:
+        return setup
+    margins = replace(FIRST_MARGINS, pace=min(setup.margins.pace, 1.0))
+    return replace(
+        setup, safe_set=(course.written.table(_along_centreline, settings),), margins=margins
+    )
+
+
+def _along_centreline(course: Course, settings: Settings) -> SafeStates:
     rows = filled([], course.written, settings, settings.pid.speed, LEAST_ACCELERATION)
     before_finish = np.count_nonzero(rows[:, LENGTH] < course.gate_lengths[-1])
     return from_rows(0, STEP * before_finish, rows)

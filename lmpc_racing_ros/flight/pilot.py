@@ -8,16 +8,14 @@ import numpy as np
 
 from lmpc_racing_ros.control.brake import Brake
 from lmpc_racing_ros.control.controller import Output, Situation
-from lmpc_racing_ros.control.filling import along_centreline
+from lmpc_racing_ros.control.filling import with_safe_set
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.lmpc.controller import Lmpc
-from lmpc_racing_ros.control.margins import FIRST_MARGINS
 from lmpc_racing_ros.control.registry import LEARNING_CONTROLLER, make_controller
 from lmpc_racing_ros.control.tracking import reference
 from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
-from lmpc_racing_ros.course import Course, SharedCourse
+from lmpc_racing_ros.course import SharedCourse
 from lmpc_racing_ros.course.blocking import blockage, needs_planning
-from lmpc_racing_ros.course.space import Space
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.flight.decision import Decision, Phase, Source
@@ -25,6 +23,7 @@ from lmpc_racing_ros.flight.episode import Episode
 from lmpc_racing_ros.flight.manoeuvres import Braking, Follow, Hover, Landing, Manoeuvre, PutDown
 from lmpc_racing_ros.flight.rollout import Rollout
 from lmpc_racing_ros.flight.take_off import TakeOff
+from lmpc_racing_ros.flight.ways import is_obstructed, way_back, way_from
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.prediction import CommandHistory, Predictor
 from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, YAW, Array, Command, Estimate
@@ -37,8 +36,6 @@ _START_TOLERANCE = 0.02
 """How near the start a lap begins [m], per second of waiting, so a draught cannot block it."""
 _SETTLING_TIME = 0.3
 """A speed counts against that tolerance as the way that it covers in this time [s]."""
-_ROUTE_STRIDE, _ROUTE_GAP = 5, 0.1
-"""A route is checked at every so many samples, and left if an object has come this near [m]."""
 
 
 class Pilot:
@@ -213,7 +210,8 @@ class Pilot:
 
     def _meet_new_course(self, now: Situation) -> None:
         """Land if objects have blocked the way, and leave a path that now leads into one."""
-        course = self._known = self._course.current
+        before, course = self._known, self._course.current
+        self._known = course
         flying, setup = self._flying, self._setup
         if blocked := course.table(blockage):
             self.stop(blocked)
@@ -222,14 +220,12 @@ class Pilot:
                 self._hand_to_learner(setup, flying)
         elif self.phase is Phase.HOP:
             self._way_out = None
-        elif self.phase is Phase.TRANSIT and type(flying) is Follow:
-            ahead = flying.ahead[::_ROUTE_STRIDE]
-            gaps = [
-                Space(each.track.solids, each.drone_radius).gaps(ahead)
-                for each in (course, course.written)
-            ]
-            if (gaps[0] < np.minimum(gaps[1] - 1e-3, _ROUTE_GAP)).any():
-                self._brake(now)
+        elif (
+            self.phase is Phase.TRANSIT
+            and type(flying) is Follow
+            and is_obstructed(flying.ahead, before, course)
+        ):
+            self._brake(now)
 
     def _circle(self, now: Situation, estimate: Estimate, rollout: Rollout) -> None:
         """Count the laps of a circuit, and stop after the last or when learning falls silent."""
@@ -259,18 +255,7 @@ class Pilot:
 
     def _hand_to_learner(self, setup: LapSetup, rollout: Rollout) -> None:
         rollout.name, rollout.controller = LEARNING_CONTROLLER, self.learner
-        self.learner.reset(self._with_safe_set(setup))
-
-    def _with_safe_set(self, setup: LapSetup) -> LapSetup:
-        """Let the centreline stand in for a demonstration that has to find its own way."""
-        if setup.safe_set:
-            return setup
-        slow = self._course.current.written.table(along_centreline, self._settings)
-        return replace(
-            setup,
-            safe_set=(slow,),
-            margins=replace(FIRST_MARGINS, pace=min(setup.margins.pace, 1.0)),
-        )
+        self.learner.reset(with_safe_set(setup, self._course.current, self._settings))
 
     def _advance(self, now: Situation) -> None:
         """Move on to the next phase where this one is over."""
@@ -326,7 +311,8 @@ class Pilot:
         name, controller = self._settings.race.init, self.demonstrator
         unsafe_to_follow = self._course.current.table(needs_planning)
         if setup.safe_set or unsafe_to_follow:
-            name, controller, setup = LEARNING_CONTROLLER, self.learner, self._with_safe_set(setup)
+            name, controller = LEARNING_CONTROLLER, self.learner
+            setup = with_safe_set(setup, self._course.current, self._settings)
         controller.reset(setup)
         self._crossed_at = math.inf
         self._tumble.reset()
@@ -367,10 +353,10 @@ class Pilot:
         return Follow(motion, self._settings, self._predictor.model)
 
     def _way_to_start(self, origin: Array) -> reference.Reference:
-        return _way_from(origin, self._course.current, self._settings.pid.transit_speed)
+        return way_from(origin, self._course.current, self._settings.pid.transit_speed)
 
     def _way_back(self) -> reference.Reference:
-        return self._course.current.table(_way_back, self._settings.pid.transit_speed)
+        return self._course.current.table(way_back, self._settings.pid.transit_speed)
 
     def _limited(self, command: Array) -> Array:
         return np.minimum(np.maximum(command, self._limits[0]), self._limits[1])
@@ -393,11 +379,3 @@ class Pilot:
         return Decision(
             command, now + period, self.phase, self.lap, name, fault, solve, plan, source
         )
-
-
-def _way_from(origin: Array, course: Course, speed: float) -> reference.Reference:
-    return reference.along(course.route(origin, course.start), speed)
-
-
-def _way_back(course: Course, speed: float) -> reference.Reference:
-    return _way_from(course.centreline.points[-1], course, speed)

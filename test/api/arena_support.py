@@ -1,7 +1,6 @@
 """An arena with the rules of LSY's, on our own plant, that drives examples/lsy_controller.py."""
 
 import math
-import runpy
 import sys
 import types
 from dataclasses import replace
@@ -47,12 +46,15 @@ def config(moving):
     )
 
 
-def load_example(modules=sys.modules):
+def load_example(cache):
     """The example's controller, on a base class that does as little as upstream's."""
     base = type("Controller", (), {"__init__": lambda *_: None})
-    modules["lsy_drone_racing"] = types.ModuleType("lsy_drone_racing")
-    modules["lsy_drone_racing.control"] = types.SimpleNamespace(Controller=base)
-    return runpy.run_path(str(EXAMPLE))["LearningMpc"]
+    sys.modules["lsy_drone_racing"] = types.ModuleType("lsy_drone_racing")
+    sys.modules["lsy_drone_racing.control"] = types.SimpleNamespace(Controller=base)
+    example = types.ModuleType("lsy_controller")
+    exec(EXAMPLE.read_text("utf-8"), vars(example))
+    example.CACHE = cache
+    return example.LearningMpc
 
 
 def true_track(random, moving):

@@ -49,11 +49,15 @@ CHECKS = {check.__name__: check for check in (own_simulator, own_controller, swe
 
 
 def test_every_example_has_a_check():
-    assert {example.stem for example in EXAMPLES} == set(CHECKS)
+    assert {example.stem for example in EXAMPLES} == {
+        *CHECKS,
+        "lsy_controller",
+    }  # See test_episodes.
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.stem)
-def test_an_example_gives_its_result(example, tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", CHECKS)
+def test_an_example_gives_its_result(name, tmp_path, monkeypatch):
+    (example,) = (path for path in EXAMPLES if path.stem == name)
     script = shutil.copy(example, tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
@@ -64,7 +68,13 @@ def test_an_example_gives_its_result(example, tmp_path, monkeypatch):
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.stem)
 def test_an_example_takes_only_public_names_from_the_package(example):
     source = example.read_text("utf-8")
-    assert source.count("lmpc_racing_ros") == source.count("import lmpc_racing_ros as racing") == 1
+    imports = [
+        node
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+    ]
+    ours = [text for text in map(ast.unparse, imports) if "lmpc_racing_ros" in text]
+    assert ours == ["import lmpc_racing_ros as racing"]
     used = {
         node.attr
         for node in ast.walk(ast.parse(source))

@@ -12,7 +12,8 @@ from lmpc_racing_ros.control.lmpc.controller import Lmpc
 from lmpc_racing_ros.control.lmpc.cost import Cost, gate_weight
 from lmpc_racing_ros.control.lmpc.problem import WEIGHTS
 from lmpc_racing_ros.control.lmpc.safe_set import SafeSet
-from lmpc_racing_ros.control.walls import RoundWalls, Walls
+from lmpc_racing_ros.control.solid_walls import SolidWalls
+from lmpc_racing_ros.control.walls import RoundWalls
 from lmpc_racing_ros.course.projection import Projector
 from lmpc_racing_ros.model.dynamics import command_limits, hover_state
 
@@ -88,7 +89,7 @@ def test_walls_measure_the_distance_to_a_square_gate_or_to_the_tube(left, up, sq
     states = np.tile(hover_state(SETTINGS.drone, point), (2, 1))
     lengths = np.full(2, course().gate_lengths[0])
     tube = RoundWalls(shared_course(), 1, 0.1, (0.1, 0.1, 0.0))
-    for walls, expected in ((Walls(shared_course(), 1, 0.1), square), (tube, circle)):
+    for walls, expected in ((SolidWalls(shared_course(), 1, 0.1), square), (tube, circle)):
         walls.keep(0.02)
         (planes,), _ = walls.near(states, lengths)
         assert (planes[:, :3] @ point - planes[:, 3]).max() == pytest.approx(expected, abs=0.006)
@@ -100,7 +101,7 @@ def test_each_wall_is_checked_where_the_stage_comes_closest_to_it():
     _, left, up = gate.rotation.T
     states = np.tile(hover_state(SETTINGS.drone, gate.position), (2, 1))
     states[0, 3:6], states[1, :3] = 0.4 * left + 2 * up, gate.position + 0.04 * left
-    (planes,), ends = Walls(shared_course(), 1, 0.1).near(
+    (planes,), ends = SolidWalls(shared_course(), 1, 0.1).near(
         states, np.array([length - 0.1, length + 0.1])
     )
     upper, side = (planes[np.argmax(planes[:, :3] @ way)] for way in (up, left))
@@ -111,7 +112,7 @@ def test_each_wall_is_checked_where_the_stage_comes_closest_to_it():
 
 def test_a_share_of_the_margin_moves_the_walls_by_that_share():
     states = np.tile(hover_state(SETTINGS.drone, course().track.gates[0].position), (2, 1))
-    walls, offsets = Walls(shared_course(), 1, 0.1), []
+    walls, offsets = SolidWalls(shared_course(), 1, 0.1), []
     for shares in (0.0, np.full(4, 0.25)):
         walls.keep(0.04, shares)
         (planes,), _ = walls.near(states, np.full(2, course().gate_lengths[0]))

@@ -1,7 +1,5 @@
 """The learning model predictive controller: one solve a step, around the last plan."""
 
-import math
-
 import numpy as np
 
 from lmpc_racing_ros.control.acados.solver import Solver
@@ -44,9 +42,6 @@ _FIRST_SOLVES = 3
 """A lap's first step solves this often, because it has no earlier plan to start from."""
 _MOVED_SOLVES = 2
 """And so often the step in which an object has moved, since the last plan may lead into it."""
-_DODGE_TIME, _DODGE_SLEW = 0.3, 2.5
-"""For this long after that [s], the tilt may change so many times as fast. Its cost stays, so only
-a wall makes it do so, and an overshoot is then the lesser harm."""
 _NO_WALLS = 1.5
 """Walls this much further out [m] are beyond where a lap is given up."""
 _HEADROOM_TIME, _HEADROOM_SHARES = 0.2, np.array([1.0, 0.3, 0.3])
@@ -131,11 +126,9 @@ class Lmpc:
         kept, hover = margins.headroom * shares, hover.clip(lower, upper)
         self.solver.limit_controls(lower + kept * (hover - lower), upper - kept * (upper - hover))
         self._thrust_range = self.solver.lower_controls[:, 0].copy(), hover[0]
-        self._slew, self._dodging_until = margins.slew, math.inf
-        self._limit_slew(self._slew)
-
-    def _limit_slew(self, slew: float) -> None:
-        self.solver.limit_steps(np.minimum(slew * self._intervals, 2 * self._drone.tilt_max))
+        self.solver.limit_steps(
+            np.minimum(margins.slew * self._intervals, 2 * self._drone.tilt_max)
+        )
 
     def step(self, now: Situation) -> Output:
         """Choose the command that starts to act at `now.time`."""
@@ -151,15 +144,11 @@ class Lmpc:
             self._last[1][:, LENGTH] -= course.loop
         if self._loaded_on is not course:
             if self._loaded_on is not None:
-                solves, self._dodging_until = max(solves, _MOVED_SOLVES), time + _DODGE_TIME
-                self._limit_slew(_DODGE_SLEW * self._slew)
+                solves = max(solves, _MOVED_SOLVES)
             self._loaded_on = course
             self._safe_set.load(self._laps, self._model, course, self._cost, self._margin)
             self._safe_set.turn_to(state[YAW])
         self._walls.keep(self._kept_margin(time, length))
-        if time > self._dodging_until:
-            self._dodging_until = math.inf
-            self._limit_slew(self._slew)
         seconds = 0.0
         # The first guess is the best lap's start, which may be far slower than the answer.
         for _ in range(solves):

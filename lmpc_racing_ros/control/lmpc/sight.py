@@ -16,7 +16,6 @@ from lmpc_racing_ros.settings.drone import Drone, Model
 
 NO_LIMIT = 100.0
 """A speed that no plan reaches [m/s]."""
-_POLE_SHARE = 1.0
 _SPARE_SHARE = 0.6
 """Of the most level acceleration, this share is free for a correction. The turn takes the rest."""
 
@@ -48,7 +47,7 @@ def speed_limits(
             distances = _level_distances(points, pole.top)
             gap = distances.min() - pole.radius - radius
             approaching = np.arange(len(points)) <= distances.argmin()
-            limit(approaching & (distances < sight), _POLE_SHARE * pole.uncertainty - gap)
+            limit(approaching & (distances < sight), pole.uncertainty - gap)
     return limits
 
 
