@@ -1,8 +1,9 @@
 """A track's minimum lap time, by direct multiple shooting with IPOPT.
 
-The drone starts at rest and crosses each gate's plane in order and in direction. Its sphere fits
-through each opening and stays above the floor. Frames, poles and the arena are otherwise ignored.
-The answer is a local optimum near the centreline.
+The drone crosses each gate's plane in order and in direction. It starts at rest, or for a flying
+lap in the state in which it ends. Its sphere fits through each opening and stays above the floor.
+Frames, poles and the arena are otherwise ignored, and `analysis.overlaps` tells which of them the
+answer touches. It is a local optimum near the centreline.
 """
 
 import contextlib
@@ -18,6 +19,7 @@ from lmpc_racing_ros.course import Course, build_course
 from lmpc_racing_ros.errors import InputError, RacingError
 from lmpc_racing_ros.files.resources import cache_folder
 from lmpc_racing_ros.files.writing import write_atomically
+from lmpc_racing_ros.flight.lap import Start
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import (
     GRAVITY,
@@ -69,36 +71,41 @@ class Bound:
         return float(self.gate_times[-1])
 
 
-def minimum_time(track: Track, drone: Drone, model: Model = _PAPER_MODEL) -> Bound:
+def minimum_time(
+    track: Track, drone: Drone, model: Model = _PAPER_MODEL, start: Start = Start.HOVER
+) -> Bound:
     """Return the fastest lap of a drone that is exactly `model`. Answers are kept on disk."""
-    if (bound := known_minimum(track, drone, model)) is not None:
+    if (bound := known_minimum(track, drone, model, start)) is not None:
         return bound
     if (hover := dynamics.hover_command(drone, model)[0]) >= drone.thrust_max:
         raise InputError(f"the drone cannot lift itself: it needs {hover:.3f} N of thrust_max")
-    course = build_course(track, drone.radius)
+    course = build_course(track, drone.radius, start is Start.FLYING)
     step = _step_function(drone, model)
-    bound = _along_centreline(course, drone, model)
+    bound = _along_centreline(course, drone, model, start)
     for intervals, barrier in ((_COARSE_INTERVALS, _COLD_BARRIER), (INTERVALS, _WARM_BARRIER)):
-        bound = _optimise(course, drone, step, _resampled(bound, intervals), barrier)
+        bound = _optimise(course, drone, step, _resampled(bound, intervals), barrier, start)
     with contextlib.suppress(OSError):
-        file = _cache_file(track, drone, model)
+        file = _cache_file(track, drone, model, start)
         file.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(file, json.dumps({key: row.tolist() for key, row in vars(bound).items()}))
     return bound
 
 
-def known_minimum(track: Track, drone: Drone, model: Model = _PAPER_MODEL) -> Bound | None:
+def known_minimum(
+    track: Track, drone: Drone, model: Model = _PAPER_MODEL, start: Start = Start.HOVER
+) -> Bound | None:
     """Return the answer of an earlier `minimum_time`, if there was one. It takes milliseconds."""
     try:
-        stored = json.loads(_cache_file(track, drone, model).read_text(encoding="utf-8"))
+        stored = json.loads(_cache_file(track, drone, model, start).read_text(encoding="utf-8"))
         return Bound(**{key: np.array(rows, dtype=float) for key, rows in stored.items()})
     except (OSError, ValueError, TypeError, AttributeError):
         return None
 
 
-def _cache_file(track: Track, drone: Drone, model: Model) -> Path:
+def _cache_file(track: Track, drone: Drone, model: Model, start: Start) -> Path:
     sources = [Path(file).read_bytes() for file in (__file__, dynamics.__file__)]
-    key = hashlib.sha256(repr((track_data(track), drone, model, sources)).encode()).hexdigest()
+    problem = track_data(track), drone, model, start, sources
+    key = hashlib.sha256(repr(problem).encode()).hexdigest()
     return cache_folder() / "bounds" / f"{key[:24]}.json"
 
 
@@ -121,18 +128,23 @@ def _step_function(drone: Drone, model: Model) -> casadi.Function:
     return casadi.Function("step", [state, command, duration], [casadi.cse(after[moving])])
 
 
-def _along_centreline(course: Course, drone: Drone, model: Model) -> Bound:
+def _along_centreline(course: Course, drone: Drone, model: Model, start: Start) -> Bound:
     """Return a first guess, at an even speed."""
-    lengths = _subdivided(course.gate_lengths, INTERVALS)
+    line = course.finish if start is Start.FLYING else 0.0
+    ends = course.gate_lengths[course.gate_lengths > line][: len(course.track.gates)] - line
+    lengths = _subdivided(ends, INTERVALS)
     states = np.tile(dynamics.hover_state(drone, course.start), (len(lengths), 1))
-    states[1:, POSITION] = course.centreline.point(lengths[1:])
-    states[1:, VELOCITY] = _GUESSED_SPEED * course.centreline.tangent(lengths[1:])
+    moving = slice(0 if start is Start.FLYING else 1, None)
+    states[moving, POSITION] = course.centreline.point(line + lengths[moving])
+    states[moving, VELOCITY] = _GUESSED_SPEED * course.centreline.tangent(line + lengths[moving])
+    if start is Start.FLOOR:
+        states[0, POSITION] = *course.pad[:2], min(course.track.start[2], drone.radius)
     commands = np.tile(dynamics.hover_command(drone, model), (len(lengths) - 1, 1))
     return Bound(
         lengths / _GUESSED_SPEED,
         states[:, _moving_states(model)],
         commands,
-        course.gate_lengths / _GUESSED_SPEED,
+        ends / _GUESSED_SPEED,
     )
 
 
@@ -149,7 +161,7 @@ def _resampled(lap: Bound, intervals: int) -> Bound:
 
 
 def _optimise(
-    course: Course, drone: Drone, step: casadi.Function, guess: Bound, barrier: float
+    course: Course, drone: Drone, step: casadi.Function, guess: Bound, barrier: float, start: Start
 ) -> Bound:
     gates, count = course.track.gates, len(guess.commands)
     intervals = count // len(gates)
@@ -160,8 +172,12 @@ def _optimise(
     durations = casadi.kron(legs, casadi.DM.ones(1, intervals)) / intervals
     after = step.map(count)(states[:, :-1], casadi.diag(scale) @ shares, durations)
     problem.subject_to(states[:, 1:] == after)
-    problem.subject_to(states[:, 0] == guess.states[0])
-    problem.subject_to(states[HEIGHT, 1:] >= drone.radius)
+    first = states[:, -1] if start is Start.FLYING else guess.states[0]
+    problem.subject_to(states[:, 0] == first)
+    lowest = np.full((1, count), drone.radius)
+    if start is Start.FLOOR:
+        lowest[0, :intervals] = 0.0
+    problem.subject_to(states[HEIGHT, 1:] >= lowest)
     problem.subject_to(legs >= _SHORTEST_LEG)
     for axis, (low, high) in enumerate(zip(*dynamics.command_limits(drone), strict=True)):
         problem.subject_to(problem.bounded(low / scale[axis], shares[axis, :], high / scale[axis]))

@@ -2,37 +2,53 @@
 
 import argparse
 import json
+import textwrap
 
 from lmpc_racing_ros.analysis.bound import minimum_time
+from lmpc_racing_ros.analysis.overlaps import overlap_words, overlaps
 from lmpc_racing_ros.cli.terminal import printable
+from lmpc_racing_ros.flight.lap import Start
 from lmpc_racing_ros.options.race import add_settings_options, settings_from
 from lmpc_racing_ros.options.track import add_track_options, track_from
 
 EXAMPLES = """\
 lmpc-racing bound --track figure_eight
 lmpc-racing bound --track my_track.yaml --drone brushless --json
-lmpc-racing bound --drone my_race/model.yaml
+lmpc-racing bound --drone my_race/model.yaml --continuous
 """
+_WIDTH = 88
+"""Of the closing paragraph [characters], which fits a common terminal."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add_track_options(parser)
-    parser.add_argument("--json", action="store_true", help="print time_s and gate_times_s")
+    parser.add_argument(
+        "--continuous", action="store_true", help="a flying lap, from the last gate to the last"
+    )
+    parser.add_argument(
+        "--json", action="store_true", help="print time_s, gate_times_s, start and overlaps_m"
+    )
     add_settings_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the minimum for the drone and the model in the settings."""
     track, settings = track_from(arguments), settings_from(arguments)
-    bound = minimum_time(track, settings.drone, settings.model)
+    flying = arguments.continuous or settings.race.continuous
+    start = Start.FLYING if flying else Start.HOVER
+    bound = minimum_time(track, settings.drone, settings.model, start)
+    depths = overlaps(bound, track, settings.drone.radius)
     if arguments.json:
-        print(json.dumps({"time_s": bound.time, "gate_times_s": bound.gate_times.tolist()}))
+        times = {"time_s": bound.time, "gate_times_s": bound.gate_times.tolist()}
+        print(json.dumps(times | {"start": start.value, "overlaps_m": depths}))
         return 0
-    print(printable(f"{track.name}: {bound.time:.3f} s at best for {settings.drone.name}"))
+    kind = "in a flying lap" if flying else "from a hover"
+    print(printable(f"{track.name}: {bound.time:.3f} s at best for {settings.drone.name}, {kind}"))
     print("gates at", ", ".join(f"{time:.2f}" for time in bound.gate_times), "s")
-    print(
-        "This is a local optimum for a drone that is exactly the model and only has to fit\n"
-        "through each opening. Drag, lag, frames and poles make a real lap slower."
+    words = (
+        "This is a local optimum for a drone that is exactly the model in the settings. For the "
+        f"drone that a race has fitted, add --drone RACE/model.yaml. {overlap_words(depths)}"
     )
+    print(textwrap.fill(words, _WIDTH))
     return 0
