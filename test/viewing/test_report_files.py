@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 from viewing_support import NAME, TRACK, flown_laps, refusal, stored_laps
 
+from lmpc_racing_ros.analysis.bound import known_minimum
 from lmpc_racing_ros.analysis.report.document import write_page
 from lmpc_racing_ros.analysis.report.race import load_races
 from lmpc_racing_ros.analysis.report.series import extremes
@@ -58,6 +59,10 @@ def test_the_report_holds_the_laps_and_the_minimum(laps, make_race, capsys):
     times = [lap["verdict"]["time"] for lap in data["laps"]]
     assert times == pytest.approx([lap.verdict.time for lap in laps], abs=1e-6)
     assert 0.5 < data["minimum"] < min(filter(None, times))
+    track = load_races(race, patience=0)[0].track_in(None)
+    fitted = known_minimum(track, Settings().drone, laps[2].model)
+    assert data["minimum"] == pytest.approx(fitted.time, abs=1e-6)
+    assert "as it was fitted for lap 2" in data["minimum_words"]
 
 
 def test_a_slow_search_for_the_minimum_costs_only_the_minimum(laps, make_race, capsys, monkeypatch):

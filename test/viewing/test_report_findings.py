@@ -7,27 +7,30 @@ import pytest
 from viewing_support import TRACK, flown_laps, without_poses
 
 from lmpc_racing_ros.analysis.report.limits import Cause, limit_of
-from lmpc_racing_ros.analysis.report.mishaps import failure_of, mishaps_in, other_mishaps
+from lmpc_racing_ros.analysis.report.mishaps import mishaps_in, other_mishaps
 from lmpc_racing_ros.analysis.report.origin import venue_of
 from lmpc_racing_ros.analysis.report.series import poses_of
-from lmpc_racing_ros.faults import Kind
+from lmpc_racing_ros.analysis.report.trace import trace
+from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.decision import Phase
-from lmpc_racing_ros.flight.lap import Verdict
+from lmpc_racing_ros.flight.lap import Start, Verdict
 from lmpc_racing_ros.learning.judge import judged
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.simulation import simulate
 from lmpc_racing_ros.storage.fault_file import FlightFault
+from lmpc_racing_ros.track.places import Places
 
 DRONE = Settings().drone
 
 
 def failure_with_gate_2_moved(left):
-    """Judge the demonstration against a track whose last gate stands this far to the left [m]."""
+    """Judge the demonstration as if the last gate had stood this far to the left [m]."""
     first, second = TRACK.gates
     moved = replace(second, position=second.world(np.array([[left, 0.0]]))[0])
     track, lap = replace(TRACK, gates=(first, moved)), replace(flown_laps()[0], verdict=Verdict())
-    lap = judged(track, DRONE.radius, lap)
-    return failure_of(lap, mishaps_in(lap, track, DRONE.radius)), moved
+    lap = judged(TRACK, DRONE.radius, replace(lap, places=Places.of(track)))
+    return trace(lap, build_course(TRACK, DRONE.radius), DRONE).failure, moved
 
 
 def test_a_contact_is_placed_where_the_drone_first_touches():
@@ -45,6 +48,17 @@ def test_a_missed_gate_is_placed_beside_that_gate():
     failure, gate = failure_with_gate_2_moved(-0.5)
     assert failure.mishap.fault.kind is Kind.MISSED_GATE
     assert gate.local(failure.mishap.position) == pytest.approx([0, 0.5, 0], abs=0.1)
+
+
+def test_an_episodes_contact_is_not_placed_on_the_floor_that_it_started_from():
+    lap = flown_laps()[0]
+    states = lap.flight.states.copy()
+    states[:, 2] *= np.minimum(lap.flight.times / 0.5, 1)
+    verdict = Verdict(faults=(Fault(Kind.CONTACT, "the simulator reported a contact"),))
+    flight = replace(lap.flight, states=states)
+    lap = replace(lap, flight=flight, verdict=verdict, start=Start.FLOOR, given_up_at=2.0)
+    (mishap,) = mishaps_in(lap, TRACK, DRONE.radius)
+    assert mishap.time == 2.0
 
 
 def test_a_fault_of_a_lap_is_listed_once_and_the_same_fault_after_it_again():

@@ -13,7 +13,9 @@ from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.sim.simulation import simulate
 from lmpc_racing_ros.storage.fault_file import FlightFault, append_faults
+from lmpc_racing_ros.track.places import Places
 
 webdriver = pytest.importorskip("selenium.webdriver")
 
@@ -127,6 +129,37 @@ def test_splits_are_the_times_between_gates(visit, laps, make_race):
     assert cells == pytest.approx(
         [2, second, second - first, best, second - first - best], abs=1e-3
     )
+
+
+def test_a_gate_is_drawn_where_it_stood_in_the_chosen_lap(visit, laps, make_race):
+    first, second = TRACK.gates
+    moved = dataclasses.replace(second, position=second.world([0.15, 0.0]))
+    places = Places.of(dataclasses.replace(TRACK, gates=(first, moved)))
+    # The same flight twice, so that only the gate can change the picture.
+    page = visit(make_race([laps[0], dataclasses.replace(laps[0], number=1, places=places)]))
+    pictures, captions = [], []
+    for row in find(page, "#laps tbody tr"):
+        row.click()
+        pictures.append(pixels(page, "--frame"))
+        captions.append("moved 15.0 cm" in text(page, "#gates"))
+    assert pictures[0] != pictures[1]
+    assert captions == [False, True]
+    assert text(page, "#laps").count("gate 2, 15.0 cm") == 1
+
+
+def test_flying_laps_run_from_line_to_line_and_are_compared_only_with_each_other(visit, make_race):
+    settings = Settings().updated({"race.continuous": True, "pid.speed": 1.0, "pid.rate": 50.0})
+    standing, flying = simulate(TRACK, settings, laps=1)
+    assert standing.verdict.time < flying.verdict.time, "the way back makes this circuit longer"
+    folder = make_race([standing, flying], settings=settings)
+    lap = load_races(folder, patience=0)[0].best
+    assert TRACK.gates[-1].local(lap.path[[0, -1]])[:, 0] == pytest.approx([0, 0], abs=0.01)
+    page = visit(folder)
+    assert "lap 1, flying" in text(page, "#figures")
+    split = f"{flying.verdict.crossings[0].time:.3f}"
+    cells = [cell.strip() for cell in text(page, "#splits tbody tr:first-child td").splitlines()]
+    assert cells[:4] == ["2 to 1", split, split, split]
+    assert text(page, "#laps tbody td:nth-child(5)").split() == ["\N{EN DASH}"] * 2
 
 
 def test_the_page_opens_on_the_seconds_before_a_last_lap_that_failed(visit, laps, make_race):

@@ -16,17 +16,17 @@ import numpy as np
 from lmpc_racing_ros import __version__
 from lmpc_racing_ros.analysis.appearance import RACE_COLOURS, SPEED_COLOURS
 from lmpc_racing_ros.analysis.report.race import Race
+from lmpc_racing_ros.analysis.report.trace import Trace, gate_places
 from lmpc_racing_ros.analysis.report.viewpoint import ELEVATION, best_azimuth
-from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.files.writing import write_atomically
-from lmpc_racing_ros.flight.lap import Verdict
+from lmpc_racing_ros.flight.lap import Start, Verdict
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track import Gate
 
-FORMAT = 2
+FORMAT = 3
 """Of the data in the page. Only the page's own scripts read them."""
 _CENTRELINE_STRIDE = 4
 """One point of the centreline in so many is enough to size the 3D view."""
@@ -79,7 +79,7 @@ def _data(races: list[Race]) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "speed_colours": SPEED_COLOURS,
-        "track": _track(races[0].course),
+        "track": _track(races[0]),
         "advice": {kind.code: kind.value for kind in Kind},
         "defaults": Settings().values(),
         "model": {
@@ -99,35 +99,56 @@ def _race(race: Race, colour: str) -> dict[str, Any]:
         "venue": race.venue,
         "settings": race.settings.values(),
         "minimum": race.minimum,
+        "minimum_words": race.minimum_words,
         "best": None if best is None else best.number,
         "opening": None if opening is None else opening.number,
         "mishaps": race.mishaps,
         "notes": race.notes,
-        "laps": race.laps,
+        "laps": [_lap(race, lap) for lap in race.laps],
     }
 
 
-def _track(course: Course) -> dict[str, Any]:
-    track = course.track
+def _lap(race: Race, lap: Trace) -> dict[str, Any]:
+    """Return a lap with only those objects, by index, that stood elsewhere than in the track."""
+    track, written = race.track_in(lap), race.course.track
+    gates = {
+        index: _pose(gate) | {"shift": math.dist(gate.position, usual.position)}
+        for index, (gate, usual) in enumerate(zip(track.gates, written.gates, strict=True))
+        if gate is not usual
+    }
+    poles = {
+        index: {"top": pole.top, "shift": math.dist(pole.top, usual.top)}
+        for index, (pole, usual) in enumerate(zip(track.poles, written.poles, strict=True))
+        if pole is not usual
+    }
+    return vars(lap) | {"stood": {"gates": gates, "poles": poles}}
+
+
+def _track(race: Race) -> dict[str, Any]:
+    course, track = race.course, race.course.track
+    episodes = bool(race.laps) and race.laps[-1].start is Start.FLOOR
     gates = [
         {
-            "position": gate.position,
-            "axes": gate.rotation.T,
+            **_pose(gate),
             "inner": gate.outline(),
             "outer": gate.outer_outline(),
-            "stand": _stand(gate),
             "place": length,
         }
-        for gate, length in zip(track.gates, course.gate_lengths, strict=True)
+        for gate, length in zip(track.gates, gate_places(course), strict=True)
     ]
     return {
         "name": track.name,
-        "start": course.start,
+        "start": course.pad if episodes else course.start,
+        "circuit": course.loop > 0,
         "view": {"azimuth": best_azimuth(track), "elevation": ELEVATION},
         "gates": gates,
         "poles": [{"top": pole.top, "radius": pole.radius} for pole in track.poles],
         "centreline": course.centreline.points[::_CENTRELINE_STRIDE],
     }
+
+
+def _pose(gate: Gate) -> dict[str, Any]:
+    return {"position": gate.position, "axes": gate.rotation.T, "stand": _stand(gate)}
 
 
 def _stand(gate: Gate) -> Any:

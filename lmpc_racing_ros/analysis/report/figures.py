@@ -13,6 +13,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullF
 from lmpc_racing_ros.analysis.appearance import FAILURE_COLOUR, RACE_COLOURS
 from lmpc_racing_ros.analysis.report.race import Race
 from lmpc_racing_ros.analysis.report.scene import draw_laps, literal
+from lmpc_racing_ros.analysis.report.trace import gate_places
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.writing import write_atomically
 from lmpc_racing_ros.settings.drone import Model
@@ -92,7 +93,7 @@ def _lap_times(axes: Any, race: Race, colour: str, alone: bool) -> None:
             label="failed",
         )
     if race.minimum:
-        label = f"the model's minimum, {race.minimum:.2f} s"
+        label = f"minimum, ignoring frames and poles: {race.minimum:.2f} s"
         axes.axhline(race.minimum, color=_GREY if alone else colour, ls="--", lw=1, label=label)
     if alone and (best := race.best):
         first = clean[0]
@@ -118,7 +119,7 @@ def speed(races: list[Race]) -> Figure:
         if shown := race.featured:
             label = f"{_name(race)}, lap {shown.number}"
             axes.plot(shown.places, shown.speeds, color=colour, lw=2, label=label)
-    places = races[0].course.gate_lengths
+    places = gate_places(races[0].course)
     axes.set(xlim=(0, 1.01 * places[-1]), ylim=(0, None))
     top = axes.secondary_xaxis("top")
     top.set_xticks(places, [str(number + 1) for number in range(len(places))])

@@ -9,8 +9,8 @@ from scipy.interpolate import CubicHermiteSpline
 from lmpc_racing_ros.analysis.report.series import signals, thinned
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.decision import Phase
-from lmpc_racing_ros.flight.lap import Lap, Samples
-from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
+from lmpc_racing_ros.flight.lap import Lap, Samples, Start
+from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array
 from lmpc_racing_ros.storage.fault_file import FlightFault
 from lmpc_racing_ros.track import Track
 
@@ -23,6 +23,8 @@ _CLOSE_UP_SIGNALS = (
 )  # fmt: skip
 _SEARCH_STEP = 0.002
 """A contact or a miss is searched for in these steps [s]: a centimetre at racing speed."""
+_LIFTED = 0.05
+"""As for the judge, an episode has left the floor once it is this far clear of it [m]."""
 _PHASE_WORDS = {
     Phase.WAITING: "on the floor",
     Phase.HOP: "in the take-off",
@@ -123,7 +125,13 @@ def _located(lap: Lap, track: Track, drone_radius: float, fault: Fault) -> Misha
     path, crossings = curve(dense), lap.verdict.crossings
     if fault.kind is Kind.CONTACT:
         distances = track.clearance(path)[0]
+        if lap.start is Start.FLOOR:
+            # Standing on the floor is no contact.
+            distances[~np.logical_or.accumulate(path[:, HEIGHT] > drone_radius + _LIFTED)] = np.inf
         touching = np.flatnonzero(distances < drone_radius)
+        if lap.start is Start.FLOOR and not len(touching):
+            # The simulator saw a contact that the estimates do not show, and ended the episode.
+            return _last_seen(lap, track, fault, _given_up(lap))
         index = touching[0] if len(touching) else distances.argmin()
     else:
         gate = track.gates[min(len(crossings), len(track.gates) - 1)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from lmpc_racing_ros.analysis.report.minimum import PATIENCE, MinimumSearch
+from lmpc_racing_ros.analysis.report.minimum import PATIENCE, MinimumSearch, best_lap
 from lmpc_racing_ros.analysis.report.mishaps import Mishap, other_mishaps
 from lmpc_racing_ros.analysis.report.origin import Venue, venue_of
 from lmpc_racing_ros.analysis.report.trace import Trace, trace
@@ -17,6 +17,7 @@ from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.fault_file import FlightFault, read_faults
 from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track import Track, track_data
+from lmpc_racing_ros.track.places import placed
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,11 @@ class Race:
 
     Attributes:
         label: The name of its folder or bag. It is the user's text.
+        course: The first race's, when two are compared, so that both are drawn on one axis.
         origin: What flew it, such as the plant and the seed.
         mishaps: The faults that no lap holds, such as one in the take-off.
-        minimum: The least possible lap time [s], if it is known.
+        minimum: The least possible time of the best lap [s], if it is known.
+        minimum_words: Whose minimum that is, and what its path touches.
         notes: What is missing or was assumed, as sentences.
     """
 
@@ -40,13 +43,18 @@ class Race:
     laps: list[Trace]
     mishaps: list[Mishap]
     minimum: float | None
+    minimum_words: str
     notes: tuple[str, ...]
 
     @property
     def best(self) -> Trace | None:
-        """The fastest clean lap."""
-        clean = [lap for lap in self.laps if lap.clean_time is not None]
-        return min(clean, key=lambda lap: lap.clean_time or 0.0, default=None)
+        """The fastest clean lap. On a circuit that is a flying one, if there is any."""
+        return best_lap(self.laps, self.settings)
+
+    def track_in(self, lap: Trace | None) -> Track:
+        """Return the track as it stood in a lap."""
+        track = self.course.track
+        return placed(track, lap.stood, self.course.places) if lap else track
 
     @property
     def featured(self) -> Trace | None:
@@ -86,7 +94,8 @@ def load_races(
             f"the different track {first.track.name!r}",
             last.path,
         )
-    races = [_load(item, patience) for item in sources]
+    course = build_course(first.track, first.settings.drone.radius, first.settings.race.continuous)
+    races = [_load(item, course, patience) for item in sources]
     if len(races) == 2 and races[0].label == races[1].label:
         races = [replace(race, label=str(race.path)) for race in races]
     return races
@@ -112,16 +121,16 @@ def _open(path: Path) -> _Source:
     return _Source(path, bag.track, bag.settings, origin, rebuild_laps(bag), bag.faults, bag.notes)
 
 
-def _load(source: _Source, patience: float) -> Race:
-    minimum, why = None, ""
+def _load(source: _Source, course: Course, patience: float) -> Race:
+    minimum, why, words = None, "", ""
     settings, drone = source.settings, source.settings.drone
-    course = build_course(source.track, drone.radius)
+    laps = [trace(lap, course, drone) for lap in source.laps]
     if patience > 0:
-        with MinimumSearch(source.track, settings) as search:
-            laps = [trace(lap, course, drone) for lap in source.laps]
+        best = best_lap(laps, settings)
+        track = placed(source.track, best.stood) if best else source.track
+        with MinimumSearch(track, settings, best) as search:
             minimum, why = search.result(patience)
-    else:
-        laps = [trace(lap, course, drone) for lap in source.laps]
+            words = search.words
     return Race(
         path=source.path,
         label=source.path.resolve().name,
@@ -132,5 +141,6 @@ def _load(source: _Source, patience: float) -> Race:
         laps=laps,
         mishaps=other_mishaps(source.faults, [item for lap in laps for item in lap.mishaps]),
         minimum=minimum,
+        minimum_words=words,
         notes=tuple(note for note in (*source.notes, why) if note),
     )

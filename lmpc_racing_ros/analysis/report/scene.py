@@ -31,13 +31,15 @@ def literal(text: str) -> str:
 def draw_laps(axes: Any, races: list[Race]) -> None:
     """Draw the track and every lap on plain axes, with the best lap in bold.
 
+    Gates and poles are drawn where they stood in that lap.
+
     The projection is done here because mplot3d sorts whole artists by depth, and so cannot show a
     lap passing through a gate.
     """
     course = races[0].course
     view = view_axes(best_azimuth(course.track))
     _floor(axes, view, np.vstack([course.centreline.points[: _finish(races[0])], course.start]))
-    _solids(axes, view, course.track)
+    _solids(axes, view, races[0].track_in(races[0].featured))
     top = max((lap.speeds.max(initial=0.1) for race in races for lap in race.laps), default=1.0)
     scale = ScalarMappable(Normalize(0, top), LinearSegmentedColormap.from_list("", SPEED_COLOURS))
     for race in races:
@@ -77,7 +79,7 @@ def _failed_lap(axes: Any, view: Array, path: Array, failure: Failure) -> None:
 
 
 def _finish(race: Race) -> int:
-    return int(race.course.gate_lengths[-1] / race.course.centreline.spacing) + 1
+    return int((race.course.finish + race.course.loop) / race.course.centreline.spacing) + 1
 
 
 def _floor(axes: Any, view: Array, points: Array) -> None:

@@ -15,10 +15,11 @@ from lmpc_racing_ros.analysis.report.mishaps import (
 from lmpc_racing_ros.analysis.report.series import Poses, poses_of, signals, thinned
 from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.course import Course
-from lmpc_racing_ros.flight.lap import Lap, Role, Samples, Verdict
+from lmpc_racing_ros.flight.lap import Lap, Role, Samples, Start, Verdict
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array, Solve
 from lmpc_racing_ros.settings.drone import Drone, Model
+from lmpc_racing_ros.track.places import Places, placed
 
 _PATH_POINTS_PER_METRE = 12
 """A point every 8 cm draws the tightest turn as a curve [1/m]."""
@@ -46,6 +47,7 @@ class Trace:
     """A lap with a few hundred samples, however long it took.
 
     Attributes:
+        stood: Where each gate and pole stood in this lap.
         path: Positions from the start to the finish, or to the end of a failed lap, shape (n, 3).
         speeds: At each of them [m/s].
         places: How far along the track each is [m].
@@ -58,6 +60,8 @@ class Trace:
     number: int
     controller: str
     role: Role
+    start: Start
+    stood: Places
     verdict: Verdict
     model: Model
     margins: Margins
@@ -81,14 +85,25 @@ class Trace:
         return self.verdict.time if self.verdict.clean else None
 
 
+def gate_places(course: Course) -> Array:
+    """Return how far along a lap each gate is [m]. On a circuit that counts from the last gate."""
+    count = len(course.track.gates)
+    if course.loop:
+        return course.gate_lengths[count : 2 * count] - course.finish
+    return course.gate_lengths
+
+
 def trace(lap: Lap, course: Course, drone: Drone) -> Trace:
-    """Reduce a lap that this drone flew on this course."""
-    path, speeds, places = _path(lap.flight, lap.verdict, course.gate_lengths)
-    mishaps, whole = mishaps_in(lap, course.track, drone.radius), signals(lap)
+    """Reduce a lap that this drone flew on this course, wherever its objects stood then."""
+    path, speeds, places = _path(lap.flight, lap.verdict, gate_places(course))
+    track = placed(course.track, lap.places, course.places)
+    mishaps, whole = mishaps_in(lap, track, drone.radius), signals(lap)
     return Trace(
         number=lap.number,
         controller=lap.controller,
         role=lap.role,
+        start=lap.start,
+        stood=Places.of(track),
         verdict=lap.verdict,
         model=lap.model,
         margins=lap.margins,

@@ -7,7 +7,15 @@ const flown = races.filter((race) => race.laps.length);
 const everyLap = races.flatMap((race) => race.laps);
 /** From this many laps on, marks are drawn smaller and lines fainter, or they would merge. */
 const MANY_LAPS = 60;
+/** How each kind of lap begins, in words. */
+const STARTS = { hover: "from a hover", flying: "flying", floor: "from the floor" };
 const byId = (id) => document.getElementById(id);
+
+/** The gates or the poles as they stood in the chosen lap of the first race. */
+function standing(kind) {
+  const moved = flown[0]?.chosen.stood[kind] ?? {};
+  return track[kind].map((item, index) => ({ ...item, ...moved[index] }));
+}
 
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {

@@ -38,9 +38,10 @@ function gateCaption(race, index) {
   const words = crossing
     ? `${centimetres(crossing.clearance)} · ${amount(crossing.speed, 1, "m/s")}`
     : "not passed";
+  const shift = race.chosen?.stood.gates[index]?.shift;
   return [
     html("p", { class: crossing?.clearance >= 0 ? "" : "bad" }, swatch(race), words),
-    html("small", {}, `least ${centimetres(smallest)}`),
+    html("small", {}, `least ${centimetres(smallest)}`, shift ? ` · moved ${centimetres(shift)}` : ""),
   ];
 }
 

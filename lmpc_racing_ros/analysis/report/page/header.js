@@ -3,11 +3,11 @@
 const HEADLINES = {
   "Best lap": (race, best) => [
     seconds(cleanTime(best)),
-    best ? `lap ${best.number}` : "no clean lap",
+    best ? `lap ${best.number}, ${STARTS[best.start]}` : "no clean lap",
   ],
   "Gap to the minimum": (race, best) => [
     change(cleanTime(best), race.minimum),
-    race.minimum ? `the model's is ${seconds(race.minimum)}` : "minimum unknown",
+    race.minimum ? `which is ${seconds(race.minimum)}` : "minimum unknown",
   ],
   "Speed-up": (race, best) => {
     const first = race.laps.find(cleanTime);
@@ -52,7 +52,11 @@ function showHeader() {
   show("venues", races.map(venueLine));
   show("alarms", races.map(alarmLine));
   show("limits", races.map(limitLine));
-  const length = amount(track.gates.at(-1).place, 1, "m");
+  show(
+    "minima",
+    races.map((race) => race.minimum_words && html("p", {}, swatch(race), race.minimum_words)),
+  );
+  const length = amount(track.gates.at(-1).place, 1, track.circuit ? "m round the circuit" : "m");
   show(
     "origins",
     html("p", {}, `${track.gates.length} gate${track.gates.length > 1 ? "s" : ""} · ${length}`),

@@ -57,7 +57,7 @@ function drawLapTimes() {
   const shown = (race) => race.laps.filter((lap) => cleanTime(lap) <= slowest(race));
   const lines = races.map((race) => byLap(race, cleanTime, {}, shown(race)));
   const levels = distinctLevels(
-    races.map(({ minimum }) => ({ at: minimum, label: `the model's minimum ${seconds(minimum)}` })),
+    races.map(({ minimum }) => ({ at: minimum, label: `minimum ${seconds(minimum)}` })),
   );
   const times = [...lines.flatMap((line) => line.y), ...levels.map((level) => level.at)];
   chart("lap-times", {

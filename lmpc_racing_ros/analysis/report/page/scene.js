@@ -52,7 +52,7 @@ function drawFloor(pen, project, colours) {
     stroke(pen, [project(onFloor(from)), project(onFloor(to))], colours.line, 1);
   for (let x = low[0]; x <= high[0]; x += step) line([x, low[1]], [x, high[1]]);
   for (let y = low[1]; y <= high[1]; y += step) line([low[0], y], [high[0], y]);
-  for (const gate of track.gates)
+  for (const gate of standing("gates"))
     stroke(pen, [gate.position, onFloor(gate.position)].map(project), colours.line, 1);
   for (const race of races)
     stroke(pen, (race.chosen?.path ?? []).map(onFloor).map(project), colours.line, 3);
@@ -118,8 +118,8 @@ function drawLabels(pen, project, colours, width, height) {
     textAlign: "center",
     fillStyle: colours.ink,
   });
-  track.gates.forEach((gate, index) => {
-    const sharing = track.gates.flatMap((other, i) =>
+  standing("gates").forEach((gate, index, gates) => {
+    const sharing = gates.flatMap((other, i) =>
       String(other.position) === String(gate.position) ? [i + 1] : [],
     );
     const [x, y] = gate.outer
@@ -158,6 +158,7 @@ function drawScene() {
     colours[name] = style.getPropertyValue(`--${name}`);
   const project = projection(width, height);
   drawFloor(pen, project, colours);
+  drawUsualPlaces(pen, project, colours);
   const all = byId("all-laps").checked;
   const laps = all ? everyLap : flown.map((race) => race.chosen);
   if (all) drawEveryLap(pen, project);

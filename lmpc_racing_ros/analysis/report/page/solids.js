@@ -57,6 +57,19 @@ function drawFailedPaths(pen, project, colours, laps) {
   pen.setLineDash([]);
 }
 
+/** Outline where the track has the objects that stood elsewhere in the chosen lap. */
+function drawUsualPlaces(pen, project, colours) {
+  const { gates = {}, poles = {} } = flown[0]?.chosen.stood ?? {};
+  pen.setLineDash([2, 3]);
+  for (const gate of track.gates.filter((_, index) => gates[index]?.shift)) {
+    const corners = [...gate.outer, gate.outer[0]].map((corner) => inGate(gate, corner));
+    stroke(pen, corners.map(project), colours.soft, 1);
+  }
+  for (const { top } of track.poles.filter((_, index) => poles[index]?.shift))
+    stroke(pen, [top, onFloor(top)].map(project), colours.soft, 1);
+  pen.setLineDash([]);
+}
+
 /** Return the parts of the frames, the stands, the poles and the chosen laps, each with its nearness. */
 function solidParts(pen, project, colours) {
   const parts = [];
@@ -68,7 +81,7 @@ function solidParts(pen, project, colours) {
       pen.fillStyle = colour;
       pen.fill();
     });
-  for (const gate of track.gates) {
+  for (const gate of standing("gates")) {
     const [inner, outer] = [gate.inner, gate.outer].map((ring) =>
       ring.map((corner) => project(inGate(gate, corner))),
     );
@@ -81,7 +94,7 @@ function solidParts(pen, project, colours) {
       face([before, corner, onFloor(corner), onFloor(before)].map(project), colours.stand);
     });
   }
-  for (const pole of track.poles) {
+  for (const pole of standing("poles")) {
     const ends = [pole.top, onFloor(pole.top)].map(project);
     part(ends, () => stroke(pen, ends, colours.soft, Math.max(2, 2 * pole.radius * project.scale)));
   }

@@ -24,16 +24,27 @@ const row = (cells, attributes = {}) =>
     cells.map((cell) => html("td", {}, cell)),
   );
 
+/** Name the object that stood farthest from where the track has it. */
+function farthestMoved({ stood }) {
+  const moves = (word, items) =>
+    Object.entries(items).map(([index, { shift }]) => [shift, `${word} ${Number(index) + 1}`]);
+  const all = [...moves("gate", stood.gates), ...moves("pole", stood.poles)];
+  const [shift, name] = all.sort((a, b) => b[0] - a[0])[0] ?? [];
+  return shift ? `${name}, ${centimetres(shift)}` : "–";
+}
+
 function showLaps() {
   const headings = [
     "Lap",
     "Controller",
+    "Start",
     "Time",
     "Change",
     "Gap",
     "Gates",
     "Clearance",
     "Nearest",
+    "Moved",
     "Poses",
     "Longest wait",
     "Rejected",
@@ -42,19 +53,22 @@ function showLaps() {
   show(
     "laps",
     flown.map((race) => {
-      let before = null;
+      // Only laps that begin alike can be compared, with each other or with the minimum.
+      const before = {};
       const rows = race.laps.map((lap) => {
         const { verdict } = lap;
         lap.row = row(
           [
             lap.number,
             lap.controller,
+            STARTS[lap.start],
             seconds(verdict.time),
-            change(cleanTime(lap), before),
-            change(cleanTime(lap), race.minimum),
+            change(cleanTime(lap), before[lap.start]),
+            change(cleanTime(lap), lap.start === bestLap(race)?.start ? race.minimum : null),
             `${verdict.crossings.length}/${track.gates.length}`,
             centimetres(verdict.clearance),
             verdict.nearest,
+            farthestMoved(lap),
             amount(lap.poses.rate, 0, "Hz"),
             milliseconds(lap.poses.longest_wait),
             lap.poses.rejected ?? "–",
@@ -62,7 +76,7 @@ function showLaps() {
           ],
           { class: lap.failure ? "failed" : "", onclick: () => choose(race, lap) },
         );
-        before = cleanTime(lap) ?? before;
+        before[lap.start] = cleanTime(lap) ?? before[lap.start];
         return lap.row;
       });
       return [
@@ -73,7 +87,7 @@ function showLaps() {
   );
 }
 
-/** The time from each gate to the next, and from the start to the first. */
+/** The time from each gate to the next, and from the start or the line to the first. */
 function splits(lap) {
   const times = lap.verdict.crossings.map((crossing) => crossing.time);
   return times.map((time, i) => time - (i > 0 ? times[i - 1] : 0));
@@ -84,14 +98,17 @@ function showSplits() {
     "splits",
     flown.map((race) => {
       const own = splits(race.chosen);
-      const clean = race.laps.filter(cleanTime).map(splits);
+      const alike = race.laps.filter((lap) => lap.start === race.chosen.start);
+      const clean = alike.filter(cleanTime).map(splits);
       const rows = track.gates.map((_, i) => {
         const crossing = race.chosen.verdict.crossings[i];
         const best = least(clean.map((times) => times[i]));
         const lost = own[i] - best;
         const lostWords = `${lost < 0 ? "−" : "+"}${Math.abs(lost).toFixed(3)}`;
         const times = [crossing?.time, own[i], best].map((time) => amount(time, 3, ""));
-        return row([i + 1, ...times, known(lost) ? lostWords : "–"]);
+        const line = i === 0 && race.chosen.start === "flying";
+        const name = line ? `${track.gates.length} to 1` : i + 1;
+        return row([name, ...times, known(lost) ? lostWords : "–"]);
       });
       const headings = ["Gate", "At [s]", "Split [s]", "Best [s]", "Lost [s]"];
       return [comparing && html("p", {}, swatch(race), race.label), table(headings, rows)];
