@@ -97,3 +97,9 @@ def test_a_folder_with_other_files_is_refused(tmp_path, capsys):
     assert main(["reproduce", "--out", str(tmp_path)]) == 2
     assert "holds no study" in capsys.readouterr().err
     assert (tmp_path / "results.md").read_text() == "mine"
+
+
+def test_the_study_of_k_changes_nothing_else():
+    cells = plan.hyperparameters(quick=False)
+    few, many = (cells[16, count][0].settings.values() for count in (10, 20))
+    assert [name for name in few if few[name] != many[name]] == ["lmpc.neighbours"]

@@ -74,9 +74,10 @@ def hyperparameters(results: Results) -> Section:
         )
     note = (
         "Each row is the last lap that reached the finish, flown by the original LMPC with N = 8 "
-        "and no corridor. Unlike a normal race, this study also learns from laps that miss or "
-        "touch gates. It scales `lmpc.neighbour_span` with K, and the effects of K come from that "
-        "window. The speed and the offset from the centreline are means over the lap."
+        "and no corridor. Unlike a normal race, this study learns from every lap that reaches the "
+        "finish, also one that misses or touches gates. Only f_d and K differ between rows: the "
+        "neighbours always cover the same stretch of a stored lap, and K sets how dense they are. "
+        "The speed and the offset from the centreline are means over the lap."
     )
     return Section("Discretisation rate and safe set size", note, rows, findings)
 

@@ -72,12 +72,9 @@ def search(quick: bool) -> Cells:
 def hyperparameters(quick: bool) -> Cells:
     """By f_d and K, with the original LMPC and no corridor."""
     grid = ((16, 24), (10, 20)) if quick else ((16, 20, 24), (10, 15, 20))
-    preset = _paper({}).lmpc
     cells: Cells = {}
     for rate, count in itertools.product(*grid):
         changes = {"lmpc.discretisation_rate": float(rate), "lmpc.neighbours": count}
-        # The paper's K nearest samples cover more of a lap as K grows. Ours need to be told to.
-        changes["lmpc.neighbour_span"] = preset.neighbour_span * count / preset.neighbours
         settings = _paper({**_ORIGINAL, "lmpc.corridor": "off", **changes})
         cells[rate, count] = [Trial("split_s", settings, 2 if quick else 8, ignore_gates=True)]
     return cells
