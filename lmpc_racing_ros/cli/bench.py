@@ -5,10 +5,13 @@ import json
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 from typing import Any
 
 from lmpc_racing_ros.analysis.bench import nodes, scaling, text
+from lmpc_racing_ros.analysis.bench.circuit import beside_learning
+from lmpc_racing_ros.analysis.bench.moving import moving_gate
 from lmpc_racing_ros.analysis.bench.step import Subject, control_step
 from lmpc_racing_ros.analysis.bench.timing import Figures
 from lmpc_racing_ros.analysis.machine import machine
@@ -24,10 +27,15 @@ lmpc-racing bench --cells --endurance --gates --ros
 
 _PARTS = {
     "cells": "the paper's nine pairs of N and K, each compiled on first use",
-    "endurance": "the step and the memory after 20 laps and after 200",
+    "endurance": "the step and the memory after 20 laps and after 200, from a hover and flying",
     "gates": "the step, set-up time and memory with up to 70 gates",
     "ros": "delays, missed periods and node memory through ROS in real time",
 }
+_SPECIAL_STEPS = {
+    "moving_gate": ("the step in which a gate moves", moving_gate),
+    "beside_learning": ("the step on a circuit while a lap is learned from", beside_learning),
+}
+"""Always measured, where the track and the settings allow such a race."""
 _ENDURANCE_LAPS = 200
 _COPIES = (1, 2, 5, 10)
 
@@ -57,10 +65,18 @@ def run(arguments: argparse.Namespace) -> int:
     print("timing the control step, then IPOPT and Fatrop", file=sys.stderr)
     figures |= control_step(subject, arguments.laps)
     problems = [] if figures["answers_agree"] else ["the solvers' answers do not agree"]
+    for name, (summary, measure) in _SPECIAL_STEPS.items():
+        print(f"timing {summary}", file=sys.stderr)
+        try:
+            figures[name] = measure(subject, arguments.laps)
+        except RacingError as error:
+            print(f"warning: {name} is left out: {error}", file=sys.stderr)
     for name in filter(vars(arguments).get, _PARTS):
         print(f"measuring {_PARTS[name]}", file=sys.stderr)
         try:
             figures[name] = _measure(name, subject, arguments.laps)
+            if name == "endurance":
+                figures["flying_endurance"] = _endurance(subject, continuous=True)
         except RacingError as error:
             problems.append(f"--{name}: {error}")
     print(json.dumps(figures, indent=1) if arguments.json else "\n".join(text.lines(figures)))
@@ -73,11 +89,16 @@ def _measure(part: str, subject: Subject, laps: int) -> Any:
     if part == "cells":
         return scaling.cells(subject)
     if part == "endurance":
-        return _alone(scaling.endurance, subject, _ENDURANCE_LAPS)
+        return _endurance(subject, continuous=False)
     if part == "gates":
         set_up = [_alone(scaling.set_up, subject, copies) for copies in _COPIES]
         return {"set_up": set_up, **scaling.long_step(subject, _COPIES[-1])}
     return nodes.real_time(subject, laps)
+
+
+def _endurance(subject: Subject, continuous: bool) -> Figures:
+    settings = subject.settings.updated({"race.continuous": continuous})
+    return _alone(scaling.endurance, replace(subject, settings=settings), _ENDURANCE_LAPS)
 
 
 def _alone(measure: Callable[[Subject, int], Figures], subject: Subject, size: int) -> Figures:

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from core_support import TRACK
 
-from lmpc_racing_ros.analysis.bench import nodes, scaling, step, text
+from lmpc_racing_ros.analysis.bench import moving, nodes, scaling, step, text
 from lmpc_racing_ros.analysis.bench.timing import step_figures
 from lmpc_racing_ros.analysis.bench.twins import Answer
 from lmpc_racing_ros.analysis.machine import processor_ticks
+from lmpc_racing_ros.cli import bench
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import load_track
@@ -38,7 +39,10 @@ def test_three_solvers_give_the_same_plans(capfd):
         assert 0 < solver["from_converged_acados"]["position_m"]["median"] < 0.003
         ratio = solver["solve_ms"]["mean"] / figures["compared_step_ms"]
         assert figures[f"{name}_over_step"] == pytest.approx(ratio)
-    assert "ipopt_over_step" in "\n".join(text.lines(figures))
+    assert figures["moving_gate"]["steps"] == 1
+    assert figures["beside_learning"]["clean_laps"] == 3
+    printed = "\n".join(text.lines(figures))
+    assert all(words in printed for words in ("ipopt_over_step", "gate moves", "beside learning"))
 
 
 def test_a_solver_that_is_given_another_problem_fails_the_check(monkeypatch, capfd):
@@ -49,6 +53,7 @@ def test_a_solver_that_is_given_another_problem_fails_the_check(monkeypatch, cap
 
     monkeypatch.setattr(step, "Twin", Weaker)
     monkeypatch.setattr(step, "MOST_CASES", 5)
+    monkeypatch.setattr(bench, "_SPECIAL_STEPS", {})
     assert main(COMMAND) == 1
     assert "do not agree" in capfd.readouterr().err
 
@@ -86,3 +91,16 @@ def test_set_up_is_measured_on_a_track_of_distinct_gates():
     figures = scaling.set_up(step.Subject(load_track("split_s"), Settings(), "nominal", 0), 2)
     assert figures["gates"] == 14
     assert figures["peak_process_mb"] > 20
+
+
+def test_the_gate_moves_once_in_every_learning_lap():
+    figures = moving.moving_gate(
+        step.Subject(TRACK, Settings().updated(QUICK_START), "nominal", 0), 2
+    )
+    assert (figures["steps"], figures["clean_laps"]) == (2, 3)
+
+
+def test_a_circuit_keeps_no_path_that_would_count_as_growth():
+    settings = Settings().updated(QUICK_START | {"race.continuous": True})
+    race = step.Subject(TRACK, settings, "nominal", 0).race(1)
+    assert [len(race.path) for _ in race.timed_laps()] == [0, 0]

@@ -75,6 +75,7 @@ def endurance(subject: Subject, laps: int) -> Figures:
         for count, steps in zip((early, laps), zip(*turns, strict=True), strict=True)
     )
     return {
+        "flying": subject.settings.race.continuous,
         "early": before,
         "late": after,
         "clean_laps": clean,

@@ -12,12 +12,13 @@ def lines(figures: Figures) -> Iterator[str]:
     for name, part in (
         ("cells", _cells),
         ("endurance", _endurance),
+        ("flying_endurance", _endurance),
         ("gates", _gates),
         ("ros", _ros),
     ):
         if name in figures:
             yield ""
-            yield from part(figures)
+            yield from part(figures[name])
 
 
 def _times(times: Figures) -> str:
@@ -34,6 +35,10 @@ def _step(figures: Figures) -> Iterator[str]:
     yield _heading("[ms]")
     yield f"{'whole step':26}{_times(figures['step_ms'])}"
     yield f"{'inside acados':26}{_times(figures['solver_ms'])}   {figures['solver_share']:.0%}"
+    for name, title in (("moving_gate", "as a gate moves"), ("beside_learning", "beside learning")):
+        if part := figures.get(name):
+            counts = f"{part['steps']} steps, {part['clean_laps']} of {part['laps']} laps clean"
+            yield f"{'step ' + title:26}{_times(part['step_ms'])}   {counts}"
     yield ""
     yield (
         _heading(f"{figures['compared_problems']} problems [ms]")
@@ -55,9 +60,9 @@ def _step(figures: Figures) -> Iterator[str]:
         yield f"{ratio}   {share:.0%} of it in functions that could be compiled"
 
 
-def _cells(figures: Figures) -> Iterator[str]:
+def _cells(cells: list[Figures]) -> Iterator[str]:
     yield _heading("whole step [ms]") + "   acados  clean laps"
-    for cell in figures["cells"]:
+    for cell in cells:
         name = f"N = {cell['horizon']}, K = {cell['neighbours']}"
         yield (
             f"{name:26}{_times(cell['step_ms'])}{cell['solver_ms']['mean']:9.2f}"
@@ -65,11 +70,10 @@ def _cells(figures: Figures) -> Iterator[str]:
         )
 
 
-def _endurance(figures: Figures) -> Iterator[str]:
-    part = figures["endurance"]
+def _endurance(part: Figures) -> Iterator[str]:
     yield _heading("whole step [ms]") + "  memory [MB]"
     for stage in (part["early"], part["late"]):
-        name = f"after {stage['laps']} laps"
+        name = f"after {stage['laps']} {'flying ' if part['flying'] else ''}laps"
         yield f"{name:26}{_times(stage['step_ms'])}{stage['memory_mb']:13.1f}"
     yield (
         f"ratios: step {part['step_ratio']:.3f}, memory {part['memory_ratio']:.3f}; "
@@ -77,8 +81,7 @@ def _endurance(figures: Figures) -> Iterator[str]:
     )
 
 
-def _gates(figures: Figures) -> Iterator[str]:
-    part = figures["gates"]
+def _gates(part: Figures) -> Iterator[str]:
     for size in part["set_up"]:
         yield (
             f"{size['gates']:3} gates: set-up takes {size['seconds']:.2f} s and keeps "
@@ -91,8 +94,7 @@ def _gates(figures: Figures) -> Iterator[str]:
     yield f"ratio: {part['step_ratio']:.3f}"
 
 
-def _ros(figures: Figures) -> Iterator[str]:
-    part = figures["ros"]
+def _ros(part: Figures) -> Iterator[str]:
     yield f"ROS in real time, {part['clean_laps']} of {part['laps']} laps clean"
     for name, controller in part["controllers"].items():
         delay = controller["pose_to_command_ms"]

@@ -45,7 +45,13 @@ class TimedRace(Simulation):
         """Yield each lap with a row of (whole step, inside acados) for each LMPC step [s]."""
         for lap in self.laps():
             steps, self._steps = np.reshape(self._steps, (-1, 2)), []
+            # A circuit never places the drone again, so its true path would grow without end.
+            self.path.clear()
             yield lap, steps
+
+    def ask(self) -> None:
+        """Do what is timed."""
+        super().decide()
 
     def decide(self) -> None:
         """Ask for the command, and note how long that took."""
@@ -54,7 +60,7 @@ class TimedRace(Simulation):
         gc.disable()
         try:
             began = time.perf_counter()
-            super().decide()
+            self.ask()
             seconds = time.perf_counter() - began
         finally:
             gc.enable()
