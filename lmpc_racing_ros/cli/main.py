@@ -22,6 +22,7 @@ COMMANDS = {
     "bound": "compute a track's minimum lap time",
     "bench": "time the control step",
     "stress": "race random drones on random tracks and count contacts",
+    "results": "race the built-in drones with each method, and tabulate the lap times",
     "reproduce": "run the paper's experiments",
     "drone": "start, stop or cut the motors of a drone whose nodes are running",
     "gates": "save the gates that motion capture sees as a track",

@@ -14,6 +14,7 @@ from lmpc_racing_ros.options.workers import add_worker_options, workers_from
 EXAMPLES = """\
 lmpc-racing stress
 lmpc-racing stress --races 5 --seed 100 --whole-flight
+lmpc-racing stress --continuous --races 20
 lmpc-racing stress --drone brushless --json
 lmpc-racing stress --faults --flights 1000 --scheduler tcp://localhost:8786
 """
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--whole-flight", action="store_true", help="also fly and judge the way to each lap's start"
     )
+    parser.add_argument("--continuous", action="store_true", help="fly the laps without stopping")
     parser.add_argument("--json", action="store_true", help="print the totals as JSON")
     add_settings_options(parser)
 
@@ -41,6 +43,10 @@ def run(arguments: argparse.Namespace) -> int:
     if not (arguments.races and arguments.laps and arguments.flights):
         raise InputError("--races, --laps and --flights must be at least 1")
     settings = settings_from(arguments)
+    if arguments.continuous:
+        settings = settings.updated({"race.continuous": True})
+    if arguments.faults and settings.race.continuous:
+        raise InputError("--faults flies single laps from a hover, so it cannot be continuous")
     if arguments.faults:
         return run_faults(arguments, settings)
     seeds = range(arguments.seed, arguments.seed + arguments.races)
@@ -57,6 +63,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _line(race: Trial) -> str:
+    if race.refusal:
+        return f"seed {race.seed}: refused before take-off: {race.refusal}"
     if not race.times:
         return f"seed {race.seed}: no lap was flown"
     first, last = (
@@ -71,6 +79,7 @@ def _totals(trials: Sequence[Trial]) -> dict[str, float]:
     clearances = [clearance for race in trials for clearance in race.clearances]
     return {
         "races": len(trials),
+        "refused_tracks": sum(bool(race.refusal) for race in trials),
         "learning_laps": sum(len(race.times[1:]) for race in trials),
         "contacts": sum(clearance < 0 for clearance in clearances),
         "failed_laps": sum(bool(why) for race in trials for why in race.failures),

@@ -11,8 +11,11 @@ from lmpc_racing_ros.files.importing import build_users_class
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone, nominal_physics
+from lmpc_racing_ros.sim.rotors import RotorDrone
 
-BUILT_IN = ("realistic", "nominal", "crazyflow")
+BUILT_IN = ("realistic", "nominal", "rotors", "heavy", "crazyflow")
+_HEAVY = Physics(mass_ratio=1.1, sag=0.1, wind=(0.5, -0.3, 0.0), gusts=0.15)
+"""The realistic drone with a deck of 3 g and an old battery, in the draught of an open door."""
 
 
 class Plant(Protocol):
@@ -31,6 +34,10 @@ def make_plant(name: str, settings: Settings, seed: int = 0) -> Plant:
         return SimulatedDrone(settings.drone, Physics(), seed)
     if name == "nominal":
         return SimulatedDrone(settings.drone, nominal_physics(settings.model), seed)
+    if name == "rotors":
+        return RotorDrone(settings.drone, Physics(), seed)
+    if name == "heavy":
+        return SimulatedDrone(settings.drone, _HEAVY, seed)
     if name == "crazyflow":
         from lmpc_racing_ros.sim.crazyflow import CrazyflowDrone
 

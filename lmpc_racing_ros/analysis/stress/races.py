@@ -8,15 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmpc_racing_ros.analysis.truth import true_laps
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.course.random import random_track
-from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.flight.lap import Start
 from lmpc_racing_ros.learning.iterations import Iterations
-from lmpc_racing_ros.learning.judge import judge_path
-from lmpc_racing_ros.model.signals import POSITION
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
 from lmpc_racing_ros.sim.simulation import Simulation, WholeFlight
+
+_NOTABLY_SLOWER = 1.02
+"""A lap that takes so many times the best needs a reason, since noise alone gives less."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Trial:
     """How many times the watchdog took over."""
     incidents: int
     """How many times the screen doubted poses or reported a knock, all of them wrongly."""
+    refusal: str = ""
+    """Why the track cannot be flown as a circuit, if it cannot."""
 
 
 @contextlib.contextmanager
@@ -68,27 +73,28 @@ def random_physics(seed: int) -> Physics:
 @quietly()
 def trial(seed: int, laps: int, settings: Settings, whole_flight: bool = False) -> Trial:
     """Race the drone and the track that `seed` draws."""
-    course = build_course(random_track(seed), settings.drone.radius, settings.race.continuous)
+    track, continuous = random_track(seed), settings.race.continuous
+    try:
+        course = build_course(track, settings.drone.radius, continuous)
+    except InputError as error:
+        if not continuous:
+            raise
+        return Trial(seed, (), (), (), 0, 0, 0, error.cause)
     plant = SimulatedDrone(settings.drone, random_physics(seed), seed)
     race = Iterations(course, settings, None, laps)
     simulation = (WholeFlight if whole_flight else Simulation)(course, settings, plant, race, seed)
     times, clearances, failures = [], [], []
-    best, unannounced, rescues, incidents = math.inf, 0, 0, 0
-    for lap in simulation.laps():
-        steps = [step for step in simulation.path if step[1].airborne and step[1] is not Phase.HOP]
-        simulation.path.clear()
-        clock, path = np.array([step[0] for step in steps]), np.array([step[2] for step in steps])
-        truth = judge_path(course.track, settings.drone.radius, clock, path[:, POSITION])
-        time = lap.verdict.time
-        times.append(time)
+    best, unannounced, rescues, incidents = dict.fromkeys(Start, math.inf), 0, 0, 0
+    for judged in true_laps(simulation):
+        lap = judged.lap
+        times.append(judged.truth.time)
         incidents += len(lap.incidents)
-        if not whole_flight and simulation.racer.watchdog.fault:
-            rescues += 1
-        clearances.append(truth.clearance)
-        failures.append(lap.verdict.failure or truth.failure)
-        if time is not None and not failures[-1]:
-            unannounced += time > 1.02 * best and not lap.backed_off
-            best = min(best, time)
+        rescues += judged.rescued and not whole_flight
+        clearances.append(judged.truth.clearance)
+        failures.append(judged.failure)
+        if (time := judged.clean_time) is not None:
+            unannounced += time > _NOTABLY_SLOWER * best[lap.start] and not lap.backed_off
+            best[lap.start] = min(best[lap.start], time)
     if whole_flight and (simulation.racer.watchdog.fault or not times):
         rescues += 1
     lists = tuple(times), tuple(clearances), tuple(failures)

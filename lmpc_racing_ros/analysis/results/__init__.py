@@ -1,0 +1,1 @@
+"""The tables of lap times in docs/results.md, from races that are judged on the true path."""
