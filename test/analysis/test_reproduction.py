@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from lmpc_racing_ros.analysis.reproduce import ablations, paper, plan, starts
@@ -103,3 +105,11 @@ def test_the_study_of_k_changes_nothing_else():
     cells = plan.hyperparameters(quick=False)
     few, many = (cells[16, count][0].settings.values() for count in (10, 20))
     assert [name for name in few if few[name] != many[name]] == ["lmpc.neighbours"]
+
+
+def test_the_study_of_k_learns_from_laps_that_miss_gates():
+    [trial] = plan.hyperparameters(quick=True)[16, 20]
+    settings = trial.settings.updated(plan.STARTS["MPCC++ 0.10"])
+    _, first, second = fly(replace(trial, settings=settings))
+    assert first.failure
+    assert second.time < first.time

@@ -79,12 +79,13 @@ def beyond(results: Results) -> Section:
     for cell, trials in results.items():
         last = _ends(trials)[1]
         minimum = minimum_time(course_of(cell[0]).track, Drone()).time
-        gap = f"{np.mean(last) / minimum - 1:+.1%}" if last else ""
+        gap = f"{np.mean(last) / minimum - 1:+.1%}" if last and cell[1] == "nominal" else ""
         clearance = f"{100 * min(lap.clearance for laps in trials for lap in laps):.1f}"
         rows.append([*cell, str(len(trials)), _clean(trials), spread(last), gap, clearance])
     note = (
         "The default LMPC starts from PID and knows nothing of the plant. MPCC++ is tuned for each "
-        "plant, and on the realistic one it has the model fitted to a PID lap. The minimum is that "
-        "of the nominal plant, so a lap on the realistic one can beat it."
+        "plant, and on the realistic one it has the model fitted to a PID lap. The minimum ignores "
+        "frames, and is given only for the nominal plant, whose model is known exactly. "
+        "`lmpc-racing results` has the minima of the other plants as they are fitted."
     )
     return Section("Beyond the paper", note, rows, [])

@@ -10,7 +10,7 @@ from lmpc_racing_ros.control.acados.solver import Solver
 from lmpc_racing_ros.control.registry import solver_of
 from lmpc_racing_ros.course import Course, build_course
 from lmpc_racing_ros.course.arc_length import ArcLengthTracker
-from lmpc_racing_ros.flight.lap import Lap, Verdict
+from lmpc_racing_ros.flight.lap import Lap, Role, Verdict
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.learning.judge import judge_path, judged
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
@@ -20,6 +20,7 @@ from lmpc_racing_ros.sim.plants import make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
 from lmpc_racing_ros.track import Track, load_track
 from lmpc_racing_ros.track.opening import Circle
+from lmpc_racing_ros.track.places import Places
 
 _PATH_EVERY = 8
 """One state in so many is kept, which is enough to draw a lap and keeps the files small."""
@@ -73,8 +74,7 @@ def fly(trial: Trial) -> list[LapResult]:
     course, settings = course_of(trial.track), trial.settings
     if trial.identified:
         settings = replace(settings, model=_fitted(trial.track, trial.plant))
-    judged = replace(course, track=_finish_only(course.track)) if trial.ignore_gates else course
-    race = Iterations(judged, settings, None, trial.laps)
+    race = (_Lenient if trial.ignore_gates else Iterations)(course, settings, None, trial.laps)
     # The LMPC's settings do not touch the demonstration, so trials that differ in them share it.
     shared = replace(settings, lmpc=Settings().lmpc, safety=Settings().safety)
     first = _demonstration(trial.track, shared, trial.plant, trial.seed)
@@ -114,9 +114,29 @@ class _Intangible(Track):
         return np.full(len(points), np.inf), np.zeros(len(points))
 
 
-def _finish_only(track: Track) -> Track:
+class _Lenient(Iterations):
+    """Learns from every lap that reaches the finish."""
+
+    def complete(self, flown: Lap, in_time: bool = True) -> Lap:
+        del in_time
+        setup = self.setup
+        lap = replace(
+            flown,
+            verdict=_to_the_finish(self._course, flown),
+            model=setup.model,
+            margins=setup.margins,
+            role=Role.LEARNING if setup.safe_set else Role.DEMONSTRATION,
+        )
+        self.recall([lap])
+        return lap
+
+
+def _to_the_finish(course: Course, lap: Lap) -> Verdict:
+    """Judge a lap on a track that has nothing solid, and no gate but a wide finish."""
+    track = course.track
     finish = replace(track.gates[-1], opening=Circle(_FINISH_DIAMETER))
-    return _Intangible(track.name, track.start, (finish,))
+    bare = _Intangible(track.name, track.start, (finish,))
+    return judged(bare, course.drone_radius, replace(lap, places=Places())).verdict
 
 
 def _time_solves(solver: Solver) -> list[float]:
@@ -144,7 +164,7 @@ def _result(lap: Lap, course: Course, solves: list[float]) -> LapResult:
     ]
     unjudged = replace(lap, verdict=Verdict())
     verdict = judged(track, radius, unjudged).verdict
-    finish = lap.verdict.time or judged(_finish_only(track), radius, unjudged).verdict.time
+    finish = lap.verdict.time or _to_the_finish(course, unjudged).time
     states = flight.states[flight.times <= (finish or np.inf)][::_PATH_EVERY]
     points, speeds = states[:, POSITION], np.linalg.norm(states[:, VELOCITY], axis=1)
     nearest = course.centreline.point(list(map(ArcLengthTracker(course.centreline).locate, points)))
