@@ -4,10 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from lmpc_racing_ros.analysis.report import write_report
 from lmpc_racing_ros.analysis.report.document import write_page
 from lmpc_racing_ros.analysis.report.minimum import PATIENCE
-from lmpc_racing_ros.analysis.report.race import load_races
+from lmpc_racing_ros.analysis.report.race import Race, load_races
 from lmpc_racing_ros.cli.terminal import printable
 from lmpc_racing_ros.errors import InputError, RacingError
 
@@ -64,8 +63,18 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def announce_report(folder: Path | str) -> None:
-    """End a race by writing its report and printing the path. A failure is only a warning."""
+    """End a race with its gap to the minimum, and its report. A failure is only a warning."""
     try:
-        print(f"Report: {printable(str(write_report(folder).resolve()))}")
+        races = load_races(folder)
+        _print_gap(races[0])
+        print(f"Report: {printable(str(write_page(races).resolve()))}")
     except (RacingError, OSError) as error:
         print(f"warning: no report was written: {printable(str(error))}", file=sys.stderr)
+
+
+def _print_gap(race: Race) -> None:
+    if race.minimum and (best := race.best) and best.clean_time:
+        gap = f"{100 * (best.clean_time / race.minimum - 1):+.1f} %"
+        print(
+            f"Lap {best.number} is {gap} on a minimum of {race.minimum:.3f} s.", race.minimum_words
+        )

@@ -30,7 +30,7 @@ _TABLES = {
 """For each name, what plans its races and what writes its table."""
 _TRACKS, _PLANTS = ("figure_eight", "split_s"), ("realistic", "nominal", "rotors", "heavy")
 """The defaults. `--quick` takes the first of each."""
-_LAPS, _SEEDS, _QUICK_LAPS = 12, 2, 3
+_LAPS, _SEEDS, _QUICK_LAPS = 10, 2, 3
 """Races have converged after so many laps, and so many seeds keep a run to a few minutes."""
 
 

@@ -17,6 +17,7 @@ from lmpc_racing_ros.analysis.report.race import load_races
 from lmpc_racing_ros.analysis.report.series import extremes
 from lmpc_racing_ros.analysis.report.trace import trace
 from lmpc_racing_ros.cli.main import main
+from lmpc_racing_ros.cli.report import announce_report
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.lap import Samples, Verdict
@@ -63,6 +64,8 @@ def test_the_report_holds_the_laps_and_the_minimum(laps, make_race, capsys):
     fitted = known_minimum(track, Settings().drone, laps[2].model)
     assert data["minimum"] == pytest.approx(fitted.time, abs=1e-6)
     assert "as it was fitted for lap 2" in data["minimum_words"]
+    announce_report(race)
+    assert f"minimum of {fitted.time:.3f} s. {data['minimum_words']}" in capsys.readouterr().out
 
 
 def test_a_slow_search_for_the_minimum_costs_only_the_minimum(laps, make_race, capsys, monkeypatch):

@@ -41,7 +41,8 @@ function gateCaption(race, index) {
   const shift = race.chosen?.stood.gates[index]?.shift;
   return [
     html("p", { class: crossing?.clearance >= 0 ? "" : "bad" }, swatch(race), words),
-    html("small", {}, `least ${centimetres(smallest)}`, shift ? ` · moved ${centimetres(shift)}` : ""),
+    html("small", {}, `least ${centimetres(smallest)}`),
+    shift > 0 && html("p", {}, html("small", {}, `moved ${centimetres(shift)}`)),
   ];
 }
 
