@@ -55,7 +55,7 @@ class TimedRace(Simulation):
 
     def decide(self) -> None:
         """Ask for the command, and note how long that took."""
-        before = self.racer.decision
+        before, laps = self.racer.decision, len(self.racer.laps)
         # As in the controller's node, garbage is collected between steps and never within one.
         gc.disable()
         try:
@@ -64,6 +64,9 @@ class TimedRace(Simulation):
             seconds = time.perf_counter() - began
         finally:
             gc.enable()
+        if len(self.racer.laps) > laps:
+            # A simulated circuit learns within this call what a real one learns in another process.
+            return
         decision, learning = self.racer.decision, self.racer.iterations.setup.safe_set
         if learning and decision is not before and decision and decision.solve:
             self._steps.append((seconds, decision.solve.seconds))
