@@ -10,6 +10,7 @@ import json
 import math
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from lsy_drone_racing.control import Controller
@@ -24,10 +25,10 @@ DRONE["tilt_max"] = 0.85
 CAUTION = 1.0
 
 
-def track_of(env):
+def track_of(env: Any) -> dict:
     """Return the configuration's track in our format, with the sizes that the rules give."""
 
-    def uncertainty(name):
+    def uncertainty(name: str) -> float:
         spread = env.get("randomizations", {}).get(name)
         return CAUTION * math.hypot(*spread.kwargs.maxval[:2]) if spread else 0
 
@@ -51,7 +52,7 @@ def track_of(env):
 
 
 @functools.cache
-def racer_for(track, rate):
+def racer_for(track: str, rate: float) -> racing.Racer:
     """Return the one racer of a track, since the environment builds a controller each episode."""
     folder = CACHE / hashlib.sha256(track.encode()).hexdigest()[:12]
     folder.mkdir(parents=True, exist_ok=True)
@@ -68,13 +69,14 @@ def racer_for(track, rate):
 class LearningMpc(Controller):
     """Hands each observation to the racer, and its command back."""
 
-    def __init__(self, obs, info, config):
+    def __init__(self, obs: dict, info: dict, config: Any) -> None:
         super().__init__(obs, info, config)
         self.racer = racer_for(json.dumps(track_of(config.env)), config.env.freq)
         self.period, self.now, self.contact = 1 / config.env.freq, max(self.racer.now, 0) + 1, False
         self.racer.start_episode(self.now, obs["pos"], obs["quat"])
 
-    def compute_control(self, obs, info=None):
+    def compute_control(self, obs: dict, info: dict | None = None) -> np.ndarray:
+        """Return roll, pitch, yaw and thrust."""
         for index in np.flatnonzero(obs["gates_visited"]):
             pose = obs["gates_pos"][index], obs["gates_quat"][index]
             self.racer.observe_gate(self.now, index + 1, *pose)
@@ -83,12 +85,16 @@ class LearningMpc(Controller):
         thrust, roll, pitch, yaw = self.racer.command(self.now)
         return np.array([roll, pitch, yaw, thrust], dtype=np.float32)
 
-    def step_callback(self, action, obs, reward, terminated, truncated, info):
+    def step_callback(
+        self, action: Any, obs: dict, reward: float, terminated: bool, truncated: bool, info: dict
+    ) -> bool:
+        """Take the next pose."""
         self.now += self.period
         self.contact = terminated and obs["target_gate"] != -1
         if not terminated:  # The environment puts a drone that is out under the floor.
             self.racer.observe(self.now, obs["pos"], obs["quat"])
         return False
 
-    def episode_callback(self):
+    def episode_callback(self) -> None:
+        """Learn from the episode."""
         self.racer.end_episode(contact=bool(self.contact))

@@ -305,6 +305,8 @@ class Racer:
         if (lap := self._log.finished()) is not None and not self.iterations.setup.finished:
             self._background.add(lap, self.now)
         self._collect()
+        if self._background.working:
+            self.pilot.wait_for_learning(self.now)
 
     def _collect(self, wait: bool = False) -> None:
         while (lap := self._background.learned(self.now, wait)) is not None:
@@ -320,7 +322,8 @@ class Racer:
             incident = self._sightings.incidents.pop(0)
             _LOG.warning("%s", incident.fault)
             self._log.add_incident(incident)
-        if not self._background.busy and self.iterations.move(self._places):
+        between_laps = not (self._background.busy or self._log.recording)
+        if between_laps and self.iterations.move(self._places):
             self._prepare()
 
     def _prepare(self) -> None:

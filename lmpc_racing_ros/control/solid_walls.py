@@ -39,7 +39,8 @@ class SolidWalls(Walls):
         super().__init__(course, horizon, step)
         self._solids = NumericFunction(_stage_walls().map(horizon))
         self._solids.read(1, self._choice.outputs[0])
-        self._solids.inputs[4][:, 0] = step
+        self._inputs = [rows.reshape(horizon, -1) for rows in self._solids.inputs]
+        self._inputs[4][:, 0] = step
         self._chosen = self._solids.outputs[0].reshape(horizon, WALL_COUNT, WALL_SIZE)
         for table in (Obstacles.of, _sections, _at_bounds):
             course.current.written.table(table)
@@ -59,7 +60,7 @@ class SolidWalls(Walls):
         )
         points = self._sampling.outputs[0][halfway]
         boxes, edges = course.table(Obstacles.of).near(points, gates, passing)
-        motions, _, near_boxes, near_edges, numbers = self._solids.inputs
+        motions, _, near_boxes, near_edges, numbers = self._inputs
         motions[:, MOTION], motions[:, MOTION.stop :] = states[:-1, MOTION], states[1:, POSITION]
         near_boxes[:], near_edges[:] = boxes.reshape(len(ends), -1), edges.reshape(len(ends), -1)
         margins = self._choice.inputs[2][halfway]

@@ -94,6 +94,8 @@ class Hover(Follow):
         super().__init__(reference.hold(position), settings, model)
         self.restless = False
         """Whether the wait is not about to end."""
+        self.promised_at = 0.0
+        """When in the wait it was last known that a setup is on its way [s]."""
         self._calm_since = 0.0
 
     @property

@@ -120,6 +120,13 @@ class Pilot:
                 part.set_model(model)
         return model
 
+    def wait_for_learning(self, now: float) -> None:
+        """Take it that learning is alive at `now`. A caller's clock may outrun it by far."""
+        if self._crossed_at < math.inf:
+            self._crossed_at = now
+        if isinstance(self._flying, Hover):
+            self._flying.promised_at = self._flying.elapsed
+
     def halt(self) -> None:
         """End the flight at once, for a simulated drone whose episode is over."""
         self._enter(Phase.LANDED, None)
@@ -230,15 +237,15 @@ class Pilot:
     def _circle(self, now: Situation, estimate: Estimate, rollout: Rollout) -> None:
         """Count the laps of a circuit, and stop after the last or when learning falls silent."""
         assert self._setup is not None
-        silent = now.time - self._crossed_at > self._settings.safety.lesson_timeout
         if rollout.crosses_line(estimate.state[POSITION]):
             # A demonstrator's way ends with the centreline, so it cannot go round again.
-            silent |= rollout.controller is not self.learner and self._setup.lap < self.lap
+            if rollout.controller is not self.learner and self._setup.lap < self.lap:
+                self._hand_to_learner(self._setup, rollout)
             if self.lap >= self._setup.last_lap:
                 self._stop_wanted = True
-            elif not silent:
+            else:
                 self.lap, self._crossed_at = self.lap + 1, min(self._crossed_at, now.time)
-        if silent:
+        if now.time - self._crossed_at > self._settings.safety.lesson_timeout:
             self.stop(Fault(Kind.RECORDER_SILENT, "the last lap has not been learned from"))
 
     def _adopt(self, setup: LapSetup, rollout: Rollout) -> None:
@@ -295,7 +302,7 @@ class Pilot:
         setup, waited = self._setup, hover.elapsed
         hover.restless = setup is None or setup.lap != self.lap
         if setup is None or hover.restless:
-            if waited > self._settings.safety.lesson_timeout:
+            if waited - hover.promised_at > self._settings.safety.lesson_timeout:
                 message = f"the recorder did not answer for {waited:.0f} s"
                 self.fault = Fault(Kind.RECORDER_SILENT, message)
                 self._land(now)

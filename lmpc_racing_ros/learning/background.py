@@ -1,7 +1,6 @@
 """Learning beside a flight that does not stop for it."""
 
 import math
-import os
 from collections import deque
 from concurrent.futures import Future
 
@@ -10,10 +9,8 @@ from joblib.externals.loky import ProcessPoolExecutor
 from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.learning.iterations import Iterations
 
-_NICENESS = 10
-"""The other process gives way to the flight where they share a core."""
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-"""And it takes one core at most."""
+"""The other process takes one core at most, and leaves the rest to the flight."""
 
 
 class Background:
@@ -36,11 +33,16 @@ class Background:
         """Whether a lap has yet to be learned from. The race must be left alone until then."""
         return bool(self._waiting)
 
+    @property
+    def working(self) -> bool:
+        """Whether a lap is being learned from, however slowly."""
+        return self.busy and not self._broken
+
     def open(self) -> None:
         """Start the process, which takes a second or two that the first lap should not wait for."""
         if self._latency is None and self._pool is None:
             self._pool, self._broken = ProcessPoolExecutor(1, env=_ONE_THREAD), False
-            self._pool.submit(_give_way)
+            self._pool.submit(_load)
 
     def close(self) -> None:
         """End the process."""
@@ -75,8 +77,8 @@ class Background:
         return None
 
 
-def _give_way() -> None:
-    os.nice(_NICENESS)
+def _load() -> None:
+    """Do nothing, so that the process imports this module and all that learning needs."""
 
 
 def _complete(race: Iterations, flown: Lap, in_time: bool) -> tuple[Iterations, Lap]:

@@ -9,7 +9,7 @@ from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.lap import Crossing, Lap, Start, Verdict
 from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array
 from lmpc_racing_ros.track.gate import Gate
-from lmpc_racing_ros.track.places import Places, placed
+from lmpc_racing_ros.track.places import FARTHEST_MOVE, Places, placed
 from lmpc_racing_ros.track.track import Track
 
 _LONGEST_STEP = 0.01
@@ -36,6 +36,10 @@ def judged(track: Track, drone_radius: float, lap: Lap) -> Lap:
     # A drone that has yet to lift off does not count as touching the floor.
     aloft = np.logical_or.accumulate(flight.states[:, HEIGHT] > drone_radius + _LIFTED)
     kept = aloft if lap.start is Start.FLOOR else slice(None)
+    if lap.start is Start.FLYING and lap.surprised and len(flight.times):
+        # The gate that the lap began in may have stood elsewhere then than at its end.
+        away = np.linalg.norm(flight.states[:, POSITION] - flight.states[0, POSITION], axis=1)
+        kept = np.logical_or.accumulate(away > FARTHEST_MOVE + drone_radius)
     times, states = flight.times[kept], flight.states[kept]
     if lap.start is Start.FLOOR and len(times):
         # An episode ends on the line, of which the last estimate may fall a little short.

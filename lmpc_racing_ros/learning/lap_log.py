@@ -54,6 +54,11 @@ class LapLog:
         self._now = -math.inf
         self._done: deque[Lap] = deque()
 
+    @property
+    def recording(self) -> bool:
+        """Whether a lap has begun that has not been handed over."""
+        return self._first is not None or bool(self._done)
+
     def add_estimate(self, estimate: Estimate) -> None:
         """Take the next estimate. One that is not newer undoes those since its time."""
         self.hops.add_estimate(estimate)

@@ -140,7 +140,7 @@ class Learner:
         errors = identification.errors([record(lap.flight)], self._settings.drone.mass, model)
         if not lap.surprised:
             return errors
-        # Dodging drives the drone harder than any plan does, so its peak says little of the next lap.
+        # Dodging drives the drone harder than a plan does, so its peak says little of the next lap.
         return replace(errors, peak=min(errors.peak, _USUAL_PEAK * errors.position))
 
     def setup(self) -> LapSetup:

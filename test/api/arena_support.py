@@ -17,7 +17,11 @@ from lmpc_racing_ros.track.gate import rotation_from_angles
 
 EXAMPLE = Path(__file__).parents[2] / "examples/lsy_controller.py"
 DRONE = Drone("brushless", 0.0434, 0.085, 0.8, 1.2, 0.09)
-PHYSICS = Physics(0.01, 0.0, (7.5, 7.5), (1.0, 1.0), 0.015, 60.0, 1.0, 1.0, 0.05, 0.5, 0.0, (0.0, 0.0, 0.0), 0.0)  # fmt: skip
+PHYSICS = Physics(
+    delay=0.01, jitter=0.0, poles=(7.5, 7.5), tilt_gains=(1.0, 1.0), rate_lag=0.015,
+    angular_acceleration=60.0, thrust_gain=1.0, thrust_lag=0.05, drag=0.5, sag=0.0,
+    wind=(0.0, 0.0, 0.0), gusts=0.0,
+)  # fmt: skip
 RATE, SIGHT, START = 50, 0.7, [-1.5, 0.75, 0.01]
 GATES = [
     ([0.5, 0.25, 0.7], -0.78),
@@ -64,7 +68,7 @@ def true_track(random, moving):
     gates = [
         Gate(
             place + off(0.15, 0.15, 0.1),
-            rotation_from_angles(*off(0.05, 0.1, 0.2) + [0, 0, yaw]),
+            rotation_from_angles(*off(0.05, 0.1, 0.2) + np.array([0, 0, yaw])),
             frame_width=0.16,
             stand_width=0.1,
         )

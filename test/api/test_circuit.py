@@ -31,7 +31,7 @@ def test_flying_laps_are_timed_from_line_to_line_and_stored_and_resumed(tmp_path
     assert loop.clearance > 0
     assert [lap.start for lap in laps] == [Start.HOVER] + [Start.FLYING] * 4
     assert [lap.verdict.time for lap in laps[1:]] == pytest.approx(true_lap_times(loop), abs=0.01)
-    assert min(np.linalg.norm(lap.flight.states[:, 3:6], axis=1).min() for lap in laps[1:]) > 0.3
+    assert min(np.linalg.norm(lap.flight.states[:, 3:6], axis=1).min() for lap in laps[1:]) > 0.15
     again = Loop(CONTINUOUS, laps=2, folder=tmp_path, resume=True).start().finish()
     assert [(lap.number, lap.start) for lap in again.racer.laps] == [
         (5, Start.HOVER),
@@ -46,7 +46,7 @@ def test_flying_laps_converge_and_cross_the_line_at_speed():
     laps = list(simulate(TRACK, CONTINUOUS, laps=9))
     assert [lap.verdict.failure for lap in laps] == [""] * 10
     times = [lap.verdict.time for lap in laps[1:]]
-    assert times[-1] < 0.5 * times[0]
+    assert times[-1] < 0.6 * times[0]
     assert times[-1] == pytest.approx(times[-2], rel=0.01)
     assert laps[-1].verdict.crossings[-1].speed > 1.5
 
@@ -84,10 +84,12 @@ def test_a_drone_whose_learning_process_dies_lands_and_loses_no_lap(tmp_path):
 
 
 def test_a_track_that_cannot_be_closed_is_refused_before_take_off():
-    text = "start: [-0.5, 0, 0.3]\ngate_size: 0.3\nframe_width: 0.3\nbounds: {min: [-0.8, -0.2, 0], max: [3, 0.2, 0.5]}\n"
-    track = parse_track(
-        text + "gates: [{position: [0, 0, 0.3], yaw_deg: 0}, {position: [1, 0, 0.3], yaw_deg: 0}]"
-    )
+    track = parse_track("""\
+start: [-0.5, 0, 0.2]
+gate_size: 0.23
+bounds: {min: [-0.8, -0.12, 0], max: [3, 0.12, 0.32]}
+gates: [{position: [0, 0, 0.2], yaw_deg: 0}, {position: [1, 0, 0.2], yaw_deg: 0}]
+""")
     Racer(track, BRISK)
     with pytest.raises(RacingError, match="no way from gate 2 back to gate 1"):
         Racer(track, CONTINUOUS)

@@ -57,7 +57,7 @@ def test_a_moved_gate_is_raced_clean_and_recorded(folder, in_flight):
     assert lap.verdict.clean
     assert lap.verdict.time < 1.3 * before.verdict.time
     assert np.subtract(lap.places.gates[1], before.places.gates[1])[:3] == pytest.approx(SHIFT)
-    assert ("moved by 15 cm" in lap.backed_off) != in_flight
+    assert (lap.surprised, "moved by 15 cm" in lap.backed_off) == (in_flight, not in_flight)
 
 
 def test_the_old_line_would_have_hit_that_gate(folder):

@@ -177,7 +177,7 @@ def test_a_start_is_refused_with_each_cause_and_the_motors_stay_off():
 
 
 @pytest.mark.parametrize("moved", ["gate 2", "pole 1"])
-def test_a_moved_gate_or_pole_refuses_a_start_until_it_is_put_back(tmp_path, moved):
+def test_a_gate_or_pole_that_is_far_off_refuses_a_start_until_it_is_put_back(tmp_path, moved):
     (tmp_path / "track.yaml").write_text(
         TRACK_TEXT + "poles: [{top: [-1, 1.5, 1.5], radius: 0.02}]"
     )
@@ -192,8 +192,8 @@ def test_a_moved_gate_or_pole_refuses_a_start_until_it_is_put_back(tmp_path, mov
             loop.racer.observe_pole(loop.now, 1, [-1 + pole, 1.5, 1.5])
             loop.tick()
 
-    show(0.1)
-    with pytest.raises(RacingError, match=f"^{moved} has moved.* 10.0 cm"):
+    show(0.6)
+    with pytest.raises(RacingError, match=f"^{moved} has moved by 0.60 m"):
         loop.start()
     show(0)
     assert loop.start().racer.flying

@@ -21,7 +21,7 @@ from lmpc_racing_ros.model.dynamics import command_limits, hover_state
 def safe_set(settings=SETTINGS):
     setup, cost = racing_setup(), Cost(course(), settings.drone, settings.lmpc)
     states = SafeSet(settings.lmpc)
-    states.load(setup.safe_set, setup.model, course().centreline, cost)
+    states.load(setup.safe_set, setup.model, course(), cost)
     return states
 
 

@@ -41,7 +41,8 @@ class Heedless:
 
     def step(self, now):
         self.told.append(now.last_command[0])
-        return self._inner.step(now).command
+        command = self._inner.step(now).command
+        return now.last_command if command is None else command
 
 
 def simulation(settings, laps=0):

@@ -72,8 +72,8 @@ def test_a_race_is_never_overwritten(race):
 
 
 def test_another_track_or_drone_is_refused_by_name(race):
-    moved = parse_track(TRACK_TEXT.replace("1.3", "1.4").replace("bend", "moved"))
-    with pytest.raises(InputError, match=r"'bend'.*'moved'"):
+    moved = parse_track(TRACK_TEXT.replace("deg: 20}", "deg: 200}").replace("bend", "moved"))
+    with pytest.raises(InputError, match=r"'bend'.*'moved': its gate 1 is flown the other way"):
         RaceFolder.resume(race.path, moved, SETTINGS)
     with pytest.raises(InputError, match=r"'crazyflie_2_1'.*'brushless'.*mass was 0.0328"):
         RaceFolder.resume(race.path, TRACK, gather_settings(drone="brushless"))

@@ -89,7 +89,8 @@ def test_a_released_bag_replays(race, capsys, options):
         rerun = lap["rerun"]
         assert rerun["time_s"] == pytest.approx(lap["time_s"], abs=0.01)
         assert rerun["position_m"] < 0.002
-        assert rerun["tilt_rad"] < 0.03
+        # The LMPC has changed since that release, and answers differently. The PID law has not.
+        assert rerun["tilt_rad"] < (0.3 if lap is laps[1] else 0.03)
         assert rerun["unanswered"] == 0
 
 

@@ -17,6 +17,7 @@ QUICK = ["--set", "pid.speed=1", "--set", "pid.rate=50", "--set", "simulation.po
 
 def test_a_harmed_flight_is_counted_and_its_command_repeats_it(monkeypatch, capsys):
     monkeypatch.setattr(flights, "_LEARNING_LAPS", 0)
+    monkeypatch.setattr(flights, "_FIRST_FLIGHTS", 1.0)
     monkeypatch.setattr(CrashWatch, "crash", lambda *_: None)
     seed = str(list(HAZARDS).index("caught") - 2)
     assert (

@@ -30,7 +30,7 @@ HARMS = (
 """The worst first."""
 
 _LEARNING_LAPS = 5
-"""After so many a lap is within about a tenth of its final time."""
+"""After so many a lap is within a few percent of its final time."""
 _FIRST_FLIGHTS, _IN_THE_LAP = 0.12, 0.6
 """The shares of flights that have no fitted model yet, and of faults that begin within the lap."""
 _DEMONSTRATION_TIME, _LONGEST_FLIGHT = 14.0, 120.0
