@@ -116,18 +116,22 @@ def _measure(settings: Settings) -> tuple[Landmark, dict[int, Landmark]]:
             f"ROS is missing ({error}): source it, or install the ros extra"
         ) from error
     drone, found = Landmark(_SAMPLES), False
+    numbers = settings.poses.gate_bodies(MOST_GATES)
+    gates = {number: Landmark(_SAMPLES) for number in numbers.values()}
     with temporary_node() as node:
-        source = Source(node, settings, MOST_GATES, _SAMPLES)
+        source = Source(node, settings, numbers, _SAMPLES)
         deadline = time.monotonic() + _SEARCH_TIME
         while time.monotonic() < deadline:
             time.sleep(_READ_PERIOD)
             for pose in source.poses(0.0):
                 drone.observe(pose)
-            if source.gates() and not found:
+            for name, pose in source.objects(0.0):
+                gates[numbers[name]].observe(pose)
+            if not found and any(gate.poses for gate in gates.values()):
                 found, deadline = True, time.monotonic() + _MEASURING_TIME
         if not found:
             raise InputError(
                 f"no body named like {settings.poses.gate(1)!r} on {settings.poses.topic} within "
                 f"{_SEARCH_TIME:g} s: check poses.gates, poses.topic and poses.message"
             )
-        return drone, source.gates()
+        return drone, {number: gate for number, gate in gates.items() if gate.poses}

@@ -9,6 +9,7 @@ from lmpc_racing_ros.nodes.launching.preparation import add_graph_options, prepa
 EXAMPLES = """\
 lmpc-racing race --laps 3 --out my_race
 lmpc-racing race --track figure_eight --real-time --rviz
+lmpc-racing race --continuous
 lmpc-racing race --resume --out my_race --laps 5
 """
 

@@ -4,15 +4,19 @@ import contextlib
 import signal
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from lmpc_racing_ros.analysis.report.minimum import PATIENCE, MinimumSearch
-from lmpc_racing_ros.cli.terminal import LapTable, printable
+from lmpc_racing_ros.cli.terminal import LapSummary, LapTable, printable
+from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.flight.lap import Start
 from lmpc_racing_ros.nodes.launching.monitor import Monitor
 from lmpc_racing_ros.nodes.launching.preparation import PreparedRace
 from lmpc_racing_ros.nodes.launching.runner import Runner
 from lmpc_racing_ros.nodes.runtime import topics
+from lmpc_racing_ros.storage.lap_files import read_lap
 
 _EXIT_PATIENCE = 45.0
 """How long the nodes may take to end once nothing flies [s]."""
@@ -26,7 +30,8 @@ class RaceSession:
     def __init__(self, race: PreparedRace, laps: int) -> None:
         assert race.domain is not None
         self._folder, self._graph, self._domain = race.folder, race.graph, race.domain
-        self._table = LapTable(len(race.folder.track.gates), laps)
+        self._circuit = race.folder.settings.race.continuous
+        self._table = LapTable(len(race.folder.track.gates), laps, circuit=self._circuit)
         self._wanted = laps
         self.laps: list[Any] = []
         """The lap messages so far."""
@@ -107,7 +112,7 @@ class RaceSession:
         for lap in monitor.messages(topics.LAP):
             self._find_minimum()
             self.laps.append(lap)
-            self._table.add(lap)
+            self._table.add(replace(LapSummary.of(lap), flying=self._was_flying(lap.number)))
         for status in monitor.messages(topics.STATUS):
             self._phase, self._fault = Phase(status.phase), status.fault
             if self._phase is not Phase.WAITING:
@@ -116,6 +121,17 @@ class RaceSession:
             for report in diagnostics.status:
                 if report.name == "controller" and self._phase is Phase.WAITING:
                     self._table.status(report.message)
+
+    def _was_flying(self, number: int) -> bool:
+        """Return whether a lap began at speed, which only its folder tells."""
+        if not self._circuit:
+            return False
+        try:
+            lap = read_lap(self._folder.path / "laps" / f"{number:04d}", samples=False)
+        except InputError:
+            # The disk is full. Nearly every lap but a launch's first is a flying one.
+            return len(self.laps) > 1
+        return lap.start is Start.FLYING
 
     def _find_minimum(self) -> None:
         if self._search is not None:

@@ -12,6 +12,7 @@ from lmpc_racing_ros.sim.simulation import Simulation
 
 EXAMPLES = """\
 lmpc-racing simulate --track figure_eight --laps 15
+lmpc-racing simulate --track figure_eight --continuous
 lmpc-racing simulate --preset paper --plant nominal --seed 3
 lmpc-racing simulate --plant my_module:MyDrone --out my_race
 lmpc-racing simulate --resume --out my_race --laps 5
@@ -36,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     folder = folder_from(arguments, course.track, settings, origin)
     with (
         MinimumSearch(course.track, settings) as minimum,
-        LapTable(len(course.track.gates), arguments.laps) as table,
+        LapTable(len(course.track.gates), arguments.laps, circuit=bool(course.loop)) as table,
     ):
         table.status("loading the solver, which is compiled on first use")
         race = Iterations(course, settings, folder, arguments.laps)

@@ -18,7 +18,7 @@ from rich.progress import (
 from rich.table import Column
 from rich.text import Text
 
-from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.flight.lap import Lap, Start
 
 _COLUMNS = (
     ("lap", 3), ("controller", 10), ("time", 8), ("change", 8), ("gap", 9), ("gates", 5),
@@ -44,6 +44,8 @@ class LapSummary:
     failure: str = ""
     backed_off: str = ""
     converged: bool = False
+    flying: bool = False
+    """Whether it began at speed, which a lap message does not tell."""
 
     @classmethod
     def of(cls, lap: Lap | Any) -> "LapSummary":
@@ -59,6 +61,7 @@ class LapSummary:
             verdict.failure,
             lap.backed_off,
             lap.converged,
+            isinstance(lap, Lap) and lap.start is Start.FLYING,
         )
 
 
@@ -66,9 +69,18 @@ class LapTable:
     """Prints each lap as it ends. On a terminal, a progress bar stays under the last one."""
 
     def __init__(
-        self, gate_count: int, laps: int, bound: float | None = None, stream: TextIO | None = None
+        self,
+        gate_count: int,
+        laps: int,
+        bound: float | None = None,
+        stream: TextIO | None = None,
+        circuit: bool = False,
     ) -> None:
-        """Expect a demonstration and `laps` learning laps. `bound` is the minimum time [s]."""
+        """Expect a demonstration and `laps` learning laps. `bound` is the minimum time [s].
+
+        On a `circuit`, a lap from a hover covers another distance, and so is compared with none.
+        """
+        self._circuit = circuit
         self.bound = bound
         """May be set later, and then applies to the laps that follow."""
         self._gate_count, self._expected = gate_count, laps + 1
@@ -111,11 +123,14 @@ class LapTable:
             self._progress.update(self._task, advance=1, total=total)
 
     def _clean(self) -> list[tuple[float, int]]:
-        return [(lap.time, lap.number) for lap in self._laps if lap.time and not lap.failure]
+        return [(lap.time, lap.number) for lap in self._laps if lap.time and self._counts(lap)]
+
+    def _counts(self, lap: LapSummary) -> bool:
+        return not lap.failure and (lap.flying or not self._circuit)
 
     def _cells(self, lap: LapSummary) -> list[tuple[str, str]]:
         times = [time for time, _ in self._clean()]
-        counts = lap.time if not lap.failure else None
+        counts = lap.time if self._counts(lap) else None
         record = counts is not None and counts < min(times, default=math.inf)
         return [
             (str(lap.number), ""),
@@ -133,6 +148,8 @@ class LapTable:
             text.append(f"failed: {printable(lap.failure)}", "bold red")
         else:
             text.append("clean", "green")
+        if self._circuit and not lap.flying:
+            text.append(", from a hover", "dim")
         if lap.backed_off:
             text.append(f", backed off: {printable(lap.backed_off)}", "yellow")
         if lap.converged:
@@ -141,7 +158,8 @@ class LapTable:
 
     def _conclusion(self) -> str:
         clean = self._clean()
-        words = f"{len(clean)} of {len(self._laps)} laps clean."
+        count = sum(bool(lap.time and not lap.failure) for lap in self._laps)
+        words = f"{count} of {len(self._laps)} laps clean."
         if clean:
             time, number = min(clean)
             words += f" Best: {time:.3f} s in lap {number}"

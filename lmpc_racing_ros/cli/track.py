@@ -16,6 +16,7 @@ from lmpc_racing_ros.track import Track, track_data, track_text
 EXAMPLES = """\
 lmpc-racing track check split_s
 lmpc-racing track check my_track.yaml --draw my_track.png
+lmpc-racing track check figure_eight --continuous
 lmpc-racing track check level0.toml --json
 lmpc-racing track check race_uzh_19g.yaml --scale 0.25 --lift 0.5 --yaml > my_track.yaml
 """
@@ -33,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="split_s, figure_eight, or a file: format 1, LSY TOML or YAML, TOGT YAML or CSV",
     )
     add_reading_options(parser)
+    parser.add_argument(
+        "--continuous", action="store_true", help="also lead it from the last gate to the first"
+    )
     output = parser.add_mutually_exclusive_group()
     output.add_argument(
         "--json",
@@ -60,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     track = track_from(arguments)
     course, refusal = None, None
     try:
-        course = build_course(track, drone_radius)
+        course = build_course(track, drone_radius, arguments.continuous)
     except InputError as error:
         refusal = error
     if arguments.draw:
@@ -89,9 +93,12 @@ def _draw(track: Track, course: Course | None, path: Path) -> None:
 def _report(course: Course) -> str:
     track, summary = course.track, summarise(course)
     turn = f"{summary.turn_radius:.2f} m radius, {summary.turn_place}"
+    length = f"{summary.length:.1f} m, then {summary.run_out:.1f} m to brake"
+    if course.loop:
+        length = f"{course.finish:.1f} m from the start, then {course.loop:.1f} m a lap"
     lines = [
         f"{track.name}: {_count(len(track.gates), 'gate')}, {_count(len(track.poles), 'pole')}",
-        f"  length              {summary.length:.1f} m, then {summary.run_out:.1f} m to brake",
+        f"  length              {length}",
         f"  tightest turn       {turn if summary.turn_radius < 1000 else 'none'}",
         f"  smallest clearance  {summary.clearance:.3f} m to {summary.clearance_solid}, "
         f"{summary.clearance_place}",

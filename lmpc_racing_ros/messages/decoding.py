@@ -4,6 +4,7 @@ Only field names are used, so the messages may come from rclpy or from a bag, wi
 """
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from lmpc_racing_ros.model.signals import STATE_SIZE, Array, Command, Estimate, 
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.storage.format_1 import faults_in
 
+LAST_LAP = "last_lap"
+"""The name of `LapSetup.last_lap` among a request's margins. The service has no field for it."""
 _SOURCES = {source.value: source for source in Source}
 
 
@@ -113,8 +116,12 @@ def setup_from(request: Any) -> LapSetup:
         )
         for item in request.safe_set
     )
-    model, margins = model_from(request.model), margins_from(request.caution)
-    return LapSetup(request.lap, model, margins, safe_set, request.backed_off, request.finished)
+    caution = _named(request.caution)
+    last_lap = int(min(caution.pop(LAST_LAP, math.inf), sys.maxsize))
+    model, margins = model_from(request.model), Margins(**caution)
+    return LapSetup(
+        request.lap, model, margins, safe_set, request.backed_off, request.finished, last_lap
+    )
 
 
 def _rows(values: Any, width: int) -> Array:

@@ -12,6 +12,7 @@ from lmpc_racing_ros.flight.pilot import Pilot
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.model.signals import Estimate
 from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.following import Follower
 from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.runtime.spare_log import SpareLog
 from lmpc_racing_ros.settings.schema import Definition
@@ -35,6 +36,7 @@ class ControllerNode(RacingNode):
         self._states, self._commands = self.inbox(topics.STATE), self.inbox(topics.COMMAND)
         self._land_requests = self.inbox(topics.LAND_REQUEST)
         self._incidents = self.inbox(topics.INCIDENT)
+        self._follower = Follower(self)
         self._spare = SpareLog(self.options["out"], self.course, self.settings)
         # The first compilation takes a while, and `start` must be answered meanwhile.
         self._loading = ThreadPoolExecutor(1).submit(Pilot, self.course, self.settings)
@@ -64,6 +66,7 @@ class ControllerNode(RacingNode):
             self._pilot.stop(Fault.parse(request.data) or STOP_REQUESTED)
         if self.interrupted:
             self._pilot.stop(INTERRUPTED)
+        self._follow_objects()
         self._step(self._pilot)
         self._spare.follow(estimates, sent, incidents)
         if not self._pilot.phase.airborne and (note := self._spare.store()):
@@ -92,6 +95,9 @@ class ControllerNode(RacingNode):
             self._pilot, self._due = self._loading.result(), -math.inf
             service = topics.UPDATE_SAFE_SET
             self.create_service(service.type, service.name, self._update_safe_set)
+
+    def _follow_objects(self) -> None:
+        self._spare.move(self._follower.follow())
 
     def _step(self, pilot: Pilot) -> None:
         now = max(self.now(), self._due)
@@ -126,6 +132,7 @@ class ControllerNode(RacingNode):
     def _start(self) -> str:
         if (obstacle := self._obstacle()) or self._pilot is None or self._estimate is None:
             raise RacingError(obstacle)
+        self._follow_objects()
         self._pilot.start(self._estimate)
         return f"taking off for lap {self._pilot.lap}"
 
@@ -138,12 +145,12 @@ class ControllerNode(RacingNode):
     def _update_safe_set(self, request: Any, response: Any) -> Any:
         try:
             setup = decoding.setup_from(request)
-        except (RacingError, TypeError, ValueError) as error:
+        except (RacingError, TypeError, ValueError, OverflowError) as error:
             response.message = f"the request is malformed: {error}"
             return response
         if self._pilot is not None:
             self._pilot.prepare(setup)
-            self._spare.forget_before(setup.lap)
+            self._spare.answer(setup)
             self._setup, response.accepted = setup, True
         return response
 

@@ -9,6 +9,7 @@ from rclpy.serialization import deserialize_message
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.nodes.markers.scene import Scene
 from lmpc_racing_ros.nodes.runtime import topics
+from lmpc_racing_ros.nodes.runtime.following import Follower
 from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 from lmpc_racing_ros.nodes.runtime.node import RacingNode, run_node
 
@@ -31,13 +32,15 @@ class DisplayNode(RacingNode):
         self._commands = self._listen(topics.COMMAND, _COMMAND_DEPTH)
         self._plans = self._listen(topics.PLAN, 1)
         self._laps = self.inbox(topics.LAP)
-        self._count = 0
+        self._follower, self._count = Follower(self), 0
         self._scene = Scene(self, self.course.current)
         # Only now, since a slow start would leave the take-off out of the bag.
         os.nice(_NICENESS)
 
     def tick(self) -> None:
         """Draw one frame."""
+        if self._follower.follow():
+            self._scene.show_course(self.course.current)
         states = list(self._states)
         for message in self._commands:
             self._scene.add_decision(decoding.decision_from(message))

@@ -16,6 +16,7 @@ from lmpc_racing_ros.nodes.hardware.incidents import Incidents
 from lmpc_racing_ros.nodes.hardware.starter import Starter
 from lmpc_racing_ros.nodes.hardware.waiting import Waiting
 from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.following import Follower
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.runtime.plans import Plans
 from lmpc_racing_ros.safety.screen import PoseScreen
@@ -37,6 +38,7 @@ class LinkNode(RacingNode):
         self._incidents = Incidents(lambda text: self.get_logger().warning(text))
         # The drone's estimator takes each pose to be of the moment, so none may wait for a tick.
         self._poses, self._models = self.inbox(topics.POSE, wake=True), self.inbox(topics.MODEL)
+        self._follower = Follower(self)
         self._plans = Plans(self.inbox(topics.PLAN))
         self._commands = self.inbox(topics.COMMAND, wake=True)
         self._own_commands = self.publisher(topics.COMMAND)
@@ -67,6 +69,7 @@ class LinkNode(RacingNode):
             self._backup_at = decision.next_time
         if now >= self._tick_at:
             self._tick_at = now + TICK
+            self._follower.follow()
             known = self._commander.reason_to_land
             self._commander.tick(now)
             if self._commander.reason_to_land is not known:

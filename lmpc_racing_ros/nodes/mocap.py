@@ -4,29 +4,30 @@ from lmpc_racing_ros.crazyflie.stream import Stream
 from lmpc_racing_ros.errors import RacingError, SetupError
 from lmpc_racing_ros.model.attitude import is_whole
 from lmpc_racing_ros.model.signals import Pose
+from lmpc_racing_ros.nodes.hardware.objects import Objects
 from lmpc_racing_ros.nodes.hardware.services import MOCAP_CHECK
 from lmpc_racing_ros.nodes.hardware.source import Source
 from lmpc_racing_ros.nodes.hardware.waiting import Waiting
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
-from lmpc_racing_ros.safety.landmarks import gate_refusals
 from lmpc_racing_ros.safety.preflight import PoseChecks
 
 
 class MocapNode(RacingNode):
-    """Publishes the drone's pose in metres with z up. Judging a pose is the estimator's job."""
+    """Publishes the drone's pose, unjudged, and the places of gates and poles, in metres, z up."""
 
     def __init__(self) -> None:
         super().__init__("mocap")
         self._poses = self.publisher(topics.POSE)
         self._checks, self._waiting = PoseChecks(self.course, self.settings.poses), Waiting()
         self._stream = Stream(self.settings, self.stamp_lead)
+        self._objects = Objects(self)
         self._latest: Pose | None = None
         self._airborne = False
         self._trouble: set[str] = set()
         self._source: Source | None = None
         try:
-            self._source = Source(self, self.settings, len(self.course.current.track.gates))
+            self._source = Source(self, self.settings, self._objects.names)
         except SetupError as error:
             self._no_source = f"pose source: {error}"
         self.trigger(MOCAP_CHECK, self._check)
@@ -36,12 +37,13 @@ class MocapNode(RacingNode):
         if self._source is None:
             return
         now, airborne = self.now(), self.flight_phase.airborne
-        for pose in self._source.poses(now, watch_gates=not airborne):
+        for pose in self._source.poses(now):
             self._poses.publish(encoding.pose_message(pose))
             self._checks.observe(pose, now)
             self._stream.observe(pose.time, now, airborne)
             if is_whole(pose):
                 self._latest = pose
+        self._objects.watch(self._source, now)
         if self._airborne and not airborne and self._latest is not None:
             self._checks.note_landing(self._latest.position)
         self._airborne = airborne
@@ -65,16 +67,13 @@ class MocapNode(RacingNode):
         now = self.now()
         refusals = self._source.drone.problems(now) or self._checks.refusals(now)
         # With wrong axes or units every gate would seem to have moved.
-        return refusals or gate_refusals(
-            self.course.current.track, self._source.gates(), self.settings.poses
-        )
+        return refusals or self._objects.refusals()
 
     def _check(self) -> str:
         self.tick()
-        if (refusals := self._refusals()) or self._source is None:
+        if refusals := self._refusals():
             raise RacingError("; ".join(refusals))
-        seen, gates = len(self._source.gates()), len(self.course.current.track.gates)
-        return f"{seen} of {gates} gates are tracked and in place"
+        return self._objects.summary()
 
 
 def main() -> None:

@@ -28,6 +28,9 @@ _FREE_STEP = 0.01
 """While a node does not answer, time goes on in such steps [s], at the wall clock's pace."""
 _STATE_PATIENCE, _COMMAND_PATIENCE, _SETUP_PATIENCE = 5.0, 30.0, 300.0
 """How long each is waited for [s on the wall clock] before its node counts as gone."""
+_LEARNING_TIME = 0.1
+"""On a circuit, time stops this long after the line [s] until the lap has been learned from. By
+then the recorder has all of its estimates."""
 _BAG_PATIENCE = 20.0
 """How long the start waits for the bag [s], which may not have been started."""
 _SHORT_PATIENCE = 2.0
@@ -70,7 +73,7 @@ class PhysicsNode(RacingNode):
         self._command, self._phase, self._lap = np.zeros(4), Phase.WAITING, 0
         self._time = _FIRST_TIME if lockstep else self.now()
         self._next_pose = self._next_battery = self._command_due = self._time
-        self._wake_at = 0.0
+        self._wake_at = self._lap_began = 0.0
         self._steps = self._lockstep() if lockstep else self._real_time()
 
     def tick(self) -> None:
@@ -146,7 +149,8 @@ class PhysicsNode(RacingNode):
             patience = _COMMAND_PATIENCE if self._phase.airborne else _SHORT_PATIENCE
             yield from self._wait_for(has_command, patience if commanding else 0)
             commanding = self._command_due != old_command
-            if self._phase is Phase.HOVER:
+            under_way = self._phase is Phase.LAP and self._time > self._lap_began + _LEARNING_TIME
+            if self._phase is Phase.HOVER or (under_way and prepared < self._lap and teaching):
                 teaching = yield from self._wait_for(has_setup, _SETUP_PATIENCE if teaching else 0)
             elif self._phase is Phase.WAITING:
                 # Racing through the wait for a start would take time from the nodes that load.
@@ -165,6 +169,8 @@ class PhysicsNode(RacingNode):
 
     def _obey(self, message: Any) -> None:
         self._command = np.array([message.thrust, message.roll, message.pitch, message.yaw])
+        if message.lap != self._lap:
+            self._lap_began = message.time
         self._phase, self._lap = Phase(message.phase), message.lap
         self._command_due = message.next_time
 

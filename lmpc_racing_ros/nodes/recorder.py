@@ -11,15 +11,16 @@ from rclpy.duration import Duration
 from std_msgs.msg import Int32
 
 from lmpc_racing_ros.errors import RacingError
-from lmpc_racing_ros.faults import NODES_ENDED
 from lmpc_racing_ros.files.writing import write_atomically
-from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.flight.decision import Decision, Phase
+from lmpc_racing_ros.flight.lap import Lap, Start
 from lmpc_racing_ros.learning.iterations import Iterations
-from lmpc_racing_ros.learning.lap_log import LapLog
 from lmpc_racing_ros.messages import decoding, readings
 from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.following import Follower
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.runtime.parameter_log import ParameterLog
+from lmpc_racing_ros.nodes.runtime.streams import Streams, is_surplus
 from lmpc_racing_ros.nodes.runtime.timing import Timing
 from lmpc_racing_ros.settings.schema import Definition
 from lmpc_racing_ros.storage.folder import FolderInUseError, RaceFolder
@@ -48,7 +49,8 @@ class RecorderNode(RacingNode):
         self._race = Iterations(
             self.course.current, self.settings, self._folder, self.options["laps"]
         )
-        self._log, self._timing = LapLog(), Timing()
+        self._follower, self._streams = Follower(self), Streams(self.course.current.places)
+        self._log, self._timing = self._streams.log, Timing()
         self._states, self._commands = self.inbox(topics.STATE), self.inbox(topics.COMMAND)
         self._laps, self._models = self.publisher(topics.LAP), self.publisher(topics.MODEL)
         self._incidents, self._bodies = self.inbox(topics.INCIDENT), self.inbox(topics.BODY)
@@ -60,20 +62,24 @@ class RecorderNode(RacingNode):
         self._client = self.create_client(service.type, service.name)
         self._call: Any = None
         self._repeat_at = 0.0
-        self._has_state = self._has_command = self._model_delivered = False
+        self._has_state = self._model_delivered = False
+        self._decision: Decision | None = None
+        self._in_time = -1
+        """The latest lap whose setup reached the controller while it was being flown."""
         self._models.publish(encoding.values_message(self._race.setup.model))
 
     def tick(self) -> None:
         """Follow the flight, and deal with a lap that has ended."""
         # States first, so that the commands are never further behind than the log remembers.
-        states = list(self._states)
+        states = [decoding.estimate_from(message) for message in self._states]
         self._has_state |= bool(states)
+        decisions = []
         for message in self._commands:
-            self._has_command = True
-            self._log.add_decision(decoding.decision_from(message))
+            self._decision = decoding.decision_from(message)
+            decisions.append(self._decision)
             self._timing.add(message)
-        for message in self._incidents:
-            self._log.add_incident(decoding.incident_from(message))
+        incidents = map(decoding.incident_from, self._incidents)
+        self._streams.add(states, decisions, incidents, self._follower.follow())
         if (message := self._bodies.newest()) is not None:
             self._log.body = decoding.body_from(message)
         for message in self._batteries:
@@ -81,10 +87,10 @@ class RecorderNode(RacingNode):
         for message in self._healths:
             if (total := readings.rejections_from(message)) is not None:
                 self._log.add_rejections(total)
-        for message in states:
-            self._log.add_estimate(decoding.estimate_from(message))
-        if (flown := self._log.finished()) is not None:
+        while (flown := self._log.finished()) is not None:
             self._record(flown)
+        if self._race.move(self._follower.places):
+            self._call, self._repeat_at = None, 0.0
         if self._race.check_take_off(self._log.hops.finished(self._log.body)):
             self.get_logger().warning(self._race.setup.backed_off)
             self._call, self._repeat_at = None, 0.0
@@ -97,7 +103,7 @@ class RecorderNode(RacingNode):
 
     def close(self) -> None:
         """Store what is left. Exits with status 1 if a lap could not be stored."""
-        if (flown := self._log.close(NODES_ENDED)) is not None:
+        for flown in self._streams.close():
             self._record(flown)
         self._race.save()
         self._log.faults.save(self._race)
@@ -136,7 +142,10 @@ class RecorderNode(RacingNode):
         return RaceFolder.resume(path, track, self.settings)
 
     def _record(self, flown: Lap) -> None:
-        lap = self._race.complete(flown)
+        if is_surplus(flown, self._race.setup):
+            return
+        in_time = flown.start is not Start.FLYING or flown.number == self._in_time
+        lap = self._race.complete(flown, in_time)
         self._laps.publish(encoding.lap_message(lap, self.now()))
         verdict = lap.verdict
         result = f"{verdict.time:.3f} s" if verdict.clean else f"failed: {verdict.failure}"
@@ -157,7 +166,7 @@ class RecorderNode(RacingNode):
         models = self._models
         return (
             self._has_state
-            and self._has_command
+            and self._decision is not None
             and models.get_subscription_count() >= self.count_subscribers(models.topic_name)
             and models.wait_for_all_acked(Duration())
         )
@@ -167,6 +176,8 @@ class RecorderNode(RacingNode):
         setup = self._race.setup
         if self._call is not None and self._call.done() and self._call.result().accepted:
             self._prepared.publish(Int32(data=setup.lap))
+            if (now := self._decision) and now.lap == setup.lap and now.phase is Phase.LAP:
+                self._in_time = setup.lap
             self._call, self._repeat_at = None, math.inf
         elif time.monotonic() >= self._repeat_at and self._client.service_is_ready():
             if self._call is not None:

@@ -1,5 +1,6 @@
 """Publishes the track and the settings for every other node, and for the bag."""
 
+from pathlib import Path
 from typing import ClassVar
 
 from scipy.spatial.transform import Rotation
@@ -11,22 +12,26 @@ from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import RacingNode, run_node
 from lmpc_racing_ros.settings.file import settings_text
 from lmpc_racing_ros.settings.schema import Definition
+from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track import load_track, track_text
 
 
 class TrackNode(RacingNode):
     """Reads the track and publishes it once, latched."""
 
-    PARAMETERS: ClassVar = {"track": Definition("split_s", "A built-in track or a track file.")}
+    PARAMETERS: ClassVar = {
+        "track": Definition(
+            "split_s", "A built-in track, a track file, or a race folder for its latest track."
+        ),
+    }
     PAUSE = 0.2
 
     def __init__(self) -> None:
         super().__init__("track")
-        course = build_course(
-            load_track(self.options["track"]),
-            self.settings.drone.radius,
-            self.settings.race.continuous,
-        )
+        source = self.options["track"]
+        raced = Path(source, "race.json").is_file()
+        track = RaceFolder.open(source).track if raced else load_track(source)
+        course = build_course(track, self.settings.drone.radius, self.settings.race.continuous)
         self.publisher(topics.TRACK).publish(_track_message(course, self.now()))
         self.publisher(topics.SETTINGS).publish(String(data=settings_text(self.settings)))
 

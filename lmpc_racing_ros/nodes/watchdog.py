@@ -10,6 +10,7 @@ from lmpc_racing_ros.faults import INTERRUPTED, Kind, fault_text
 from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.nodes.runtime import encoding, topics
+from lmpc_racing_ros.nodes.runtime.following import Follower
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.runtime.plans import Plans
 from lmpc_racing_ros.safety.screen import PoseScreen
@@ -32,6 +33,7 @@ class WatchdogNode(RacingNode):
         self._land_requests = self.publisher(topics.LAND_REQUEST)
         self._incidents = self.publisher(topics.INCIDENT)
         self._poses, self._models = self.inbox(topics.POSE), self.inbox(topics.MODEL)
+        self._follower = Follower(self)
         self._plans = Plans(self.inbox(topics.PLAN))
         self._proposals = self.inbox(topics.PROPOSAL, wake=True)
         self._standing = (Phase.WAITING.value, 0, "off", "")
@@ -48,6 +50,7 @@ class WatchdogNode(RacingNode):
             self._observe()
         for message in self._proposals:
             self._pass_on(message)
+        self._follower.follow()
         for message in self._models:
             self._watchdog.set_model(decoding.model_from(message))
         self._observe()

@@ -57,6 +57,11 @@ def add_race_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--resume", action="store_true", help="fly --laps more in the race that --out holds"
     )
+    parser.add_argument(
+        "--continuous",
+        action=argparse.BooleanOptionalAction,
+        help="fly laps without stopping, timed from the last gate to the last gate",
+    )
     parser.add_argument("--seed", type=count, default=0, help="of the simulated noise (default 0)")
     parser.add_argument(
         "--init",
@@ -75,7 +80,12 @@ def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -
     settings = gather_settings(
         arguments.preset, arguments.drone, arguments.settings, arguments.set, base
     )
-    shortcuts = {"race.init": "init", "mpcc.mu": "mu", "race.demonstration": "demonstration"}
+    shortcuts = {
+        "race.init": "init",
+        "mpcc.mu": "mu",
+        "race.demonstration": "demonstration",
+        "race.continuous": "continuous",
+    }
     given = {name: getattr(arguments, option, None) for name, option in shortcuts.items()}
     return settings.updated({name: value for name, value in given.items() if value is not None})
 

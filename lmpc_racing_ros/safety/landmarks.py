@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -10,7 +9,8 @@ from scipy.spatial.transform import Rotation
 from lmpc_racing_ros.model.attitude import is_whole
 from lmpc_racing_ros.model.signals import Array, Pose
 from lmpc_racing_ros.settings.hardware import Poses
-from lmpc_racing_ros.track import Track
+from lmpc_racing_ros.track.gate import rotation_from_angles
+from lmpc_racing_ros.track.places import Places
 
 
 class Landmark:
@@ -43,19 +43,20 @@ class Landmark:
         return float(np.quantile(np.linalg.norm(offsets, axis=1), 0.9))
 
 
-def gate_refusals(track: Track, seen: Mapping[int, Landmark], settings: Poses) -> list[str]:
-    """Return the gates, among those seen and keyed by number, that are not where the file says."""
-    refusals = []
-    for number, landmark in sorted(seen.items()):
-        gate = track.gates[number - 1]
-        shift = math.dist(landmark.position(), gate.position)
-        travel, _, up = np.einsum("ij,ij->j", landmark.rotation(), gate.rotation)
-        # The same frame may be flown through either way.
-        turn = math.acos(min(abs(travel), abs(up), 1.0))
+def move_warnings(written: Places, seen: Places, settings: Poses) -> list[str]:
+    """Name the objects that stand so far from the track's places that it may be by mistake."""
+    moved = []
+    for number, (old, new) in enumerate(zip(written.gates, seen.gates, strict=True), 1):
+        # A frame that is flown twice is named once.
+        if any(other[:3] == old[:3] for other in written.gates[: number - 1]):
+            continue
+        shift = math.dist(old[:3], new[:3])
+        between = rotation_from_angles(*old[3:6]).T @ rotation_from_angles(*new[3:6])
+        turn = float(Rotation.from_matrix(between).magnitude())
         if shift > settings.gate_shift or turn > settings.gate_turn:
-            refusals.append(
-                f"gate {number} has moved: {settings.gate(number)} is {100 * shift:.1f} cm and "
-                f"{math.degrees(turn):.0f} degrees from the track; put it back, or save the gates "
-                "with `lmpc-racing gates`"
-            )
-    return refusals
+            degrees = math.degrees(turn)
+            moved.append(f"gate {number} stands {100 * shift:.1f} cm and {degrees:.0f} degrees")
+    for number, (old, new) in enumerate(zip(written.poles, seen.poles, strict=True), 1):
+        if (shift := math.dist(old[:3], new[:3])) > settings.gate_shift:
+            moved.append(f"pole {number} stands {100 * shift:.1f} cm")
+    return [f"{words} from its place in the track, and the course follows it" for words in moved]

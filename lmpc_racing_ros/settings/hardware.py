@@ -25,6 +25,10 @@ def release_numbers(name: str) -> tuple[int, ...]:
     return tuple(int(part) for part in name.split("."))
 
 
+def _bodies(name: str, count: int) -> dict[str, int]:
+    return {name.replace("{}", str(number)): number for number in range(1, count + 1) if name}
+
+
 @dataclass(frozen=True)
 class Link(Section):
     """How commands reach the drone."""
@@ -91,8 +95,13 @@ class Poses(Section):
     gates: str = setting(
         "gate{}", "Name of a gate's body, with {} for its number. Empty ignores gates."
     )
-    gate_shift: float = setting(0.03, "A gate this far from the file blocks a start.", "m", 0.001)
-    gate_turn: float = setting(0.09, "So does a gate that is turned this much.", "rad", 0.001)
+    poles: str = setting(
+        "pole{}", "The same for a pole's body, whose origin is its top. Empty ignores poles."
+    )
+    gate_shift: float = setting(
+        0.03, "A gate or pole this far from the file is named in a warning.", "m", 0.001
+    )
+    gate_turn: float = setting(0.09, "So is a gate that is turned this much.", "rad", 0.001)
     start_distance: float = setting(
         0.5, "How far from under the track's start the drone may stand.", "m", 0.05, 5
     )
@@ -103,8 +112,11 @@ class Poses(Section):
         """Also refuse axes that are not a rotation, and names that cannot be filled in."""
         super().__post_init__()
         self.world_from_source()
-        if self.gates and (self.gates.count("{}") != 1 or not re.fullmatch(_NAME, self.gate(1))):
-            raise InputError(f"poses.gates must be a name with one {{}} in it, not {self.gates!r}")
+        for key, name in ("gates", self.gates), ("poles", self.poles):
+            if name and (name.count("{}") != 1 or not re.fullmatch(_NAME, name.replace("{}", "1"))):
+                raise InputError(f"poses.{key} must be a name with one {{}} in it, not {name!r}")
+        if self.gates and self.gates == self.poles:
+            raise InputError(f"poses.gates and poses.poles are both {self.gates!r}: change one")
         topic = self.topic.replace("{}", "body") if self.message == "PoseStamped" else self.topic
         if not re.fullmatch(rf"/?{_NAME}(/{_NAME})*", topic):
             raise InputError(f"poses.topic is no name for a {self.message} topic: {self.topic!r}")
@@ -112,6 +124,14 @@ class Poses(Section):
     def gate(self, number: int) -> str:
         """Return the name of a gate's body. Gates count from 1, in the track's order."""
         return self.gates.replace("{}", str(number))
+
+    def gate_bodies(self, count: int) -> dict[str, int]:
+        """Return the numbers of so many gates by their bodies' names, unless gates are ignored."""
+        return _bodies(self.gates, count)
+
+    def pole_bodies(self, count: int) -> dict[str, int]:
+        """Return the same for poles."""
+        return _bodies(self.poles, count)
 
     def world_from_source(self) -> NDArray[np.float64]:
         """Return the rotation that `axes` describes, shape (3, 3)."""

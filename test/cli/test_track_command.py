@@ -16,6 +16,14 @@ gate_size: 0.1
 gates:
   - {position: [0, 0, 1], yaw_deg: 0}
 """
+HALLWAY = """\
+start: [0, 0, 1]
+gate_size: 0.4
+bounds: {min: [-0.5, -0.15, 0.85], max: [5, 0.15, 1.15]}
+gates:
+  - {position: [1, 0, 1], yaw_deg: 0}
+  - {position: [2, 0, 1], yaw_deg: 0}
+"""
 
 
 @pytest.fixture
@@ -66,6 +74,16 @@ def test_an_unflyable_track_still_converts_with_a_warning(narrow, capsys):
 def test_a_bad_option_exits_with_2_and_its_cause(options, cause, capsys):
     assert main(["track", "check", "split_s", *options]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_track_with_no_room_to_turn_is_refused_only_as_a_circuit(tmp_path, capsys):
+    file, out = tmp_path / "hallway.yaml", tmp_path / "race"
+    file.write_text(HALLWAY)
+    assert main(["track", "check", str(file)]) == 0
+    for command in (["track", "check"], ["simulate", "--out", str(out), "--track"]):
+        assert main([*command, str(file), "--continuous"]) == 2
+        assert "no way from gate 2 back to gate 1" in capsys.readouterr().err
+    assert not out.exists()
 
 
 def test_the_examples_in_the_manual_can_be_flown_with_the_notes_that_it_shows(tmp_path, capsys):

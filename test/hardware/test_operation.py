@@ -68,11 +68,12 @@ def test_refusals_a_moved_gate_and_an_emergency_stop(crazyswarm2, tmp_path):
             rig.cameras.relay = relay
             assert not rig.answer_to_start(refusal).success
         gate = rig.cameras.gates["gate2"]
-        rig.cameras.gates["gate2"] = replace(gate, position=gate.position + np.array([0.08, 0, 0]))
+        rig.cameras.gates["gate2"] = replace(gate, position=gate.position + np.array([0, 0.6, 0]))
         rig.cameras.relay = untouched
-        assert not rig.answer_to_start("gate 2 has moved: gate2 is 8.0 cm").success
+        assert not rig.answer_to_start("gate 2 has moved by 0.60 m").success
         assert rig.firmware.setpoints == []
 
+        rig.cameras.gates["gate2"] = replace(gate, position=gate.position + np.array([0.08, 0, 0]))
         assert command(rig, "gates", str(tmp_path / "lab.yaml"))[0] == 0
         saved, planned = load_track(tmp_path / "lab.yaml"), load_track(TRACK)
         for new, old, shift in zip(saved.gates, planned.gates, (0, 0.08, 0), strict=True):

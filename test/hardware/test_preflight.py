@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from lmpc_racing_ros.course import SharedCourse
+from lmpc_racing_ros.course import SharedCourse, build_course
 from lmpc_racing_ros.crazyflie.bodies import Body
 from lmpc_racing_ros.crazyflie.connection import FLIGHT_MODES
 from lmpc_racing_ros.crazyflie.frames import SourceFrame, heading
@@ -20,8 +20,9 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.resources import config_folder
 from lmpc_racing_ros.model.attitude import euler_from_quaternion, lean
 from lmpc_racing_ros.model.signals import Pose
-from lmpc_racing_ros.safety.landmarks import Landmark, gate_refusals
+from lmpc_racing_ros.safety.landmarks import move_warnings
 from lmpc_racing_ros.safety.preflight import PoseChecks
+from lmpc_racing_ros.safety.sightings import Sightings
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.hardware import Poses
 from lmpc_racing_ros.track import load_track
@@ -108,16 +109,13 @@ def test_too_little_thrust_is_refused(changes, detail):
         (0.0, (0.15, 0, 0), True),
     ],
 )
-def test_a_gate_that_has_moved_is_refused_by_number(shift, turn, moved):
-    track, landmark = load_track("split_s"), Landmark(10)
-    gate = track.gates[2]
+def test_a_gate_that_has_moved_is_named_in_a_warning(shift, turn, moved):
+    course = build_course(load_track("split_s"), Settings().drone.radius)
+    gate, sightings = course.track.gates[2], Sightings(course)
     rotation = Rotation.from_matrix(gate.rotation) * Rotation.from_rotvec(turn)
-    for _ in range(8):
-        landmark.observe(pose(gate.position + np.array([0, shift, 0]), rotation.as_quat()))
-    landmark.observe(pose([9, 9, 9], (rotation * Rotation.from_euler("x", 1.6)).as_quat()))
-    landmark.observe(pose([math.nan] * 3))
-    found = gate_refusals(track, {3: landmark}, Poses())
-    assert [refusal[:16] for refusal in found] == ["gate 3 has moved"] * moved
+    sightings.observe_gate(3, pose(gate.position + np.array([0, shift, 0]), rotation.as_quat()))
+    found = move_warnings(course.places, sightings.places, Poses())
+    assert [warning[:13] for warning in found] == ["gate 3 stands"] * moved
 
 
 @given(ANGLES, ANGLES, st.floats(-3.1, 3.1), st.sampled_from(["x -z y", "z x y", "y x -z"]))
@@ -141,6 +139,7 @@ def test_a_pose_in_other_axes_and_millimetres_comes_back(roll, pitch, yaw, axes)
         ("poses.axes", "x x y", "once each"),
         ("poses.axes", "up", "once each"),
         ("poses.gates", "gate", "one {}"),
+        ("poses.poles", "gate{}", "change one"),
         ("poses.topic", "/my poses", "poses.topic"),
         ("link.name", "cf-1", "link.name"),
         ("link.firmware", "latest", "release"),

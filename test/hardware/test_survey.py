@@ -8,9 +8,10 @@ from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.crazyflie.survey import surveyed_gates, with_gates_moved
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.model.signals import Pose
-from lmpc_racing_ros.safety.landmarks import Landmark, gate_refusals
+from lmpc_racing_ros.safety.landmarks import Landmark, move_warnings
 from lmpc_racing_ros.settings.hardware import Poses
 from lmpc_racing_ros.track import load_track, parse_track, track_text
+from lmpc_racing_ros.track.places import Places
 
 EIGHT = load_track("figure_eight")
 
@@ -25,9 +26,9 @@ def seen(position, yaw, noise=0.0005):
 
 def test_a_frame_that_is_flown_twice_moves_once_and_keeps_its_direction():
     bodies = {2: seen([0.1, 0.0, 1.05], yaw=0.2)}
-    assert gate_refusals(EIGHT, bodies, Poses())
     moved = parse_track(track_text(with_gates_moved(EIGHT, bodies, Poses())))
-    assert gate_refusals(moved, bodies, Poses()) == []
+    (warning,) = move_warnings(Places.of(EIGHT), Places.of(moved), Poses())
+    assert warning.startswith("gate 2 stands")
     for index, (new, old) in enumerate(zip(moved.gates, EIGHT.gates, strict=True)):
         twice = index in (1, 5)
         assert new.position == pytest.approx([0.1, 0, 1.05] if twice else old.position)

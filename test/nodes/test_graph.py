@@ -44,10 +44,12 @@ def test_no_node_that_dies_takes_the_hardware_graph_with_it(tmp_path):
 
 def test_launch_arguments_reach_every_node(tmp_path):
     values = {"link": "cflib", "name": "off", "set": "lmpc.horizon=9 pid.rate=100", "laps": "4"}
+    values |= {"continuous": "true", "track": "figure_eight"}
     graph = launched(tmp_path, False, namespace="lab/left", **values)
     wanted = {"link.backend": "cflib", "link.name": "off", "lmpc.horizon": 9, "pid.rate": 100.0}
     for node in graph.values():
         assert node.parameters.items() >= wanted.items()
+        assert node.parameters["race.continuous"]
         assert "__ns:=/lab/left" in node.command()
     assert graph["recorder"].parameters["laps"] == 4
 
@@ -57,6 +59,7 @@ def test_launch_arguments_reach_every_node(tmp_path):
     [
         ({"laps": "-1"}, "launch argument laps"),
         ({"resume": "maybe"}, "true or false"),
+        ({"continuous": "maybe"}, "true or false"),
         ({"namespace": "my drone"}, "not a ROS name"),
         ({"link": "radio"}, "link.backend"),
         ({"set": "lmpc.horizon='9"}, "quotation"),

@@ -1,6 +1,7 @@
 """What is encoded, serialised by the middleware and decoded comes back the same."""
 
 import dataclasses
+import sys
 
 import numpy as np
 import pytest
@@ -11,15 +12,18 @@ from rclpy.serialization import deserialize_message, serialize_message
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.control.safe_states import SafeStates
+from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.flight.lap import Crossing, Lap, Verdict
 from lmpc_racing_ros.messages import decoding
+from lmpc_racing_ros.messages.places import Move, move_from
 from lmpc_racing_ros.model.signals import Command, Estimate, Plan, Pose, Solve
 from lmpc_racing_ros.nodes.runtime import encoding
 from lmpc_racing_ros.nodes.runtime.plans import Plans
 from lmpc_racing_ros.nodes.runtime.timing import Timing
 from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.track.places import Places, rounded
 
 
 def numbers(*shape):
@@ -63,9 +67,11 @@ def test_a_decision_survives_with_its_plan(phase, solve):
     assert_same(decoding.decision_from(message, received), decision)
 
 
-def test_a_setup_survives():
+@pytest.mark.parametrize("last_lap", [7, sys.maxsize])
+def test_a_setup_survives(last_lap):
     best = SafeStates(2, 6.5, 0.03, numbers(200, 12), numbers(200, 3), numbers(200))
     setup = LapSetup(3, Model(delay=0.03), Margins(margin=0.02), (best, best), "why", "over")
+    setup = dataclasses.replace(setup, last_lap=last_lap)
     assert_same(decoding.setup_from(sent(encoding.setup_request(setup))), setup)
 
 
@@ -91,6 +97,16 @@ def test_timing_counts_the_periods_that_a_stall_swallows():
     figures = timing.summary()["controllers"]["lmpc"]
     assert (figures["commands"], figures["missed_periods"]) == (4, 2)
     assert figures["pose_to_command_ms"]["median"] == pytest.approx(7.0)
+
+
+def test_places_survive_and_a_number_that_is_not_finite_is_refused():
+    gates, poles = (tuple(rounded(*row) for row in numbers(*shape)) for shape in ((11, 7), (2, 4)))
+    move = Move(2.5, Places(gates, poles))
+    message = sent(encoding.places_message(move))
+    assert move_from(message) == move
+    message.values[-2] = np.nan
+    with pytest.raises(InputError, match=r"pole2\.z"):
+        move_from(message)
 
 
 def test_an_incident_survives():

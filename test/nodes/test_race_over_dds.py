@@ -278,14 +278,17 @@ def test_ctrl_c_in_flight_lands_and_leaves_nothing_behind(resumable):
     assert not any("Traceback" in log.read_text() for log in (resumable / "race/logs").iterdir())
 
 
-def test_a_race_that_was_killed_resumes_with_what_it_had_learned(resumable):
+def test_a_race_that_was_killed_resumes_on_an_edited_track_with_what_it_had_learned(resumable):
     with race(resumable, "--resume", "--laps", 5) as session:
         session.join()
         session.until(lambda: session.status.phase == "lap")
         session.signal(signal.SIGKILL)
     before = rows(resumable / "race")
-    with race(resumable, "--resume", "--laps", 1) as session:
+    (resumable / "edited.yaml").write_text(SHORT_TRACK.replace("2.2, 0.5,", "2.2, 0.53,"))
+    with race(resumable, "--resume", "--laps", 1, "--track", "edited.yaml") as session:
         assert session.end() == 0, session.output()
+    *_, lap = RaceFolder.open(resumable / "race").laps()
+    assert lap.places.gates[1][:3] == (2.2, 0.53, 0.8)
     *earlier, last = rows(resumable / "race")
     assert earlier == before
     assert (last["controller"], last["clean"]) == ("lmpc", "true")

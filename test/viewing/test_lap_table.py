@@ -25,6 +25,18 @@ def shown(laps, stream, status="flying"):
     return stream.getvalue()
 
 
+def test_on_a_circuit_a_lap_from_a_hover_is_compared_with_none():
+    stream = io.StringIO()
+    with LapTable(7, 2, bound=4.0, stream=stream, circuit=True) as table:
+        table.add(LapSummary(4, "lmpc", 3.0, 7, 0.03))
+        table.add(LapSummary(5, "lmpc", 5.0, 7, 0.03, flying=True))
+    assert [" ".join(line.split()) for line in stream.getvalue().splitlines()][1:] == [
+        "4 lmpc 3.000 s - - 7/7 3.0 cm clean, from a hover",
+        "5 lmpc 5.000 s - +25.0 % 7/7 3.0 cm clean",
+        "2 of 2 laps clean. Best: 5.000 s in lap 5, +25.0 % on the model's minimum of 4.000 s.",
+    ]
+
+
 def test_a_pipe_gets_one_plain_line_for_each_lap():
     lines = [" ".join(line.split()) for line in shown(LAPS, io.StringIO()).splitlines()]
     assert lines == [

@@ -30,6 +30,9 @@ SHARED = {
     "laps": Argument("Learning laps after the demonstration.", "10"),
     "out": Argument("The race folder. Empty is a new one under races/."),
     "resume": Argument("Fly that many more laps in the race that `out` holds.", "false"),
+    "continuous": Argument(
+        "true flies laps without stopping. Empty is false, or as the resumed race did."
+    ),
     "rviz": Argument("Show the race in rviz2.", "false"),
     "preset": Argument("`paper` for the paper's controller."),
     "drone": Argument("A built-in drone or a drone file."),
@@ -100,4 +103,6 @@ def _words(name: str, argument: Argument, value: str) -> list[str]:
             raise InputError(f"launch argument set: {error}") from error
     if not value:
         return []
+    if name == "continuous":
+        return [option if switch(name, value) else "--no-continuous"]
     return [f"--set={argument.setting}={value}" if argument.setting else f"{option}={value}"]

@@ -26,8 +26,9 @@ def briefing(folder: RaceFolder, *, simulated: bool) -> list[str]:
         connection = f"cflib, to {link.uri}"
     else:
         connection = f"{link.backend}, to the drone named {link.name}"
+    laps = ", flown without stopping" if folder.settings.race.continuous else ""
     return [
-        f"track: {track.name}, with {len(track.gates)} gates",
+        f"track: {track.name}, with {len(track.gates)} gates{laps}",
         f"drone: {drone.name}, {1e3 * drone.mass:g} g",
         f"link: {connection}",
         f"race folder: {folder.path}",

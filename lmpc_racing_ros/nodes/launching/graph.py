@@ -82,7 +82,7 @@ def race_graph(
     The `display` node publishes markers, odometry, paths and TF. `rviz` brings it along.
     """
     folder = {"out": str(out.resolve())}
-    track = {"track": str(out.resolve() / "track.yaml")}
+    track = {"track": str(out.resolve())}
     simulated = simulator is not None
     nodes = [
         NodeDescription("track", program("track_publisher"), track),

@@ -1,4 +1,4 @@
-"""The markers that never change: the track, its centreline and its corridor."""
+"""The markers of the course: the track, its centreline and its corridor."""
 
 import itertools
 import math

@@ -38,15 +38,20 @@ class Scene:
 
     def __init__(self, node: RacingNode, course: Course) -> None:
         """Advertise the display's topics on `node`, and draw the track."""
-        self._course = course
+        self._node = node
         self._publishers = {topic.name: node.publisher(topic) for topic in topics.TOPICS}
         self._transforms = node.create_publisher(TFMessage, "/tf", _TF_DEPTH) if TFMessage else None
         self._frame = f"{node.get_namespace()}/drone".lstrip("/")
+        self.show_course(course)
+        self.clear()
+
+    def show_course(self, course: Course) -> None:
+        """Draw the gates and poles where they stand, and the way through them."""
+        self._course = course
         self._show(topics.TRACK, drawing(track_markers(course)))
         self._show(topics.CORRIDOR, drawing(corridor_markers(course)))
-        centreline = navigation.line_message(node.now(), centreline_points(course))
+        centreline = navigation.line_message(self._node.now(), centreline_points(course))
         self._publishers[topics.CENTRELINE.name].publish(centreline)
-        self.clear()
 
     def clear(self) -> None:
         """Forget the flight so far."""
@@ -117,7 +122,7 @@ class Scene:
             if number == best and best != self._best_shown:
                 self._best_shown, began = best, self._starts[number]
                 lap_time = self._verdicts[number].time or 0.0
-                raced = times <= lap_time
+                raced = (times >= 0) & (times <= lap_time)
                 path = navigation.path_message(
                     began + lap_time, began + times[raced], states[raced]
                 )

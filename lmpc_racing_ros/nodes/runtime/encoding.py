@@ -3,6 +3,7 @@
 import array
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.faults import Incident, fault_text
 from lmpc_racing_ros.flight.decision import Decision
 from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.messages.decoding import LAST_LAP
+from lmpc_racing_ros.messages.places import Move, named_values
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import Array, Estimate, Plan, Pose
 from lmpc_racing_ros.nodes.runtime.topics import WORLD_FRAME
@@ -80,7 +83,15 @@ def plan_message(plan: Plan, time: float) -> msg.Plan:
 
 def values_message(values: Model | Margins | Body) -> msg.Values:
     """Encode a model, a lap's margins or the rigid body's offsets."""
-    named = dataclasses.asdict(values)
+    return _values(dataclasses.asdict(values))
+
+
+def places_message(move: Move) -> msg.Values:
+    """Encode where the gates and poles stand."""
+    return _values(named_values(move))
+
+
+def _values(named: Mapping[str, float]) -> msg.Values:
     return msg.Values(names=list(named), values=flat(list(named.values())))
 
 
@@ -129,7 +140,7 @@ def setup_request(setup: LapSetup) -> Any:
     return srv.UpdateSafeSet.Request(
         lap=setup.lap,
         model=values_message(setup.model),
-        caution=values_message(setup.margins),
+        caution=_values({**dataclasses.asdict(setup.margins), LAST_LAP: setup.last_lap}),
         safe_set=safe_set,
         backed_off=setup.backed_off,
         finished=setup.finished,

@@ -3,13 +3,15 @@
 import time
 from collections.abc import Iterable
 
+from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.course import SharedCourse
 from lmpc_racing_ros.errors import RacingError
-from lmpc_racing_ros.faults import NODES_ENDED, Incident
+from lmpc_racing_ros.faults import Incident
 from lmpc_racing_ros.flight.decision import Decision
 from lmpc_racing_ros.flight.lap import Lap
-from lmpc_racing_ros.learning.lap_log import LapLog
+from lmpc_racing_ros.messages.places import Move
 from lmpc_racing_ros.model.signals import Estimate
+from lmpc_racing_ros.nodes.runtime.streams import Streams, is_surplus
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import FolderInUseError, RaceFolder
 
@@ -21,8 +23,9 @@ class SpareLog:
     """Keeps each lap until the recorder has answered it with the next setup."""
 
     def __init__(self, out: str, course: SharedCourse, settings: Settings) -> None:
-        self._out, self._course, self._settings = out, course, settings
-        self._log = LapLog()
+        self._out, self._course, self._settings = out, course.current.written, settings
+        self._streams = Streams(course.current.places)
+        self._setup: LapSetup | None = None
         self._unanswered: list[Lap] = []
         self._retry_at = 0.0
 
@@ -33,18 +36,18 @@ class SpareLog:
         incidents: Iterable[Incident],
     ) -> None:
         """Take what has been estimated and sent since the last call."""
-        for decision in decisions:
-            self._log.add_decision(decision)
-        for incident in incidents:
-            self._log.add_incident(incident)
-        for estimate in estimates:
-            self._log.add_estimate(estimate)
-        if (flown := self._log.finished()) is not None:
-            self._unanswered.append(flown)
+        self._streams.add(estimates, decisions, incidents)
+        if (flown := self._streams.log.finished()) is not None:
+            self._keep([*self._unanswered, flown])
 
-    def forget_before(self, lap: int) -> None:
+    def move(self, moves: Iterable[Move]) -> None:
+        """Take where the gates and poles have been seen."""
+        self._streams.add(moves=moves)
+
+    def answer(self, setup: LapSetup) -> None:
         """Drop the laps that the recorder has dealt with."""
-        self._unanswered = [flown for flown in self._unanswered if flown.number >= lap]
+        self._setup = setup
+        self._keep(self._unanswered)
 
     def store(self) -> str:
         """Store the unanswered laps if the recorder is gone, and say so. Call it on the floor."""
@@ -67,18 +70,25 @@ class SpareLog:
 
     def close(self) -> str:
         """As `store`, with what there is of a lap that has not ended."""
-        if (flown := self._log.close(NODES_ENDED)) is not None:
-            self._unanswered.append(flown)
+        self._keep([*self._unanswered, *self._streams.close()])
         self._retry_at = 0.0
         return self.store()
+
+    def _keep(self, laps: list[Lap]) -> None:
+        if (setup := self._setup) is not None:
+            laps = [lap for lap in laps if lap.number >= setup.lap and not is_surplus(lap, setup)]
+        self._unanswered = laps
 
     def _record(self, folder: RaceFolder) -> str:
         # Seldom needed, and the parts of SciPy behind it are a third of the controller's start-up.
         from lmpc_racing_ros.learning.iterations import Iterations
 
-        recorder = Iterations(self._course.current, self._settings, folder, len(self._unanswered))
-        self.forget_before(recorder.setup.lap)
-        numbers = ", ".join(str(recorder.complete(flown).number) for flown in self._unanswered)
+        recorder = Iterations(self._course, self._settings, folder, len(self._unanswered))
+        laps = [flown for flown in self._unanswered if flown.number >= recorder.setup.lap]
+        for flown in laps:
+            # On a circuit the drone flies on with the last setup that it got.
+            recorder.complete(flown, in_time=flown is laps[0])
+        numbers = ", ".join(str(flown.number) for flown in laps)
         self._unanswered.clear()
         if recorder.storage_error or not numbers:
             return recorder.storage_error

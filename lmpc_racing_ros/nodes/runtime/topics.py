@@ -64,7 +64,7 @@ SKIPPED_POSE = Topic(
     "In lockstep, the stamp of a pose that gave no state, so that the clock does not wait for one.",
 )  # fmt: skip
 INCIDENT = Topic(
-    "incident", msg.Incident, _reliable(1000), "estimator, watchdog", "controller, recorder",
+    "incident", msg.Incident, _reliable(1000), "estimator, watchdog, mocap", "controller, recorder",
     "Each knock, clock step, stretch of poses that was not believed, and raised thrust.",
 )  # fmt: skip
 BODY = Topic(
@@ -97,6 +97,10 @@ TRACK = Topic(
     "controller, watchdog, recorder, physics, mocap, link, display",
     "Gates, centreline and corridor.",
 )  # fmt: skip
+PLACES = Topic(
+    "places", msg.Values, latched(100), "mocap", "controller, watchdog, link, recorder, display",
+    "Where each gate and pole stands from `time` on, as `gate1.x` and so on [m, rad].",
+)  # fmt: skip
 SETTINGS = Topic(
     "settings", String, latched(), "track", "",
     "Every setting, as a settings file.",
@@ -128,7 +132,7 @@ DIAGNOSTICS = Topic(
 
 TOPICS = (
     POSE, STATE, PROPOSAL, PLAN, COMMAND, STATUS, LAND_REQUEST, TRACK, SETTINGS, LAP, MODEL,
-    PREPARED_LAP, BATTERY, DIAGNOSTICS, INCIDENT, BODY, SKIPPED_POSE, PARAMETERS,
+    PREPARED_LAP, BATTERY, DIAGNOSTICS, INCIDENT, BODY, SKIPPED_POSE, PARAMETERS, PLACES,
 )  # fmt: skip
 
 START = Service(
@@ -150,7 +154,7 @@ WATCHDOG_EMERGENCY = Service(
 )  # fmt: skip
 UPDATE_SAFE_SET = Service(
     "update_safe_set", srv.UpdateSafeSet, "controller",
-    "The recorder's safe set, model and margins for the next lap.",
+    "The recorder's safe set, model and margins for the next lap, with `last_lap` in `caution`.",
 )  # fmt: skip
 
 SERVICES = (START, STOP, EMERGENCY, CONTROLLER_START, WATCHDOG_EMERGENCY, UPDATE_SAFE_SET)

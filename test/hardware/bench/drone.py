@@ -17,7 +17,7 @@ class Drone:
     """Moves in the firmware's time, and keeps the truth at every pose."""
 
     def __init__(self, firmware, course, settings, yaw):
-        self.firmware, self._track, self._radius = firmware, course.track, settings.drone.radius
+        self.firmware, self.track, self._radius = firmware, course.track, settings.drone.radius
         self._plant, self._mocap = make_plant("realistic", settings), Mocap(settings)
         self._pad, self.newest_pose = course.pad, firmware.time
         self.put_on_pad(yaw)
@@ -62,7 +62,7 @@ class Drone:
         """Count the true path's passes through an opening in its direction, during laps."""
         positions, count = np.array(self.states)[:, :3], 0
         racing = np.isin(self.phases, ("lap", "brake"))[1:]
-        for gate in self._track.gates:
+        for gate in self.track.gates:
             local = (positions - gate.position) @ gate.rotation
             crossing = (local[:-1, 0] < 0) & (local[1:, 0] >= 0) & racing
             count += int((np.abs(local[1:][crossing, 1:]).max(axis=1) < 0.2).sum())
@@ -71,7 +71,7 @@ class Drone:
     def assert_unharmed(self, descent=GENTLE_DESCENT):
         """It touched no gate, had thrust whenever it was in the air, and came down gently."""
         states, phases = np.array(self.states), np.array(self.phases)
-        for number, gate in enumerate(self._track.gates, 1):
+        for number, gate in enumerate(self.track.gates, 1):
             gaps = gate.distance(states[:, :3]) - self._radius
             assert gaps.min() > 0, f"touched gate {number} in phase {phases[gaps.argmin()]}"
         height = states[:, 2]

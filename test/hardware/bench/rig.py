@@ -45,11 +45,17 @@ class Rig(contextlib.ExitStack):
         changes=None,
         real_time=False,
         released=False,
+        track=TRACK,
+        watched=False,
         **firmware,
     ):
-        """`wire` is a value of link.backend. A race that `folder` holds is resumed."""
+        """`wire` is a value of link.backend. A race that `folder` holds is resumed.
+
+        A race that is `watched` has the bag and the display too.
+        """
         super().__init__()
         self.out, self.orders, self._real_time = folder / "race", folder / "orders", real_time
+        self._watched, self.objects_in_flight = watched, False
         with contextlib.ExitStack() as stack:
             self.domain = stack.enter_context(contextlib.closing(PrivateDomain()))
             self.node = stack.enter_context(Monitor(self.domain)).node
@@ -57,7 +63,7 @@ class Rig(contextlib.ExitStack):
             self.firmware.time = time.time() if real_time else 1.0
             settings = Settings().updated({**self._connect(wire, released), **(changes or {})})
             stack.callback(self.wire.close)
-            course = build_course(load_track(TRACK), settings.drone.radius)
+            course = build_course(load_track(track), settings.drone.radius)
             self.drone = Drone(self.firmware, course, settings, yaw)
             self.cameras = Cameras(self.node, course.track, vrpn=wire == "cflib")
             if not self.out.exists():
@@ -86,8 +92,8 @@ class Rig(contextlib.ExitStack):
         return {"link.backend": wire}
 
     def _runner(self, settings, laps, logs):
-        graph = race_graph(self.out, settings, laps)
-        if not self._real_time:
+        graph = race_graph(self.out, settings, laps, display=self._watched)
+        if not (self._real_time or self._watched):
             del graph["bag"]
         wrapper = (sys.executable, str(TRACK.with_name("spoiled_controller.py")), str(self.orders))
         graph["controller"] = replace(graph["controller"], program=wrapper)
@@ -98,7 +104,7 @@ class Rig(contextlib.ExitStack):
     def _move(self, until):
         with self.wire.changed:
             for pose in self.drone.move(until, self.phase):
-                self.cameras.publish(pose, with_gates=not self.clock.airborne)
+                self.cameras.publish(pose, self.objects_in_flight or not self.clock.airborne)
             self.wire.report()
         return self.drone.newest_pose
 
