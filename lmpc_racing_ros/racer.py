@@ -29,6 +29,7 @@ from lmpc_racing_ros.safety.watchdog import Watchdog
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track import Track
+from lmpc_racing_ros.track.places import Places
 
 _LOG = logging.getLogger("lmpc_racing_ros")
 _ORIGIN = {"command": "Racer"}
@@ -282,8 +283,10 @@ class Racer:
             if not (lap.start is Start.FLYING and self.iterations.setup.finished):
                 self._learned(self.iterations.complete(lap))
 
-    def shadow(self, sent: Decision, estimate: Estimate | None) -> Output | None:
+    def shadow(self, sent: Decision, estimate: Estimate | None, places: Places) -> Output | None:
         """Follow a recorded decision, and return what the controller would have answered."""
+        self._sightings.places = places
+        self._follow_objects()
         self.screen.follow(sent)
         self._sent(sent)
         return self.pilot.shadow(sent, estimate)

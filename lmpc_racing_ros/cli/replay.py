@@ -75,7 +75,8 @@ def run(arguments: argparse.Namespace) -> int:
     folder = arguments.out and RaceFolder.create(arguments.out, first.track, settings, origin)
     stream = sys.stderr if arguments.json else sys.stdout
     expected = sum(len(recording.events) for recording in recordings)
-    with LapTable(len(first.track.gates), max(expected - 1, 0), stream=stream) as table:
+    gates, circuit = len(first.track.gates), recordings[-1].settings.race.continuous
+    with LapTable(gates, max(expected - 1, 0), stream=stream, circuit=circuit) as table:
         table.status("running the laps again" if _again(arguments) else "rebuilding the laps")
         for recording in recordings:
             for lap, again in _laps(recording, arguments):
@@ -115,7 +116,8 @@ def _laps(recording: Recording, arguments: argparse.Namespace) -> Iterator[tuple
         stored = RaceFolder.open(race).laps() if (race / "race.json").is_file() else ()
         earlier = itertools.takewhile(lambda lap: lap.number < first.number, stored)
         again = rerun_laps(recording, settings_from(arguments, recording.settings), earlier)
-        yield from zip(itertools.chain([first], laps), again, strict=True)
+        # The rerun also has a flying lap that began after the race was over, if there is one.
+        yield from zip(itertools.chain([first], laps), again, strict=False)
 
 
 def _store(folder: RaceFolder, lap: Lap) -> None:

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 from lmpc_racing_ros.analysis.bag.reading import Entry
 from lmpc_racing_ros.analysis.replay import open_recording
+from lmpc_racing_ros.analysis.replay.laps import read_flight
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.nodes.markers.scene import Scene
@@ -42,12 +43,13 @@ class ReplayNode(RacingNode):
         self._recording.require("state", purpose="to draw the drone")
         for note in self._recording.bag.notes:
             self.get_logger().warning(note)
-        radius = self._recording.settings.drone.radius
-        self._scene = Scene(self, build_course(self._recording.track, radius))
+        track, settings = self._recording.track, self._recording.settings
+        self._course = build_course(track, settings.drone.radius, settings.race.continuous)
+        self._scene = Scene(self, self._course)
         self._rewind()
 
     def _rewind(self) -> None:
-        self._entries = self._recording.read("state", "command", "plan", "lap")
+        self._entries = read_flight(self._recording, "state", "plan", "lap")
         self._next = next(self._entries, None)
         self._position = self._next.time if self._next else 0.0
         self._ticked_at = time.monotonic()
@@ -68,6 +70,7 @@ class ReplayNode(RacingNode):
         self._scene.draw()
         if self._next is None and self.options["loop"]:
             self._scene.clear()
+            self._scene.show_course(self._course)
             self._rewind()
 
     def busy(self) -> bool:
@@ -83,6 +86,8 @@ class ReplayNode(RacingNode):
             self._scene.add_estimate(entry.value)
         elif entry.topic == "command":
             self._scene.add_decision(entry.value.decision)
+        elif entry.topic == "places":
+            self._scene.show_course(self._course.moved(entry.value.places))
         elif entry.topic == "plan":
             self._scene.add_plan(entry.value)
         else:

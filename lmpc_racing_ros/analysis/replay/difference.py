@@ -32,7 +32,9 @@ class Difference:
 def difference(recorded: Lap, again: Lap) -> Difference:
     """Compare the estimates at the poses that both accepted, and the commands step by step."""
     old, new = recorded.flight, again.flight
-    _, in_old, in_new = np.intersect1d(old.times.round(6), new.times.round(6), return_indices=True)
+    # A flying lap's times count from the line, which other estimates cross at another time.
+    before, after = ((each.times - each.command_times[0]).round(6) for each in (old, new))
+    _, in_old, in_new = np.intersect1d(before, after, return_indices=True)
     states = new.states[in_new] - old.states[in_old]
     commands = new.commands - old.commands
     answered = np.isfinite(commands).all(axis=1)

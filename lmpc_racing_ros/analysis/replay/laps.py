@@ -1,5 +1,7 @@
 """Rebuilds the laps in a bag with the recorder's own log and judge."""
 
+import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,20 +9,24 @@ from lmpc_racing_ros.analysis.bag.reading import Entry
 from lmpc_racing_ros.analysis.replay.recording import Recording
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.decision import Phase
-from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.flight.lap import Lap, Start
 from lmpc_racing_ros.learning.judge import judged
 from lmpc_racing_ros.learning.lap_log import LapLog
 from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.storage.format_1 import role_of
+from lmpc_racing_ros.track.places import Places
 
 BEGINS_LATE = Fault(Kind.CUT_SHORT, "the bag begins during this lap")
 ENDS_EARLY = Fault(Kind.CUT_SHORT, "the bag ends during this lap")
 
 
 def read_flight(recording: Recording, *topics: str) -> Iterator[Entry]:
-    """Yield the commands and these topics. A lap whose start was not recorded is given up."""
-    first = True
+    """Yield the commands, `places` and these topics. A lap without its start is given up."""
+    first, moves = True, deque(recording.moves)
     for entry in recording.read("command", *topics):
+        # By a move's own time, since the bag has only that of its arrival.
+        while entry.topic == "command" and moves and moves[0].time <= entry.value.time:
+            yield Entry("places", entry.time, moves.popleft())
         if first and entry.topic == "command":
             first, step = False, entry.value
             if step.decision.phase is Phase.LAP:
@@ -32,7 +38,13 @@ def read_flight(recording: Recording, *topics: str) -> Iterator[Entry]:
 
 def rebuild_laps(recording: Recording) -> Iterator[Lap]:
     """Yield each lap, judged afresh from the recorded estimates, or else from the poses."""
+    laps = (_judged(recording, flown) for flown in _flown_laps(recording))
+    return (lap for lap in laps if not _is_surplus(recording, lap))
+
+
+def _flown_laps(recording: Recording) -> Iterator[Lap]:
     log = LapLog()
+    log.add_places(-math.inf, Places.of(recording.track))
     screen = None if recording.has("state") else PoseScreen(recording.settings)
     estimates = ("pose", "model") if screen else ("state",)
     for entry in read_flight(recording, "incident", "body", "battery", "diagnostics", *estimates):
@@ -46,9 +58,9 @@ def rebuild_laps(recording: Recording) -> Iterator[Lap]:
         else:
             _note(log, entry)
         if (flown := log.finished()) is not None:
-            yield _judged(recording, flown)
+            yield flown
     while (flown := log.close(ENDS_EARLY)) is not None:
-        yield _judged(recording, flown)
+        yield flown
     recording.faults[:] = log.faults.unsaved
 
 
@@ -59,6 +71,8 @@ def _note(log: LapLog, entry: Entry) -> None:
         log.add_estimate(entry.value)
     elif entry.topic == "incident":
         log.add_incident(entry.value)
+    elif entry.topic == "places":
+        log.add_places(entry.value.time, entry.value.places)
     elif entry.topic == "body":
         log.body = entry.value
     elif entry.topic == "battery":
@@ -67,11 +81,20 @@ def _note(log: LapLog, entry: Entry) -> None:
         log.add_rejections(entry.value)
 
 
+def _is_surplus(recording: Recording, lap: Lap) -> bool:
+    """Return whether the drone only braked in a flying lap, of which the recorder took no note."""
+    unheeded = lap.number - 1 in recording.events and lap.number not in recording.events
+    braked = lap.given_up_at is None and lap.verdict.time is None
+    whole = ENDS_EARLY not in lap.verdict.faults
+    return lap.start is Start.FLYING and unheeded and braked and whole
+
+
 def _judged(recording: Recording, flown: Lap) -> Lap:
     """Judge a lap, and add what only the recorder's event can tell."""
-    verdict = judged(recording.track, recording.settings.drone.radius, flown).verdict
+    lap = judged(recording.track, recording.settings.drone.radius, flown)
+    verdict = lap.verdict
     if BEGINS_LATE in verdict.faults:
         verdict = replace(verdict, time=None)
     role, event = role_of(flown.controller), recording.events.get(flown.number)
-    lap = replace(flown, verdict=verdict, model=recording.settings.model, role=role)
+    lap = replace(lap, verdict=verdict, model=recording.settings.model, role=role)
     return replace(lap, **event.details) if event else lap

@@ -12,10 +12,12 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.flight.decision import Decision
 from lmpc_racing_ros.flight.lap import Verdict
 from lmpc_racing_ros.messages import decoding, readings
+from lmpc_racing_ros.messages.places import Move, move_from
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.file import FORMAT
 from lmpc_racing_ros.storage.fault_file import FlightFault
 from lmpc_racing_ros.track import Track, parse_track
+from lmpc_racing_ros.track.places import Places
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,11 @@ class Step:
 
     decision: Decision
     pose_time: float
+
+    @property
+    def time(self) -> float:
+        """When the command's computation began [s]."""
+        return self.decision.command.time
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,7 @@ TOPICS: dict[str, tuple[str, Decoder]] = {
     "model": ("lmpc_racing_ros/msg/Values", decoding.model_from),
     "incident": ("lmpc_racing_ros/msg/Incident", decoding.incident_from),
     "body": ("lmpc_racing_ros/msg/Values", decoding.body_from),
+    "places": ("lmpc_racing_ros/msg/Values", move_from),
     "battery": ("sensor_msgs/msg/BatteryState", readings.battery_from),
     "diagnostics": ("diagnostic_msgs/msg/DiagnosticArray", readings.rejections_from),
     "track": ("lmpc_racing_ros/msg/Track", lambda message: parse_track(message.text)),
@@ -78,6 +86,8 @@ class Recording:
     settings: Settings = field(init=False)
     events: dict[int, LapEvent] = field(init=False)
     """The recorder's lap events by lap number."""
+    moves: list[Move] = field(default_factory=list)
+    """Where the gates and poles were seen, oldest first. Until then they are as in the track."""
     faults: list[FlightFault] = field(default_factory=list)
     """Every fault of the flights, once `rebuild_laps` has run to its end."""
 
@@ -140,11 +150,19 @@ def open_recording(
     recording.require("state", "pose", purpose="for the drone's path")
     if track is None:
         recording.require("track", purpose="for the gates, unless replay is given --track")
-    entries = list(recording.read("settings", "lap", *(["track"] if track is None else [])))
+    entries = list(
+        recording.read("settings", "lap", "places", *(["track"] if track is None else []))
+    )
     last = {entry.topic: entry.value for entry in entries}
     recording.track = track or last["track"]
     recording.settings = _settings(bag, last.get("settings", {}))
     recording.events = {item.value.number: item.value for item in entries if item.topic == "lap"}
+    moves = [entry.value for entry in entries if entry.topic == "places"]
+    if track is None or not recording.has("track"):
+        written = Places.of(recording.track)
+        recording.moves = [move for move in moves if move.fits(written)]
+    if len(recording.moves) < len(moves):
+        bag.notes.append(f"{recording.full_name('places')} is of another track, and was left out.")
     fallbacks = {
         "settings": "the default settings were assumed",
         "state": "the path was estimated again from the poses",

@@ -5,6 +5,7 @@ sent, given the new estimate and the commands that the drone really got.
 """
 
 import math
+import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -15,6 +16,7 @@ from lmpc_racing_ros.analysis.replay.laps import ENDS_EARLY, read_flight
 from lmpc_racing_ros.analysis.replay.recording import Recording, Step
 from lmpc_racing_ros.control.controller import Output
 from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.learning.iterations import Iterations
@@ -24,6 +26,8 @@ from lmpc_racing_ros.settings import Settings
 
 _ESTIMATES = 200
 """So many are kept, since a command was computed from one that is not the bag's newest."""
+_MOST_FAILURES = Settings().definitions()["safety.failed_laps"].maximum or sys.maxsize
+"""The most laps that may fail in a row."""
 _ROUNDING = 1e-6
 """A stamp in whole nanoseconds may differ this much [s] from the time that it stands for."""
 
@@ -39,6 +43,8 @@ def rerun_laps(
         earlier: The laps before the bag's first, if the race was resumed.
     """
     recording.require("pose", purpose="to run the estimator again")
+    if settings.race.continuous != recording.settings.race.continuous:
+        raise InputError("race.continuous cannot be changed for a flight that was recorded")
     return _Rerun(recording, settings, earlier).laps()
 
 
@@ -47,12 +53,14 @@ class _Rerun:
 
     def __init__(self, recording: Recording, settings: Settings, earlier: Iterable[Lap]) -> None:
         course = build_course(recording.track, settings.drone.radius, settings.race.continuous)
-        race = Iterations(course, settings.updated({"race.demonstration": ""}), None, 0)
+        # Only the recording says when the race is over.
+        endless = {"race.demonstration": "", "safety.failed_laps": _MOST_FAILURES}
+        race = Iterations(course, settings.updated(endless), None, sys.maxsize)
         race.recall(earlier)
         self._recording, self._racer = recording, Racer.of(course, settings, race)
         self._estimates: deque[Estimate] = deque(maxlen=_ESTIMATES)
         self._answers: dict[int, list[Output | None]] = {}
-        self._now = -math.inf
+        self._now, self._places, self._racing = -math.inf, course.places, False
 
     def laps(self) -> Iterator[Lap]:
         racer, announced = self._racer, self._recording.has("model")
@@ -62,6 +70,8 @@ class _Rerun:
                 racer.observe(self._now, pose.position, pose.quaternion, pose.time)
                 if racer.screen.estimate is not None:
                     self._estimates.append(racer.screen.estimate)
+            elif entry.topic == "places":
+                self._places = entry.value.places
             elif entry.topic == "command":
                 self._answer(entry.value)
             # The new model takes over when the recorded one did.
@@ -74,11 +84,14 @@ class _Rerun:
     def _answer(self, step: Step) -> None:
         sent = step.decision
         if sent.phase is Phase.LAP and sent.lap not in self._answers:
-            self._racer.learn()
+            # A flying lap does not wait for its setup.
+            if not self._racing:
+                self._racer.learn()
             self._answers[sent.lap] = []
+        self._racing = sent.phase.racing
         latest = (step.pose_time or sent.command.time) + _ROUNDING
         estimate = next((item for item in reversed(self._estimates) if item.time <= latest), None)
-        answer = self._racer.shadow(sent, estimate)
+        answer = self._racer.shadow(sent, estimate, self._places)
         if sent.phase.racing and sent.lap in self._answers:
             self._answers[sent.lap].append(answer)
 
