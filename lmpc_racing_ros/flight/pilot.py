@@ -176,12 +176,13 @@ class Pilot:
         output, rollout = None, self._flying
         if isinstance(rollout, Rollout) and sent.source in (Source.PILOT, Source.PLAN):
             # The recorded drone flew on, whatever this controller makes of it.
-            rollout.fault, output, self.lap = None, Output(None), sent.lap
+            rollout.fault, output = None, Output(None)
             if estimate is not None:
                 now = self._situation(sent.command.time, estimate)
                 if self._known is not self._course.current:
                     self._meet_new_course(now)
-                rollout.crosses_line(estimate.state[POSITION])
+                if self._course.current.loop:
+                    self._circle(now, estimate, rollout)
                 answer, source = rollout.step(now)
                 output = Output(None, answer.solve)
                 if source is Source.PILOT and answer.command is not None:

@@ -87,9 +87,12 @@ class RecorderNode(RacingNode):
         for message in self._healths:
             if (total := readings.rejections_from(message)) is not None:
                 self._log.add_rejections(total)
+        # A lap is stored with the setup that it was flown with, so that must not change under it.
+        between_laps = not self._log.recording
         while (flown := self._log.finished()) is not None:
             self._record(flown)
-        if self._race.move(self._follower.places):
+            between_laps = True
+        if between_laps and self._race.move(self._follower.places):
             self._call, self._repeat_at = None, 0.0
         if self._race.check_take_off(self._log.hops.finished(self._log.body)):
             self.get_logger().warning(self._race.setup.backed_off)
