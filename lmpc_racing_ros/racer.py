@@ -279,8 +279,7 @@ class Racer:
         """Judge what there is of a lap and learn from it. One that has not ended gets `fault`."""
         self._collect(wait=True)
         while (lap := self._log.close(fault)) is not None:
-            # A drone on a circuit hears only after the line that the race is over.
-            if not (lap.start is Start.FLYING and self.iterations.setup.finished):
+            if not lap.is_surplus(self.iterations.setup):
                 self._learned(self.iterations.complete(lap))
 
     def shadow(self, sent: Decision, estimate: Estimate | None, places: Places) -> Output | None:

@@ -1,11 +1,15 @@
 """A clean lap in the form that the safe set is made of."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.model.signals import POSITION, TILT, VELOCITY, Array
+
+if TYPE_CHECKING:
+    # Every node decodes setups, and the course would load SciPy.
+    from lmpc_racing_ros.course.course import Course
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class SafeStates:
         states[:, TILT] *= share**2
         return replace(self, lap_time=self.lap_time / share, step=self.step / share, states=states)
 
-    def carried(self, before: Course, after: Course) -> "SafeStates":
+    def carried(self, before: "Course", after: "Course") -> "SafeStates":
         """Return the lap as it lies on the same course once the gates have moved."""
         if before is after:
             return self

@@ -39,8 +39,11 @@ def summarise(course: Course) -> Summary:
 def _place(course: Course, s: float) -> str:
     distances = np.abs(course.gate_lengths - s)
     passed = int(np.searchsorted(course.gate_lengths, s))
+    count = len(course.track.gates)
     if distances.min() < 0.05:
-        return f"at gate {distances.argmin() + 1}"
+        return f"at gate {distances.argmin() % count + 1}"
     if passed == len(course.gate_lengths):
         return "on the run-out"
-    return f"between gates {passed} and {passed + 1}" if passed else "before gate 1"
+    if not passed:
+        return "before gate 1"
+    return f"between gates {(passed - 1) % count + 1} and {passed % count + 1}"

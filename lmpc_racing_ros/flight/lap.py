@@ -7,6 +7,7 @@ from enum import Enum
 import numpy as np
 from numpy.typing import NDArray
 
+from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.model.body import Body
@@ -149,3 +150,7 @@ class Lap:
             if kind is Kind.KNOCK or (lasting and kind not in _HONEST_FAULTS):
                 return incident.fault
         return None
+
+    def is_surplus(self, setup: LapSetup) -> bool:
+        """Whether it began only because the drone crossed the line before the race was over."""
+        return self.start is Start.FLYING and bool(setup.finished) and self.number >= setup.lap

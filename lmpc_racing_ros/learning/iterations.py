@@ -70,7 +70,7 @@ class Iterations:
             flown_on=self._flown_on,
             restarted=self._restarted,
         )
-        self._restarted = False
+        self._restarted, learner.places = False, lap.places
         try:
             learner.note(lap)
             error = learner.prediction_error(lap)

@@ -20,7 +20,7 @@ from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.following import Follower
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.runtime.parameter_log import ParameterLog
-from lmpc_racing_ros.nodes.runtime.streams import Streams, is_surplus
+from lmpc_racing_ros.nodes.runtime.streams import Streams
 from lmpc_racing_ros.nodes.runtime.timing import Timing
 from lmpc_racing_ros.settings.schema import Definition
 from lmpc_racing_ros.storage.folder import FolderInUseError, RaceFolder
@@ -145,7 +145,7 @@ class RecorderNode(RacingNode):
         return RaceFolder.resume(path, track, self.settings)
 
     def _record(self, flown: Lap) -> None:
-        if is_surplus(flown, self._race.setup):
+        if flown.is_surplus(self._race.setup):
             return
         in_time = flown.start is not Start.FLYING or flown.number == self._in_time
         lap = self._race.complete(flown, in_time)

@@ -11,7 +11,7 @@ from lmpc_racing_ros.flight.decision import Decision
 from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.messages.places import Move
 from lmpc_racing_ros.model.signals import Estimate
-from lmpc_racing_ros.nodes.runtime.streams import Streams, is_surplus
+from lmpc_racing_ros.nodes.runtime.streams import Streams
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import FolderInUseError, RaceFolder
 
@@ -76,7 +76,7 @@ class SpareLog:
 
     def _keep(self, laps: list[Lap]) -> None:
         if (setup := self._setup) is not None:
-            laps = [lap for lap in laps if lap.number >= setup.lap and not is_surplus(lap, setup)]
+            laps = [lap for lap in laps if lap.number >= setup.lap and not lap.is_surplus(setup)]
         self._unanswered = laps
 
     def _record(self, folder: RaceFolder) -> str:

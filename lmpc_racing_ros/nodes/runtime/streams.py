@@ -4,10 +4,9 @@ import math
 from collections import deque
 from collections.abc import Iterable
 
-from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.faults import NODES_ENDED, Incident
 from lmpc_racing_ros.flight.decision import Decision, Phase
-from lmpc_racing_ros.flight.lap import Lap, Start
+from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.learning.lap_log import LapLog
 from lmpc_racing_ros.messages.places import Move
 from lmpc_racing_ros.model.signals import Estimate
@@ -59,8 +58,3 @@ class Streams:
             while self._incidents and self._incidents[0].time <= decision.command.time:
                 self.log.add_incident(self._incidents.popleft())
             self.log.add_decision(decision)
-
-
-def is_surplus(flown: Lap, setup: LapSetup) -> bool:
-    """Return whether a lap began only because the drone crossed the line before the race ended."""
-    return flown.start is Start.FLYING and bool(setup.finished) and flown.number >= setup.lap
