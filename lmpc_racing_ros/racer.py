@@ -155,13 +155,13 @@ class Racer:
         """Take a pose of a gate, numbered from 1. The course follows one that has moved."""
         number = count_from("the gate's number", number, 1, len(self.course.current.track.gates))
         place, turn = vector_from("position", position, 3), vector_from("quaternion", quaternion, 4)
-        self._sightings.observe_gate(number, Pose(self._advance(now), place, turn))
+        self._sightings.observe_gate(number, Pose(self._advance(now, late=True), place, turn))
 
     def observe_pole(self, now: float, number: int, top: ArrayLike) -> None:
         """Take the top of a pole, numbered from 1. The course follows one that has moved."""
         number = count_from("the pole's number", number, 1, len(self.course.current.track.poles))
         place = vector_from("top", top, 3)
-        self._sightings.observe_pole(number, self._advance(now), place)
+        self._sightings.observe_pole(number, self._advance(now, late=True), place)
 
     def start(self, now: float) -> None:
         """Take off, fly the race and land. Raises `RacingError`, which names each refusal."""
@@ -371,12 +371,13 @@ class Racer:
         self.iterations.save()
         self.close()
 
-    def _advance(self, now: float) -> float:
+    def _advance(self, now: float, late: bool = False) -> float:
+        """Move the clock on. An object stands still, so its pose may come `late` and still hold."""
         if not isinstance(now, int | float | np.number) or not math.isfinite(_stamp_from(now)):
             raise InputError(f"now must be a finite number of seconds, not {now!r}")
-        if now < self.now:
+        if now < self.now and not late:
             raise InputError(f"the clock went back: now is {now} s, and was {self.now} s")
-        self.now = float(now)
+        self.now = max(float(now), self.now)
         return self.now
 
 

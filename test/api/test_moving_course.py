@@ -38,7 +38,7 @@ def folder(learned, tmp_path):
 
 def show_gate(loop, gate):
     loop.racer.observe_gate(
-        loop.now, 2, gate.position, Rotation.from_matrix(gate.rotation).as_quat()
+        loop.now - 5, 2, gate.position, Rotation.from_matrix(gate.rotation).as_quat()
     )
 
 
