@@ -1,6 +1,6 @@
-"""Stops a racing drone inside the corridor, without acados.
+"""Stops a racing drone on the course, without acados.
 
-A straight stop would leave the corridor in the first turn, and a PID law that slows along the
+A straight stop would hit something in the first turn, and a PID law that slows along the
 plan asks for more than a drone at its limits has. So this is a second, small predictive
 controller: one Gauss-Newton step a period on the speed over the next second.
 """

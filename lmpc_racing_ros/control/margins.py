@@ -11,7 +11,7 @@ class Margins:
     """
 
     margin: float = 0.0
-    """Distance kept from the corridor's walls [m]."""
+    """Distance kept from the walls [m]."""
     smoothness: float = 0.0
     """Cost of changing a tilt command, per second and per squared rad/s."""
     headroom: float = 0.0

@@ -114,5 +114,5 @@ class Learning(Section):
     model: bool = setting(True, "Fit the model after each lap, and use the disturbance estimate.")
     caution: bool = setting(True, "Set margins, smoothness, headroom and pace from measured error.")
     least_margin: float = setting(
-        0.0, "A floor for the margin. Raise it if the gates were measured by tape.", "m", 0, 0.1
+        0.0, "A floor for the distance that plans keep from every solid.", "m", 0, 0.1
     )
