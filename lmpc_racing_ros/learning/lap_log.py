@@ -10,9 +10,10 @@ from lmpc_racing_ros.faults import Fault, Incident
 from lmpc_racing_ros.flight.decision import Decision, Phase, Source
 from lmpc_racing_ros.flight.lap import Lap, Samples, Start, Verdict
 from lmpc_racing_ros.learning.fault_log import FaultLog
+from lmpc_racing_ros.learning.rows import Rows
 from lmpc_racing_ros.learning.take_off_check import HopLog
 from lmpc_racing_ros.model.body import Body
-from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, Command, Estimate, Solve
+from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, Estimate
 from lmpc_racing_ros.track.places import Places, Row
 
 _MEMORY = 2.0
@@ -23,6 +24,8 @@ _LEAD_IN = 0.5
 """A flying lap keeps the estimates of this long [s] before its first command, where the line is."""
 _SURPRISE = 0.02
 """An object that moves further during a lap [m] has used up the least margin."""
+_ESTIMATE_ENDS, _COMMAND_WIDTH = (1, 1 + STATE_SIZE, 4 + STATE_SIZE), 6
+"""A row is a time, a state, a disturbance and a pose, or a time, a command and a solver's time."""
 _BATTERY_PERIOD = 0.09
 """Voltages are kept at least this far apart [s], which shows a sag and keeps lap.json small."""
 
@@ -32,9 +35,9 @@ class LapLog:
 
     def __init__(self) -> None:
         """Start between laps."""
-        self._estimates: deque[Estimate] = deque()
+        self._estimates = Rows(_ESTIMATE_ENDS[-1] + 6)
         self._first: Decision | None = None
-        self._steps: list[tuple[Command, Solve | None]] = []
+        self._commands, self._statuses = Rows(_COMMAND_WIDTH), list[str]()
         self._fault: Fault | None = None
         self._incidents: deque[Incident] = deque()
         self.body = Body()
@@ -62,11 +65,12 @@ class LapLog:
     def add_estimate(self, estimate: Estimate) -> None:
         """Take the next estimate. One that is not newer undoes those since its time."""
         self.hops.add_estimate(estimate)
-        while self._estimates and estimate.time <= self._estimates[-1].time:
-            self._estimates.pop()
-        self._estimates.append(estimate)
-        while self._first is None and self._estimates[0].time < estimate.time - _MEMORY:
-            self._estimates.popleft()
+        self._estimates.drop_from(estimate.time)
+        self._estimates.add(
+            [estimate.time], estimate.state, estimate.disturbance, estimate.measured
+        )
+        if self._first is None:
+            self._estimates.drop_before(estimate.time - _MEMORY)
 
     def add_incident(self, incident: Incident) -> None:
         """Take an incident that has just ended."""
@@ -111,7 +115,10 @@ class LapLog:
         if self._first is None or self._end < math.inf:
             return
         if decision.phase.racing:
-            self._steps.append((decision.command, decision.solve))
+            solve = decision.solve
+            seconds = solve.seconds if solve else math.nan
+            self._commands.add([self._now], decision.command.vector(), [seconds])
+            self._statuses.append(solve.status if solve else "")
             if decision.source is Source.PILOT and decision.solve:
                 self._controller = decision.controller
             self._fault = self._fault or decision.fault
@@ -124,7 +131,8 @@ class LapLog:
 
     def finished(self) -> Lap | None:
         """Return a lap once it has ended and its estimates are in, or have stopped coming."""
-        latest = self._estimates[-1].time if self._estimates else -math.inf
+        rows = self._estimates.all
+        latest = rows[-1, 0] if len(rows) else -math.inf
         if max(latest, self._now - _PATIENCE) >= self._end:
             self._cut()
         return self._done.popleft() if self._done else None
@@ -143,19 +151,19 @@ class LapLog:
             return
         began = first.command.time
         since = began - _LEAD_IN * (self._start is Start.FLYING)
-        estimates = [item for item in self._estimates if since <= item.time <= self._end]
-        while self._estimates and self._estimates[0].time < min(self._end, self._now) - _MEMORY:
-            self._estimates.popleft()
-        commands, solves = zip(*self._steps, strict=True)
+        rows, sent = self._estimates.all, self._commands.all
+        rows = rows[(since <= rows[:, 0]) & (rows[:, 0] <= self._end)]
+        self._estimates.drop_before(min(self._end, self._now) - _MEMORY)
+        times, states, disturbances, measured = np.hsplit(rows, _ESTIMATE_ENDS)
         flight = Samples(
-            times=np.array([item.time - began for item in estimates]),
-            states=np.reshape([item.state for item in estimates], (-1, STATE_SIZE)),
-            disturbances=np.reshape([item.disturbance for item in estimates], (-1, 3)),
-            measured=np.reshape([item.measured for item in estimates], (-1, 6)),
-            command_times=np.array([command.time - began for command in commands]),
-            commands=np.array([command.vector() for command in commands]),
-            solve_seconds=np.array([solve.seconds if solve else np.nan for solve in solves]),
-            solve_statuses=np.array([solve.status if solve else "" for solve in solves]),
+            times=times[:, 0] - began,
+            states=states,
+            disturbances=disturbances,
+            measured=measured,
+            command_times=sent[:, 0] - began,
+            commands=sent[:, 1:-1],
+            solve_seconds=sent[:, -1],
+            solve_statuses=np.array(self._statuses),
         )
         incidents = tuple(
             replace(item, time=item.time - began)
@@ -183,7 +191,8 @@ class LapLog:
         self._done.append(lap)
         self._given_up_at = None
         self._battery = deque(item for item in self._battery if item[0] > self._end)
-        self._first, self._steps, self._fault, self._end = None, [], None, math.inf
+        self._first, self._statuses, self._fault, self._end = None, [], None, math.inf
+        self._commands = Rows(_COMMAND_WIDTH)
 
 
 def _as_passed(history: list[tuple[float, Places]], flight: Samples, began: float) -> Places:

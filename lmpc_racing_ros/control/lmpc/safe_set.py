@@ -155,5 +155,7 @@ def _tabulate(
     times = lap.step * np.arange(len(flown))
     times, flown = np.append(times, times[-1] + _REST_TIME), np.vstack([flown, rest])
     clock = np.arange(0, times[-1] + _STEP, _STEP)
-    table = np.column_stack([np.interp(clock, times, column) for column in flown.T])
+    places = np.interp(clock, times, np.arange(len(times)))
+    before = np.minimum(places.astype(int), len(times) - 2)
+    table = flown[before] + (places - before)[:, None] * np.diff(flown, axis=0)[before]
     return table[:, :-1], table[:, -1]
