@@ -6,7 +6,6 @@ from lmpc_racing_ros.control.acados.solver import Solver
 from lmpc_racing_ros.control.controller import Output, Situation
 from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.lmpc.cost import RUN_OUT_WEIGHT, Cost
-from lmpc_racing_ros.control.lmpc.detours import within_walls
 from lmpc_racing_ros.control.lmpc.patience import Patience
 from lmpc_racing_ros.control.lmpc.problem import (
     LAST_TILT,
@@ -225,8 +224,6 @@ class Lmpc:
         self._reward_finish()
         farthest = self._safe_set.reach(states.item(0, LENGTH), elapsed, self._reach)
         local = self._safe_set.near(states.item(-1, LENGTH), farthest)
-        if self._settings.corridor == "free":
-            within_walls(local.states, walls[-1])
         self._terminal["states"][:], self._terminal["costs"][:] = local.states.ravel(), local.costs
         return local
 

@@ -1,6 +1,6 @@
-"""Moves safe states out of the way of solids that have moved, or whose margin has grown.
+"""Bends a stored lap round poles that have come into its way.
 
-A terminal state beyond a wall would pull the plan through it, or hold the drone in front of it.
+A terminal state inside a pole would pull the plan into it, or hold the drone in front of it.
 """
 
 from dataclasses import replace
@@ -10,8 +10,7 @@ import numpy as np
 from lmpc_racing_ros.control.obstacles import room_for
 from lmpc_racing_ros.control.safe_states import SafeStates
 from lmpc_racing_ros.course.course import Course
-from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array
-from lmpc_racing_ros.track.vectors import unit
+from lmpc_racing_ros.model.signals import HEIGHT, VELOCITY
 
 _SWERVE = 0.4
 """A detour falls to a third of its size over this distance along the lap [m]."""
@@ -21,8 +20,6 @@ _MOST_DETOURS = 4
 """For one pole. A lap passes it once or twice, and a tight turn round it takes two detours."""
 _CLOSE_ENOUGH = 0.01
 """A lap that lacks less room [m] is left alone."""
-_MOST_SIDESTEP = 0.1
-"""A terminal state moves aside by at most this for one wall [m]."""
 
 
 def around_poles(lap: SafeStates, course: Course, margin: float) -> SafeStates:
@@ -50,13 +47,3 @@ def around_poles(lap: SafeStates, course: Course, margin: float) -> SafeStates:
     change = np.gradient(path - lap.states[:, :2], lap.step, axis=0)
     states[:, VELOCITY][:, :2] += change
     return replace(lap, states=states)
-
-
-def within_walls(states: Array, walls: Array) -> None:
-    """Move terminal states, in place, across their way until they meet the last stage's walls."""
-    beyond = states[:, POSITION] @ walls[:, :3].T - walls[:, 3]
-    if beyond.max() <= 0:
-        return
-    headings = unit(states[:, VELOCITY])[:, None]
-    aside = walls[:, :3] - (headings * walls[:, :3]).sum(axis=2, keepdims=True) * headings
-    states[:, POSITION] -= (beyond.clip(0, _MOST_SIDESTEP)[:, :, None] * aside).sum(axis=1)
