@@ -18,7 +18,7 @@ _HORIZON, _STAGGER = 0.6, 0.2
 """Predictions run this long [s], and a new one begins this often, so one is always ripe."""
 _LATENESS = 0.04
 """The drone may answer a command this much later than the model says [s]."""
-_SUDDEN_CHANGE, _LASTING_CHANGE, _LASTING_TIME = 0.2, 0.1, 0.35
+_SUDDEN_CHANGE, _LASTING_CHANGE, _LASTING_TIME = 0.3, 0.1, 0.35
 """A tilt must follow commands that change by this [rad], or by that over so long a time [s].
 Less proves nothing, since a real attitude loop dwells at the top of a swing."""
 

@@ -245,3 +245,18 @@ def test_a_take_off_that_shows_another_drone_makes_the_next_lap_slow(physics, ca
         lap.restarted == bool(cause) == (lap.verdict.time > 1.5 * learned_laps()[-1].verdict.time)
     )
     assert cause in lap.backed_off
+
+
+def test_poses_that_only_creep_upwards_from_the_lift_off_end_the_take_off():
+    class Creeping(hazards.Hazard):
+        def spoil(self, elapsed, pose):
+            if pose.position[2] < 0.004:
+                self.lifted_at = elapsed
+                return pose
+            height = 0.004 + 0.08 * (elapsed - self.lifted_at)
+            return replace(pose, position=np.array([*pose.position[:2], height]))
+
+    flight = Flight(Creeping(RANDOM(0)), (Phase.HOP, 0.0))
+    assert flight.states[:, 2].max() < 0.6
+    assert "[pose_implausible]" in flight.racer.fault
+    flight.assert_landed_gently()
