@@ -64,6 +64,11 @@ class Obstacles:
         repeats = (len(places) // len(edges), 1, 1)
         return cls(np.vstack(parts), places[:, None] == np.array(owners), np.tile(padded, repeats))
 
+    @property
+    def directions(self) -> Array:
+        """Of each gate along the centreline, shape (g, 3)."""
+        return self.edges[:, 0, 6:9]
+
     def near(self, points: Array, gates: np.ndarray, passing: np.ndarray) -> tuple[Array, Array]:
         """Return the boxes and the edges that matter to each stage, from a point in its middle.
 

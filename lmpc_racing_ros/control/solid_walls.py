@@ -18,7 +18,7 @@ from lmpc_racing_ros.track.places import FARTHEST_MOVE
 from lmpc_racing_ros.track.solids import Solids
 
 _PASSING = 0.35
-"""Within this arc length of a gate [m] its frame counts as endless, so the way is through it."""
+"""Within this arc length of a gate [m] a frame that is flown towards counts as endless."""
 _NEARBY = 0.1
 """A margin must fit the largest gap within this distance of the centreline [m]."""
 _PARALLEL = 0.95
@@ -59,7 +59,10 @@ class SolidWalls(Walls):
             row.take(samples, mode="clip") for row in course.written.table(_sections)
         )
         points = self._sampling.outputs[0][halfway]
-        boxes, edges = course.table(Obstacles.of).near(points, gates, passing)
+        obstacles, chords = course.table(Obstacles.of), np.diff(states[:, POSITION], axis=0)
+        # A tight turn into a gate, or out of it, comes back past the outside of its frame.
+        passing &= (chords * obstacles.directions[gates]).sum(axis=1) > 0
+        boxes, edges = obstacles.near(points, gates, passing)
         motions, _, near_boxes, near_edges, numbers = self._inputs
         motions[:, MOTION], motions[:, MOTION.stop :] = states[:-1, MOTION], states[1:, POSITION]
         near_boxes[:], near_edges[:] = boxes.reshape(len(ends), -1), edges.reshape(len(ends), -1)

@@ -83,7 +83,7 @@ class Iterations:
 
     def move(self, places: Places) -> bool:
         """Take where the gates and poles stand now. Returns whether `setup` changed."""
-        if places is self._learner.places:
+        if places == self._learner.places:
             return False
         before, self._learner.places = self.setup, places
         setup = self._next_setup()

@@ -19,9 +19,11 @@ _LEAST_HEADROOM, _MOST_HEADROOM, _HEADROOM_PER_ERROR = 0.01, 0.5, 2.5
 _TILT_LEVER = 0.7
 """A tilt error of one radian counts for the headroom as this position error [m]."""
 _LEAST_SMOOTHNESS, _MOST_SMOOTHNESS = 0.0007, 0.15
-"""The cost of changing a tilt command [s^2/rad^2]. These give slews of 16 and 1.1 rad/s."""
+"""The cost of changing a tilt command [s^2/rad^2]. The second gives a slew of 1.1 rad/s."""
 _SLEW_AT_UNIT_SMOOTHNESS = FIRST_MARGINS.slew * math.sqrt(FIRST_MARGINS.smoothness)
 """The slew limit [rad/s] is where a second of it costs a sixth of a second, at any smoothness."""
+_MOST_SLEW = 9.0
+"""A correction that swings to and fro faster [rad/s] saturates a loop that calm laps never do."""
 _LEAST_PACE, _MOST_PACE, _PACE_STEP = 0.4, 2.2, 0.2
 """Speed over the best lap's. The model has been tested only at that lap's speed."""
 _HALF_PACE_ERROR = 0.03
@@ -190,6 +192,6 @@ def _margins(margin: float, smoothness: float, headroom: float, pace: float) -> 
         margin=min(margin, _MOST_MARGIN),
         smoothness=smoothness,
         headroom=min(headroom, _MOST_HEADROOM),
-        slew=_SLEW_AT_UNIT_SMOOTHNESS / math.sqrt(smoothness),
+        slew=min(_SLEW_AT_UNIT_SMOOTHNESS / math.sqrt(smoothness), _MOST_SLEW),
         pace=max(pace, _LEAST_PACE),
     )

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from lmpc_racing_ros.faults import Kind
-from lmpc_racing_ros.model.signals import VELOCITY, Array, Estimate
+from lmpc_racing_ros.model.signals import HEIGHT, VELOCITY, Array, Estimate
 from lmpc_racing_ros.safety.noise import Noise
 
 WINDOW = 0.1
@@ -24,6 +24,11 @@ _WIND_UP = 0.6
 """A disturbance that has grown by this [m/s^2] has bent the path, if it is real."""
 _MOST_DISTURBANCE, _UNKNOWN_DRAG = 4.0, 1.5
 """No real one changes by more than this [m/s^2], plus drag that is not modelled reversing [1/s]."""
+
+_TOO_HEAVY, _HEAVY_HOP_TIME, _HEAVY_TIME = 2.5, 0.2, 1.0
+"""No drone that the take-off lifts lacks this much [m/s^2] for so long, in the hop or later [s]."""
+_FAR_TOO_HEAVY, _BARELY_UP = 2.8, 0.04
+"""Nor this much for an instant, just above the floor [m]."""
 
 _FIT_TIME, _FIT_POSES = 0.2, 6
 """Doubted poses are judged over this time [s] and this many, enough to show an acceleration."""
@@ -119,6 +124,28 @@ def _is_straight(rows: Array, radius: float) -> bool:
     times, places = rows[:, 0] - rows[:, 0].mean(), rows[:, 1:4] - rows[:, 1:4].mean(axis=0)
     line = np.outer(times, times @ places / (times @ times))
     return bool(np.linalg.norm(places - line, axis=1).max() < radius)
+
+
+class Weight:
+    """Notices poses that rise so little that the drone would be too heavy to have taken off.
+
+    The controller answers them with ever more thrust, and the real drone climbs away.
+    """
+
+    def __init__(self) -> None:
+        """Start with a drone of a believable weight."""
+        self._light_at = -math.inf
+
+    def began(self, estimate: Estimate, hop_floor: float | None, noise: Noise) -> float | None:
+        """Return when the poses became false, if they have. A hop gives its floor's height [m]."""
+        heavy = -estimate.disturbance[HEIGHT] / noise.slack
+        if heavy < _TOO_HEAVY:
+            self._light_at = estimate.time
+        lasted = estimate.time - self._light_at
+        if hop_floor is None:
+            return self._light_at - _HEAVY_TIME if lasted > _HEAVY_TIME else None
+        low = estimate.measured[HEIGHT] < hop_floor + _BARELY_UP
+        return -math.inf if lasted > _HEAVY_HOP_TIME or (low and heavy > _FAR_TOO_HEAVY) else None
 
 
 class Recovery:

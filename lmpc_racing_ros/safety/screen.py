@@ -31,7 +31,7 @@ from lmpc_racing_ros.safety.clock import EARLY, PoseClock
 from lmpc_racing_ros.safety.crash import ON_FLOOR, CrashWatch
 from lmpc_racing_ros.safety.incidents import Incidents
 from lmpc_racing_ros.safety.jumps import AttitudeCheck, JumpCheck
-from lmpc_racing_ros.safety.motion import WINDOW, Recovery, Surprise, WindUp
+from lmpc_racing_ros.safety.motion import WINDOW, Recovery, Surprise, Weight, WindUp
 from lmpc_racing_ros.safety.noise import Noise
 from lmpc_racing_ros.safety.stillness import StillPosition
 from lmpc_racing_ros.settings import Settings
@@ -43,8 +43,6 @@ _LONGEST_FRAME = 0.019
 """The slowest cameras take a frame every 20 ms. The same numbers for longer [s] are judged."""
 _LIFT_OFF, _LIFT_OFF_SPEED, _LIFT_OFF_TIME = 0.01, 0.5, 0.3
 """This high [m] a drone flies, at up to this speed [m/s], which is known after this time [s]."""
-_BARELY_UP, _TOO_HEAVY = 0.04, 2.8
-"""Below this height [m], the pulse that lifts a drone cannot have lacked so much [m/s^2]."""
 _SLIDE = 0.1
 """A drone on the floor with its motors on moves less than this between two poses [m]."""
 _KNOCK_SPEED, _RECOVERED_SPEED = 0.3, 0.05
@@ -62,6 +60,7 @@ class PoseScreen:
         self._clock, self._noise = PoseClock(settings, early), Noise(settings)
         self._still, self._surprise = StillPosition(settings, self._ekf), Surprise()
         self._wind_up, self._recovery, self._crash = WindUp(), Recovery(), CrashWatch()
+        self._weight = Weight()
         self._jumps, self._calibration = JumpCheck(self._ekf, self._noise), Calibration()
         self.incidents = Incidents()
         self.attitude = AttitudeCheck(self._ekf, self._noise, self.incidents)
@@ -265,8 +264,9 @@ class PoseScreen:
         false_since = self._wind_up.began(estimate, noise)
         if surprise is Kind.POSE_IMPLAUSIBLE:
             false_since = self._surprise.began
-        if self._fails_to_rise(estimate):
-            false_since = -math.inf
+        hop_floor = self.floor if self._phase is Phase.HOP else None
+        if (heavy_since := self._weight.began(estimate, hop_floor, noise)) is not None:
+            false_since = heavy_since
         if false_since is not None:
             self._recovery.needs_proof = True
             self._undo(Kind.POSE_IMPLAUSIBLE, false_since, measured)
@@ -279,11 +279,6 @@ class PoseScreen:
             ekf.unsettle(_KNOCK_SPEED, self._surprise.began)
             place = "({:.2f}, {:.2f}, {:.2f}) m".format(*measured)
             self.incidents.add(ekf.time, Fault(Kind.KNOCK, f"the drone was knocked at {place}"))
-
-    def _fails_to_rise(self, estimate: Estimate) -> bool:
-        """Return whether a drone that has just lifted off seems too heavy to have done so."""
-        low = self._phase is Phase.HOP and estimate.measured[HEIGHT] < self.floor + _BARELY_UP
-        return bool(low and estimate.disturbance[HEIGHT] < -_TOO_HEAVY)
 
     def _believe(self, estimate: Estimate) -> None:
         if self.estimate is not None:

@@ -82,3 +82,15 @@ def test_margin_is_given_up_only_while_the_plan_is_held_and_never_all_of_it():
     assert (held[0], held[-1]) == (0.08, 0.012)
     moving_on = margins(np.arange(5, 7, 0.03), 1.0, -4.4)
     assert (moving_on[0], moving_on[-1]) == (0.012, 0.08)
+
+
+def test_a_hairpin_into_a_gate_may_pass_the_outside_of_its_frame():
+    course, chooser = walls()
+    gate, angles = course.track.gates[0], np.linspace(-0.6, np.pi + 0.6, STAGES + 1)
+    # Round the middle of the left bar: backwards outside it, then forwards through the opening.
+    local = 0.16 * np.column_stack([-np.sin(angles), np.cos(angles), 0 * angles]) + [0, 0.26, 0]
+    states = np.zeros((STAGES + 1, 12))
+    states[:, :3] = gate.position + local @ gate.rotation.T
+    states[:, 3:6] = np.gradient(states[:, :3], STEP, axis=0)
+    planes, _ = chooser.near(states, np.full(STAGES + 1, course.gate_lengths[0]))
+    assert ((planes[:, :, :3] * states[1:, None, :3]).sum(axis=2) - planes[:, :, 3]).max() < 0.02

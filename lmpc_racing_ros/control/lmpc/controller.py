@@ -20,7 +20,7 @@ from lmpc_racing_ros.control.lmpc.sight import speed_limits
 from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.control.solid_walls import SolidWalls
 from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
-from lmpc_racing_ros.control.walls import RoundWalls, Walls
+from lmpc_racing_ros.control.walls import SHARES, RoundWalls, Walls
 from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import (
@@ -43,6 +43,9 @@ _MOVED_SOLVES = 2
 """And so often the step in which an object has moved, since the last plan may lead into it."""
 _NO_WALLS = 1.5
 """Walls this much further out [m] are beyond where a lap is given up."""
+_FIRST_MARGIN_SHARE, _MARGIN_TIME = 0.6, 0.25
+"""The margin grows along a plan from this share, over this time [s]. A millimetre too close to a
+wall that is just ahead could only be corrected by violent commands."""
 _HEADROOM_TIME, _HEADROOM_SHARES = 0.2, np.array([1.0, 0.3, 0.3])
 """The headroom grows along a plan by its whole size in this time [s], from half. Of these shares
 for (thrust, roll, pitch), tilt has less: its limit is ours, while the motors' is real."""
@@ -72,6 +75,8 @@ class Lmpc:
             self._walls = RoundWalls(course, lmpc.horizon, self._step, radii)
         self._nodes = self._step * np.arange(lmpc.horizon + 1)
         self._intervals = np.diff(self._nodes[:-1, None], axis=0, prepend=-self.period)
+        checks = (self._nodes[:-1, None] + self._step * np.array(SHARES)).ravel()
+        self._margin_shares = np.interp(checks, [0.0, _MARGIN_TIME], [_FIRST_MARGIN_SHARE, 1.0])
         self._stage = STAGE.views(self.solver.parameters[:-1])
         self._terminal = terminal_layout(lmpc.neighbours).views(self.solver.parameters[-1])
         self._stages = np.arange(lmpc.horizon + 1.0)[:, None]
@@ -147,7 +152,7 @@ class Lmpc:
             self._loaded_on = course
             self._safe_set.load(self._laps, self._model, course, self._cost, self._margin)
             self._safe_set.turn_to(state[YAW])
-        self._walls.keep(self._kept_margin(time, length))
+        self._walls.keep(self._kept_margin(time, length), self._margin_shares)
         seconds = 0.0
         # The first guess is the best lap's start, which may be far slower than the answer.
         for _ in range(solves):
