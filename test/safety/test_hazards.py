@@ -1,6 +1,7 @@
 """Whole flights in which the poses or the drone fail, judged on the truth."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -101,7 +102,7 @@ def test_short_faults_again_and_again_leave_the_lap_clean(kind, part, noisy, nam
 def test_a_fault_that_stays_ends_in_a_gentle_landing_that_names_it(kind, part, when, named):
     flight = Flight(bad_poses(kind, math.inf, part), when)
     flight.assert_landed_gently()
-    assert f"[{named}]" in flight.racer.fault
+    assert re.search(rf"\[{named}\]", flight.racer.fault)
 
 
 @pytest.mark.parametrize(
@@ -171,7 +172,7 @@ def test_after_a_crash_the_motors_stop_within_a_second(kind, when, named):
     flight = Flight(kind(RANDOM(1)), when)
     crashed = flight.begin + flight.hazard.crashed_at
     assert crashed < flight.times[np.array(flight.thrusts) > 0].max() < crashed + 1.0
-    assert f"[{named}]" in flight.racer.fault
+    assert re.search(rf"\[{named}\]", flight.racer.fault)
 
 
 def test_a_stream_that_freezes_on_a_flipped_frame_is_no_crash():
