@@ -47,6 +47,9 @@ _SLIDE = 0.1
 """A drone on the floor with its motors on moves less than this between two poses [m]."""
 _KNOCK_SPEED, _RECOVERED_SPEED = 0.3, 0.05
 """By how much the velocity is doubted after a knock, and after poses are taken up again [m/s]."""
+_MOST_RECOVERY, _DRIFT, _MOST_KNOCK = 0.3, 1.2, 2.0
+"""A pose that ends a doubt may change the velocity by this [m/s], plus this for the time without
+poses [m/s^2], and any other by this. One that is a few frames stale would turn it round."""
 _DOWN_TIME = 0.3
 """A drone that should fly and lies on the floor for this long [s] has not just bounced."""
 
@@ -255,11 +258,17 @@ class PoseScreen:
     def _fuse(
         self, measured: list[float], with_attitude: bool, innovation: Array, velocity: Array
     ) -> None:
-        ekf, noise = self._ekf, self._noise
+        ekf, noise, last = self._ekf, self._noise, self.estimate
+        assert last is not None
         estimate = ekf.correct(
             np.array(measured), with_attitude, noise.position_variances(velocity)
         )
         correction = estimate.state[VELOCITY] - velocity
+        most = _MOST_RECOVERY + _DRIFT * (ekf.time - last.time) if self.doubt else _MOST_KNOCK
+        if math.hypot(*correction.tolist()) > noise.slack * most:
+            ekf.undo(last.time)
+            self._reject(Kind.POSE_JUMP)
+            return
         surprise = self._surprise.observe(ekf.time, correction, noise)
         false_since = self._wind_up.began(estimate, noise)
         if surprise is Kind.POSE_IMPLAUSIBLE:

@@ -261,3 +261,17 @@ def test_poses_that_only_creep_upwards_from_the_lift_off_end_the_take_off():
     assert flight.states[:, 2].max() < 2.0
     assert "[pose_implausible]" in flight.racer.fault
     assert flight.states[-1, 2] == 0
+
+
+@pytest.mark.parametrize("frames", [3, 5, 8])
+def test_a_stale_pose_at_the_end_of_a_freeze_does_not_turn_the_velocity_round(frames):
+    hazard = bad_poses(hazards.Frozen, 0.045, noisy=False)
+    seen, spoil = [], hazard.spoil
+
+    def with_stale_end(elapsed, pose):
+        seen.append(pose)
+        stale = 0.045 <= elapsed < 0.056
+        return replace(seen[-frames], time=pose.time) if stale else spoil(elapsed, pose)
+
+    hazard.spoil = with_stale_end
+    Flight(hazard).assert_clean()
