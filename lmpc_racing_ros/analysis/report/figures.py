@@ -72,7 +72,7 @@ def overview(races: list[Race]) -> Figure:
         axes.yaxis.set_minor_formatter(NullFormatter())
         axes.tick_params(which="minor", left=False)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _legend(axes, loc="upper right")
+    _legend(axes, loc="center right")
     draw_laps(figure.add_subplot(grid[1]), races)
     return figure
 
