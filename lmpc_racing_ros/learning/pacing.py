@@ -131,7 +131,9 @@ def after_failure(lap: Lap) -> tuple[Margins, str]:
     pace, reason = min(lap.margins.pace, 1.0), f"lap {lap.number} failed: {lap.verdict.failure}"
     own = any(fault.kind in _OWN_FAULTS for fault in lap.verdict.faults)
     if _struggled(lap) or (own and not lap.surprised):
-        return _raised(flown, _FAILURE_STEP, _PACE_AFTER_FAILURE * pace), reason
+        raised = _raised(flown, _FAILURE_STEP, _PACE_AFTER_FAILURE * pace)
+        # At its ceiling, the slew would not fall with the smoothness.
+        return replace(raised, slew=min(raised.slew, _MOST_SLEW / math.sqrt(2))), reason
     # A stop, a lost pose or a moved gate says nothing about the margins: only no speed is gained.
     return replace(
         flown, pace=flown.pace if lap.surprised and lap.role is Role.LEARNING else pace
