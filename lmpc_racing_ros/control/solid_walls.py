@@ -55,9 +55,9 @@ class SolidWalls(Walls):
             beneath = open_walls[:, :, :3] @ states[0, POSITION]
             open_walls[floors, 3] = np.maximum(open_walls[:, :, 3], beneath)[floors]
         samples = self._projector.samples[halfway]
-        gates, passing, rooms = (
-            row.take(samples, mode="clip") for row in course.written.table(_sections)
-        )
+        sections = course.written.table(_sections)
+        gates, passing = (row.take(samples, mode="clip") for row in sections[:2])
+        rooms = sections[2].take(samples, mode="clip")
         points = self._sampling.outputs[0][halfway]
         obstacles, chords = course.table(Obstacles.of), np.diff(states[:, POSITION], axis=0)
         # A tight turn into a gate, or out of it, comes back past the outside of its frame.
