@@ -11,6 +11,7 @@ from core_support import SETTINGS
 
 from lmpc_racing_ros.control.acados.build import CompiledProblem
 from lmpc_racing_ros.control.acados.exchange import Exchange
+from lmpc_racing_ros.control.acados.install import find_acados
 from lmpc_racing_ros.control.acados.problem import Problem
 from lmpc_racing_ros.control.acados.solver import Solver
 from lmpc_racing_ros.control.lmpc.problem import lmpc_problem
@@ -94,4 +95,12 @@ def test_two_processes_can_compile_into_an_empty_cache_together(tmp_path):
     environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path)}
     both = [subprocess.Popen([sys.executable, "-c", program], env=environment) for _ in range(2)]
     assert [process.wait() for process in both] == [0, 0]
+    assert len(list(tmp_path.rglob("ready"))) == 1
+
+
+def test_a_solver_compiles_after_the_caller_has_restored_its_environment(monkeypatch, tmp_path):
+    for name in find_acados().variables:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert Solver(walk()).solve().usable
     assert len(list(tmp_path.rglob("ready"))) == 1

@@ -35,13 +35,22 @@ class Installation:
     libraries: Path
     bundled: bool
     """Whether it is the one of `WHEEL`."""
+    variables: dict[str, str]
+    """What `template` has to find in the environment."""
+
+
+def find_acados() -> Installation:
+    """Import acados, load its libraries and point the environment at it."""
+    acados = _load()
+    # It reads them at every use, and the caller may have restored its environment meanwhile.
+    os.environ.update(acados.variables)
+    return acados
 
 
 @functools.cache
-def find_acados() -> Installation:
-    """Import acados and load its libraries."""
+def _load() -> Installation:
     bundled = importlib.util.find_spec("acados_template") is None
-    template = _import_private(_private_copy()) if bundled else _import_users()
+    template, variables = _import_private(_private_copy()) if bundled else _import_users()
     libraries = Path(template.get_acados_path()) / "lib"
     # Loaded in this order and globally, they need no LD_LIBRARY_PATH.
     for name in _LIBRARIES:
@@ -53,10 +62,10 @@ def find_acados() -> Installation:
                     f"acados cannot be loaded ({error}). If it is your own, ACADOS_SOURCE_DIR must "
                     "name the folder in which you built and installed it"
                 ) from error
-    return Installation(template, libraries, bundled)
+    return Installation(template, libraries, bundled, variables)
 
 
-def _import_users() -> ModuleType:
+def _import_users() -> tuple[ModuleType, dict[str, str]]:
     try:
         template = importlib.import_module("acados_template")
     except ImportError as error:
@@ -64,16 +73,18 @@ def _import_users() -> ModuleType:
     # It says this of every CasADi that is newer than itself.
     warnings.filterwarnings("ignore", "CasADi version .* is not tested with acados")
     # Without a renderer acados asks on the terminal whether to download one, and a node has none.
-    renderer = Path(template.utils.get_tera_exec_path())
-    if not renderer.exists():
-        os.environ["TERA_PATH"] = str(_private_copy() / "install" / "bin" / "t_renderer")
-    return template
+    if Path(template.utils.get_tera_exec_path()).exists():
+        return template, {}
+    return template, {"TERA_PATH": str(_private_copy() / "install" / "bin" / "t_renderer")}
 
 
-def _import_private(folder: Path) -> ModuleType:
-    os.environ["ACADOS_SOURCE_DIR"] = str(folder / "install")
-    os.environ["ACADOS_PYTHON_INTERFACE_PATH"] = str(folder / "acados_template")
-    os.environ["TERA_PATH"] = str(folder / "install" / "bin" / "t_renderer")
+def _import_private(folder: Path) -> tuple[ModuleType, dict[str, str]]:
+    variables = {
+        "ACADOS_SOURCE_DIR": str(folder / "install"),
+        "ACADOS_PYTHON_INTERFACE_PATH": str(folder / "acados_template"),
+        "TERA_PATH": str(folder / "install" / "bin" / "t_renderer"),
+    }
+    os.environ.update(variables)
     # Not through sys.path, which child processes may inherit and would take for the user's own.
     spec = importlib.util.spec_from_file_location(
         "acados_template", folder / "acados_template" / "__init__.py"
@@ -84,7 +95,7 @@ def _import_private(folder: Path) -> ModuleType:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*invalid escape sequence")
         spec.loader.exec_module(template)
-    return template
+    return template, variables
 
 
 def _private_copy() -> Path:
