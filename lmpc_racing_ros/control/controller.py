@@ -25,6 +25,8 @@ class Situation:
     """How far along the centreline the state is [m], within a lap."""
     light_for: float = 0.0
     """For how long the timer of the firmware's tumble check may have been running [s]."""
+    pose_age: float = 0.0
+    """How old the last believed pose is [s]."""
 
 
 @dataclass(frozen=True)

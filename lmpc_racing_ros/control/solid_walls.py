@@ -48,7 +48,8 @@ class SolidWalls(Walls):
     def near(self, states: Array, lengths: Array) -> tuple[Array, Array]:
         """Return the walls of a plan, shape (N, 4, 5), and the arc length of each stage's end."""
         course, halfway = self._course.current, slice(len(SHARES) // 2 - 1, None, len(SHARES))
-        open_walls, ends = super().near(states, lengths)
+        chords = np.diff(states[:, POSITION], axis=0)
+        open_walls, ends = super().near(states, onward(lengths, chords, course.gate_lengths))
         if states[0, HEIGHT] < course.drone_radius:
             # A drone that starts on the floor need only not sink.
             floors = open_walls[:, :, HEIGHT] < -_PARALLEL
@@ -59,7 +60,7 @@ class SolidWalls(Walls):
         gates, passing = (row.take(samples, mode="clip") for row in sections[:2])
         rooms = sections[2].take(samples, mode="clip")
         points = self._sampling.outputs[0][halfway]
-        obstacles, chords = course.table(Obstacles.of), np.diff(states[:, POSITION], axis=0)
+        obstacles = course.table(Obstacles.of)
         # A tight turn into a gate, or out of it, comes back past the outside of its frame.
         passing &= (chords * obstacles.directions[gates]).sum(axis=1) > 0
         boxes, edges = obstacles.near(points, gates, passing)
@@ -77,6 +78,21 @@ class SolidWalls(Walls):
     def _faces(self, row: casadi.SX, point: casadi.SX) -> list[casadi.SX]:
         del point
         return list(casadi.vertsplit(row, row.numel() // FACES))
+
+
+def onward(lengths: Array, chords: Array, gate_lengths: Array) -> Array:
+    """Return a plan's arc lengths, with each stage that goes back counted as going on.
+
+    Inside a hairpin, a point is as near to the way in as to the way out. A plan that seems to fly
+    back along the first is flying along the second. That never carries it past a gate.
+    """
+    steps = np.diff(lengths)
+    back = steps < 0
+    if not back.any():
+        return lengths
+    gained = np.cumsum(back * (np.linalg.norm(chords, axis=1) - steps))
+    gate = gate_lengths[gate_lengths > lengths[back.argmax()]].min(initial=np.inf)
+    return np.asarray(np.maximum(lengths, np.minimum(lengths + np.append(0.0, gained), gate)))
 
 
 def _sections(course: Course) -> tuple[np.ndarray, np.ndarray, Array]:

@@ -197,7 +197,8 @@ class Pilot:
         state, acts = predictor.predict(estimate, now), now + predictor.model.delay
         sent, disturbance = predictor.history.latest, estimate.disturbance
         light_for = self._tumble.observe(acts, state, disturbance)
-        return Situation(acts, state, disturbance, sent, light_for=light_for)
+        age = now - estimate.time
+        return Situation(acts, state, disturbance, sent, light_for=light_for, pose_age=age)
 
     def _fly(self, now: float, situation: Situation) -> Decision | None:
         output = Output(np.zeros(3))

@@ -5,6 +5,7 @@ import numpy as np
 from lmpc_racing_ros.control.acados.solver import Solver
 from lmpc_racing_ros.control.controller import Output, Situation
 from lmpc_racing_ros.control.lap_setup import LapSetup
+from lmpc_racing_ros.control.lmpc.blindness import Blindness
 from lmpc_racing_ros.control.lmpc.cost import RUN_OUT_WEIGHT, Cost
 from lmpc_racing_ros.control.lmpc.patience import Patience
 from lmpc_racing_ros.control.lmpc.problem import (
@@ -21,6 +22,7 @@ from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.control.solid_walls import SolidWalls
 from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
 from lmpc_racing_ros.control.walls import SHARES, RoundWalls, Walls
+from lmpc_racing_ros.course.centreline import Centreline
 from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import (
@@ -62,8 +64,8 @@ class Lmpc:
         self._course, self._drone = course, settings.drone
         # The paper's fixed model knows of no disturbance.
         self.uses_disturbance = settings.learning.model
-        # Nor does the paper hold anything back for the firmware.
-        self._minds_tumble_check = settings.learning.caution
+        # Nor does the paper hold anything back for the firmware, or for poses that go missing.
+        self._cautious = settings.learning.caution
         self._safe_set = SafeSet(lmpc)
         self._loaded_on: Course | None = None
         self._step = 1 / lmpc.discretisation_rate
@@ -90,7 +92,7 @@ class Lmpc:
     def reset(self, setup: LapSetup) -> None:
         """Get ready for a lap. Its safe set holds at least one clean lap."""
         self.solver.reset()
-        self._patience = Patience()
+        self._patience, self._blindness = Patience(), Blindness()
         self.update(setup)
         self._last: tuple[float, Array, Array] | None = None
 
@@ -152,7 +154,7 @@ class Lmpc:
             self._loaded_on = course
             self._safe_set.load(self._laps, self._model, course, self._cost, self._margin)
             self._safe_set.turn_to(state[YAW])
-        self._walls.keep(self._kept_margin(time, length), self._margin_shares)
+        self._walls.keep(self._kept_margin(now), self._margin_shares)
         seconds = 0.0
         # The first guess is the best lap's start, which may be far slower than the answer.
         for _ in range(solves):
@@ -162,15 +164,17 @@ class Lmpc:
             solver.states[0, LAST_TILT] = self._last_tilt
             solver.states[1:, LAST_TILT] = solver.controls[:, 1:]
             local = self._linearise(time - self._began)
-            if self._minds_tumble_check:
+            if self._cautious:
                 guess = (self._nodes[:-1], solver.states[:-1])
                 least = self._tumble.least_thrusts(now.light_for, *guess, now.disturbance)
                 solver.limit_below(0, least.clip(*self._thrust_range))
+            guessed = solver.states.copy()
             solve = solver.solve()
             seconds += solve.seconds
             if not solve.usable:
                 return Output(None, solve)
             states, commands = solver.states.copy(), solver.controls.copy()
+            states[:, LENGTH] = _lengths_after(guessed, states, course.centreline)
             self._last = (time, states, commands)
         self._last_tilt = commands[0, 1:]
         safe = local.states[:, POSITION]
@@ -183,11 +187,14 @@ class Lmpc:
         )
         return Output(commands[0], Solve(solve.status, seconds), plan)
 
-    def _kept_margin(self, time: float, length: float) -> float:
+    def _kept_margin(self, now: Situation) -> float:
+        time, length, wanted = now.time, now.arc_length, self._margin
+        if self._cautious:
+            wanted += self._blindness.room(time, now.pose_age)
         end = self._last[1][-1, LENGTH] if self._last else length
         # Beyond the last gate, waiting is what is wanted.
         waiting_is_wrong = end < self._course.current.gate_lengths[-1] + self._drone.radius
-        return self._patience.margin(self._margin, time, length, end, waiting_is_wrong)
+        return self._patience.margin(wanted, time, length, end, waiting_is_wrong)
 
     def _guess(self, time: float, length: float) -> None:
         """Start from the last good plan, moved on in time. Its end predicts the terminal state.
@@ -248,3 +255,14 @@ class Lmpc:
         worth = self._settings.time_weight * (1 - RUN_OUT_WEIGHT) / max(covered / self._step, 1.0)
         normal = worth * gate.rotation[:, 0]
         finish[stage] = (*normal, normal @ gate.position, (goal - lengths[stage]) / covered)
+
+
+def _lengths_after(guess: Array, plan: Array, centreline: Centreline) -> Array:
+    """Return a plan's arc lengths, from those of the guess that it was solved around.
+
+    The problem's own s' = v . T falls a metre behind on the inside of a hairpin. Neighbours that
+    were drawn from there would hold the drone back.
+    """
+    lengths = guess[:, LENGTH]
+    tangents = centreline.tangents.take((lengths / centreline.spacing).astype(int), 0, mode="clip")
+    return np.asarray(lengths + ((plan - guess)[:, POSITION] * tangents).sum(axis=1))

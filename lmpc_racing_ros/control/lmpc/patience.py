@@ -8,8 +8,8 @@ import math
 
 _HEADWAY = 0.03
 """A plan whose end has gained this arc length [m] is not waiting."""
-_WRAP = 1.0
-"""An end that falls back further [m] has crossed the line of a circuit."""
+_SETBACK = 0.2
+"""An end that falls back further [m] was too hopeful, or has crossed the line of a circuit."""
 _WAIT = 0.25
 """After each such time [s] without headway the margin halves. No lap is that slow."""
 _LEAST_MARGIN = 0.012
@@ -28,7 +28,7 @@ class Patience:
 
     def margin(self, wanted: float, time: float, length: float, end: float, racing: bool) -> float:
         """Return the margin [m] for a plan that runs from the arc length `length` to `end`."""
-        if not (racing and -_WRAP < end - self._end < _HEADWAY):
+        if not (racing and -_SETBACK < end - self._end < _HEADWAY):
             self._end, self._since = end, time
         elif time - self._since > _WAIT:
             self._since, self._held_at, self._share = time, end, self._share / 2
