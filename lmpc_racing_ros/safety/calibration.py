@@ -103,8 +103,10 @@ class Calibration:
         """Take over the angles of `body`, with the origin that all measurements point to."""
         weights = np.array([1 / (item.origin_deviation**2 + 1e-12) for item in self._measurements])
         origin = np.average([item.origin for item in self._measurements], 0, weights)
-        least = np.maximum(_DEVIATIONS / np.sqrt(weights.sum(axis=0)), _LEAST_ORIGIN)
-        x, y, z = _significant(origin, least)
+        deviations = 1 / np.sqrt(weights.sum(axis=0))
+        off_centre = any(_significant(origin, np.maximum(_DEVIATIONS * deviations, _LEAST_ORIGIN)))
+        # A body that is off centre along one axis is likely to be so along the others.
+        x, y, z = _significant(origin, deviations if off_centre else math.inf)
         self.body = replace(body, x=x, y=y, z=z)
         if abs(body.yaw) > MOST_YAW or math.hypot(x, y, z) > MOST_ORIGIN:
             self.fault = Fault(Kind.BODY_OFFSET, f"{self.body}. {Kind.BODY_OFFSET.value}")
