@@ -69,7 +69,8 @@ class Learner:
         """Take in the next lap. One that is spoilt or not clean is never learned from."""
         if lap.restarted:
             self.restart("the drone has changed")
-        lap = replace(lap, places=self._course.written.moved(lap.places).places)
+        if not lap.places.gates:
+            lap = replace(lap, places=self._course.written.places)
         self._last, self._restart_reason, self._learned = lap, "", None
         usable = (
             lap.verdict.clean and not (lap.spoilt or lap.surprised) and lap.role is Role.LEARNING

@@ -60,7 +60,8 @@ class Simulation:
             self.plant.reset(self.course.start.copy())
             self.truth = hover_state(self.settings.drone, self.course.start)[:9]
             self.path.clear()
-            self.time = math.floor(self.time) + 1.0
+            # A lap may end a rounding error before a whole second, and this pose must be later.
+            self.time = math.floor(self.time + self._mocap.period / 2) + 1.0
             self._next_pose = self.time + self._mocap.period
             racer.start_in_air(self._mocap.observe(self.time, self.truth))
             self.decide()
