@@ -36,8 +36,9 @@ _LEAST_RISE, _RISE_SAMPLES, _RISE_DEVIATIONS = 0.0015, 3, 5.0
 """The drone has stirred once the mean of so many heights is up by this [m], beyond noise."""
 _LIFTED = 0.012
 """From this height [m] the drone flies by feedback."""
-_PROBE_BEGIN, _PROBE_TIME, _PROBE_TILT = 0.15, 1.0, 0.1
-"""From this long after lift-off and for this long [s], the tilt swings by this much [rad]."""
+_PROBE_TIME, _PROBE_TILT = 1.0, 0.1
+"""For this long after lift-off [s], the tilt swings by this much [rad]. That also bends the path
+from the start, by which the screen knows that the poses are alive."""
 _PROBE_FREQUENCIES = 2 * np.pi * np.array([1.0, 2.0])
 """Of roll and pitch [rad/s]. Whole swings of different rates cancel in each other's sums."""
 _ROLL_LAG, _PITCH_LAG_RATIO = math.radians(65), 1.7
@@ -94,7 +95,7 @@ class TakeOff(Follow):
         self._seen = estimate.time
         if self._began is None:
             self._watch_height(float(estimate.measured[HEIGHT]))
-        elif 0 < (probing := self.elapsed - _PROBE_BEGIN) < _PROBE_TIME:
+        elif 0 < (probing := self.elapsed) < _PROBE_TIME:
             self._response += estimate.measured[3:5] * np.exp(1j * _PROBE_FREQUENCIES * probing)
             self._samples += 1
 
@@ -104,7 +105,7 @@ class TakeOff(Follow):
             return self._pulse(now)
         self._put_down = None
         command = super().command(now)
-        probing = self.elapsed - _PROBE_BEGIN
+        probing = self.elapsed
         if probing > _PROBE_TIME and not self._probed:
             self._probed, self.fault = True, self._tilt_fault()
             # The tracker's own tilts were never sent, so it starts again from the drone's.
@@ -112,7 +113,7 @@ class TakeOff(Follow):
             command = super().command(now)
         if not self._probed or self.fault:
             swing = _PROBE_TILT * np.cos(_PROBE_FREQUENCIES * probing)
-            command[1:] = self._hover[1:] + (swing if probing > 0 else 0.0)
+            command[1:] = self._hover[1:] + swing
         elif self.elapsed < ROCKING_TIME:
             command[1:] += _ROCKING_TILT * np.sin(_ROCKING_FREQUENCIES * (probing - _PROBE_TIME))
         return command

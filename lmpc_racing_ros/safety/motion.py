@@ -30,6 +30,11 @@ _TOO_HEAVY, _HEAVY_HOP_TIME, _HEAVY_TIME = 2.5, 0.2, 1.0
 _FAR_TOO_HEAVY, _BARELY_UP = 2.8, 0.04
 """Nor this much for an instant, just above the floor [m]."""
 
+_BEND_TIME, _BEND_POSES, _LIFT_TIME = 0.3, 8, 0.6
+"""The path is judged over this time [s] and this many poses, until this long after lift-off [s]."""
+_LEAST_BEND = 0.0005
+"""Half of what the least lively drone's path then departs from a line, as root mean square [m]."""
+
 _FIT_TIME, _FIT_POSES = 0.2, 6
 """Doubted poses are judged over this time [s] and this many, enough to show an acceleration."""
 _MANOEUVRE = 3.0
@@ -146,6 +151,37 @@ class Weight:
             return self._light_at - _HEAVY_TIME if lasted > _HEAVY_TIME else None
         low = estimate.measured[HEIGHT] < hop_floor + _BARELY_UP
         return -math.inf if lasted > _HEAVY_HOP_TIME or (low and heavy > _FAR_TOO_HEAVY) else None
+
+
+class LiftOff:
+    """Notices poses that keep one velocity just after lift-off, although the drone is rocked.
+
+    The weight is not known yet. So the filter explains any thrust by it, and the real drone climbs
+    away under poses that a tracker merely carries on.
+    """
+
+    def __init__(self) -> None:
+        """Start at the lift-off."""
+        self._rows: list[list[float]] = []
+
+    def is_false(self, estimate: Estimate) -> bool:
+        """Take the next estimate of a hop."""
+        rows, time = self._rows, estimate.time
+        if rows and time > rows[0][0] + _LIFT_TIME:
+            return False
+        rows.append([time, *estimate.measured[:3]])
+        recent = np.array([row for row in rows if row[0] > time - _BEND_TIME])
+        whole = len(recent) >= _BEND_POSES and np.ptp(recent[:, 0]) > 0.9 * _BEND_TIME
+        return bool(whole and _bend(recent) < _LEAST_BEND)
+
+
+def _bend(rows: Array) -> float:
+    """Return how far the cubic through rows of (time, x, y, z) is from their line [m].
+
+    Unlike the rows' own distance from that line, it holds little of their noise.
+    """
+    shapes = np.linalg.qr(np.vander(rows[:, 0] - rows[-1, 0], 4, increasing=True))[0]
+    return float(np.linalg.norm(shapes[:, 2:].T @ rows[:, 1:]) / math.sqrt(len(rows)))
 
 
 class Recovery:

@@ -31,7 +31,7 @@ from lmpc_racing_ros.safety.clock import EARLY, PoseClock
 from lmpc_racing_ros.safety.crash import ON_FLOOR, CrashWatch
 from lmpc_racing_ros.safety.incidents import Incidents
 from lmpc_racing_ros.safety.jumps import AttitudeCheck, JumpCheck
-from lmpc_racing_ros.safety.motion import WINDOW, Recovery, Surprise, Weight, WindUp
+from lmpc_racing_ros.safety.motion import WINDOW, LiftOff, Recovery, Surprise, Weight, WindUp
 from lmpc_racing_ros.safety.noise import Noise
 from lmpc_racing_ros.safety.stillness import StillPosition
 from lmpc_racing_ros.settings import Settings
@@ -63,7 +63,7 @@ class PoseScreen:
         self._clock, self._noise = PoseClock(settings, early), Noise(settings)
         self._still, self._surprise = StillPosition(settings, self._ekf), Surprise()
         self._wind_up, self._recovery, self._crash = WindUp(), Recovery(), CrashWatch()
-        self._weight = Weight()
+        self._weight, self._lift_off = Weight(), LiftOff()
         self._jumps, self._calibration = JumpCheck(self._ekf, self._noise), Calibration()
         self.incidents = Incidents()
         self.attitude = AttitudeCheck(self._ekf, self._noise, self.incidents)
@@ -198,7 +198,7 @@ class PoseScreen:
         if math.dist(measured[:3], self._ekf.state[POSITION]) > _SLIDE:
             self._reject(Kind.POSE_JUMP)
         elif abs(measured[HEIGHT] - height) > _LIFT_OFF:
-            self._resting = None
+            self._resting, self._lift_off = None, LiftOff()
             self._wind_up.clear()
             self._ekf.unsettle(_LIFT_OFF_SPEED, time)
             self._surprise.settle(time + _LIFT_OFF_TIME)
@@ -276,6 +276,8 @@ class PoseScreen:
         hop_floor = self.floor if self._phase is Phase.HOP else None
         if (heavy_since := self._weight.began(estimate, hop_floor, noise)) is not None:
             false_since = heavy_since
+        if self._phase is Phase.HOP and self._lift_off.is_false(estimate):
+            false_since = -math.inf
         if false_since is not None:
             self._recovery.needs_proof = True
             self._undo(Kind.POSE_IMPLAUSIBLE, false_since, measured)
