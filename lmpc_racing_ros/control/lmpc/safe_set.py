@@ -23,6 +23,8 @@ _SHARE_BEHIND = 0.3
 """Of the neighbours' span, this share lies behind the guess. More lies ahead, where time is won."""
 _LEAST_AHEAD = 0.05
 """The neighbours reach at least this far ahead [m], or one lap's pause would trap later laps."""
+_LEAST_SPEED = 0.3
+"""For the same reason, the best lap counts as having gone on at no less than this [m/s]."""
 _START = 0.5
 """For this long into a lap [s], the goal moves on with the clock even if the drone does not."""
 _REST_TIME, _REST_COST = 0.3, 0.03
@@ -99,7 +101,8 @@ class SafeSet:
         """
         lengths = self._lengths[0]
         passed = max(bisect_left(lengths, length), round(min(elapsed, _START) / _STEP))
-        return lengths[min(passed + round(duration / _STEP), len(lengths) - 1)]
+        reached = lengths[min(passed + round(duration / _STEP), len(lengths) - 1)]
+        return max(reached, length + _LEAST_SPEED * duration)
 
     def near(self, length: float, farthest: float) -> LocalSafeSet:
         """Return the neighbours of a predicted terminal state, none beyond `farthest`.
