@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from lmpc_racing_ros.control import hinge_squares
+from lmpc_racing_ros.control.lmpc.blindness import Blindness
 from lmpc_racing_ros.control.lmpc.controller import Lmpc
 from lmpc_racing_ros.control.lmpc.cost import Cost, gate_weight
 from lmpc_racing_ros.control.lmpc.problem import WEIGHTS
@@ -71,6 +72,29 @@ def test_no_neighbour_is_further_than_the_pace_allows():
     local = safe_set().near(2.0, 1.8)
     lengths = project(local.states[: local.flown, :3], 1.8)
     assert lengths.max() == pytest.approx(1.8, abs=0.04)
+
+
+def test_a_pause_in_the_best_lap_does_not_hold_a_plan_back():
+    setup, cost = racing_setup(), Cost(course(), SETTINGS.drone, SETTINGS.lmpc)
+    lap = setup.safe_set[0]
+    at = lap.lengths.searchsorted(2.0)
+    rows = np.insert(np.arange(len(lap.lengths)), at, np.full(round(3 / lap.step), at))
+    paused = replace(
+        lap, states=lap.states[rows], commands=lap.commands[rows], lengths=lap.lengths[rows]
+    )
+    states = SafeSet(SETTINGS.lmpc)
+    states.load((paused,), setup.model, course(), cost)
+    length = lap.lengths[at] - 0.05
+    local = states.near(lap.lengths[at], states.reach(length, 5.0, 1.0))
+    assert project(local.states[: local.flown, :3], length).max() > lap.lengths[at] + 0.04
+
+
+def test_a_gap_in_the_poses_adds_room_that_fades_slowly():
+    blindness = Blindness()
+    assert blindness.room(0.0, pose_age=0.05) == 0
+    assert blindness.room(1.0, pose_age=0.26) == pytest.approx(0.03)
+    assert blindness.room(3.0, pose_age=0.01) == pytest.approx(0.02)
+    assert blindness.room(9.0, pose_age=0.01) == 0
 
 
 def test_stored_tilts_push_the_same_way_at_another_heading():

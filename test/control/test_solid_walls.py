@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lmpc_racing_ros.control.lmpc.patience import Patience
-from lmpc_racing_ros.control.solid_walls import SolidWalls
+from lmpc_racing_ros.control.solid_walls import SolidWalls, onward
 from lmpc_racing_ros.course import SharedCourse, build_course
 from lmpc_racing_ros.track import parse_track
 
@@ -94,3 +94,16 @@ def test_a_hairpin_into_a_gate_may_pass_the_outside_of_its_frame():
     states[:, 3:6] = np.gradient(states[:, :3], STEP, axis=0)
     planes, _ = chooser.near(states, np.full(STAGES + 1, course.gate_lengths[0]))
     assert ((planes[:, :, :3] * states[1:, None, :3]).sum(axis=2) - planes[:, :, 3]).max() < 0.02
+
+
+@pytest.mark.parametrize(("gate", "last"), [(9.0, 1.6), (1.5, 1.5)])
+def test_a_plan_that_seems_to_go_back_in_a_hairpin_goes_on_but_not_past_a_gate(gate, last):
+    lengths, chords = np.array([1.0, 1.2, 1.1, 1.0]), np.tile([0.2, 0.0, 0.0], (3, 1))
+    assert onward(lengths, chords, np.array([0.5, gate])) == pytest.approx([1.0, 1.2, 1.4, last])
+
+
+def test_a_plan_whose_end_was_too_hopeful_keeps_its_margin():
+    patience = Patience()
+    patience.margin(0.08, 0.0, 1.0, 3.0, True)
+    margins = [patience.margin(0.08, t, 1 + t, 2.2 + t, True) for t in np.arange(0.03, 1, 0.03)]
+    assert set(margins) == {0.08}

@@ -248,6 +248,14 @@ def test_a_take_off_that_shows_another_drone_makes_the_next_lap_slow(physics, ca
     assert cause in lap.backed_off
 
 
+@pytest.mark.parametrize("begin", [0.54, 0.57, 0.6, 0.63])
+def test_poses_that_are_carried_on_from_the_lift_off_do_not_send_the_drone_up(begin):
+    flight = Flight(bad_poses(hazards.Extrapolated, math.inf, "position"), (Phase.HOP, begin))
+    assert flight.states[:, 2].max() < 0.6
+    assert re.search(r"\[(pose_implausible|no_lift)\]", flight.racer.fault)
+    assert flight.states[-1, 2] == 0
+
+
 def test_poses_that_only_creep_upwards_from_the_lift_off_end_the_take_off():
     class Creeping(hazards.Hazard):
         def spoil(self, elapsed, pose):

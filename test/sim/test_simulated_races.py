@@ -9,12 +9,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from core_support import SETTINGS, TRACK, TRACK_TEXT, learned_laps
+from core_support import SETTINGS, TRACK, TRACK_TEXT, course, learned_laps
 
 import lmpc_racing_ros
 from lmpc_racing_ros import gather_settings, load_track, simulate
 from lmpc_racing_ros.cli.main import main
+from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
+from lmpc_racing_ros.sim.simulation import Simulation
 
 ROOT = Path(__file__).parents[2]
 
@@ -40,6 +43,17 @@ def test_the_demonstration_alone_shows_the_delay_and_the_lags():
     assert model.delay + model.rate_lag == pytest.approx(truth.delay + truth.rate_lag, abs=0.012)
     assert model.thrust_lag == pytest.approx(truth.thrust_lag, abs=0.025)
     assert model.thrust_gain == pytest.approx(truth.thrust_gain, abs=0.02)
+
+
+def test_a_lap_that_ends_a_rounding_error_before_a_whole_second_leaves_no_stale_pose():
+    race = Iterations(course(), SETTINGS, None, len(learned_laps()) + 1)
+    race.recall(learned_laps())
+    simulation = Simulation(course(), SETTINGS, SimulatedDrone(SETTINGS.drone, Physics()), race)
+    laps = simulation.laps()
+    next(laps)
+    simulation.time = math.ceil(simulation.time) - 1e-12
+    simulation.observe(Pose(simulation.time, simulation.truth[:3], np.array([0.0, 0, 0, 1])))
+    assert next(laps).flight.states[0, :3] == pytest.approx(course().start, abs=0.01)
 
 
 def test_a_seed_repeats_a_race_and_another_does_not():
