@@ -13,7 +13,7 @@ from lmpc_racing_ros.flight.decision import Decision, Phase, Source
 from lmpc_racing_ros.flight.manoeuvres import Braking, Landing, Manoeuvre, PutDown
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.prediction import Predictor
-from lmpc_racing_ros.model.signals import VELOCITY, Array, Command, Estimate, Plan
+from lmpc_racing_ros.model.signals import HEIGHT, VELOCITY, Array, Command, Estimate, Plan
 from lmpc_racing_ros.safety.fence import breach
 from lmpc_racing_ros.safety.incidents import CAUSES
 from lmpc_racing_ros.safety.screen import PoseScreen
@@ -31,6 +31,8 @@ _ATTITUDE_TIMEOUT = 0.6
 """How long the filter may go by positions alone [s]. It cannot see the heading drift."""
 _OVERTURNED_TIMEOUT = 0.12
 """The same if the drone seems overturned [s]. Whether it then descends shows if it is caught."""
+_UNSEEN_RISE = 0.015
+"""A drone that was last believed to be this low [m] had only just left the floor."""
 _HOVERING = 0.3
 """Below this speed [m/s] there is nothing to brake."""
 _ROUNDING = 1e-9
@@ -213,7 +215,10 @@ class Watchdog:
         if last is None and self.screen.resting:
             return PutDown(now, settings, model, self._predictor.history)
         if last is None and self.phase is Phase.HOP and now.blind:
-            return PutDown(now, settings, model, None)
+            # Poses that were undone back to the lift-off have shown nothing of the climb.
+            seen = self.screen.estimate
+            unseen = seen is None or seen.state[HEIGHT] < self.screen.floor + _UNSEEN_RISE
+            return PutDown(now, settings, model, self._predictor.history if unseen else None)
         fast = math.hypot(*now.state[VELOCITY]) > _HOVERING
         if last is None and fast and self.phase not in (Phase.HOP, Phase.LANDING):
             return Braking(now, self._plan, self._brake, settings, model)
