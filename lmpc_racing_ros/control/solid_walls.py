@@ -19,6 +19,8 @@ from lmpc_racing_ros.track.solids import Solids
 
 _PASSING = 0.35
 """Within this arc length of a gate [m] a frame that is flown towards counts as endless."""
+_REACHED = 0.05
+"""A point this near to a gate's plane [m] has reached it: the curve bulges between points."""
 _NEARBY = 0.1
 """A margin must fit the largest gap within this distance of the centreline [m]."""
 _PARALLEL = 0.95
@@ -49,7 +51,9 @@ class SolidWalls(Walls):
         """Return the walls of a plan, shape (N, 4, 5), and the arc length of each stage's end."""
         course, halfway = self._course.current, slice(len(SHARES) // 2 - 1, None, len(SHARES))
         chords = np.diff(states[:, POSITION], axis=0)
-        open_walls, ends = super().near(states, onward(lengths, chords, course.gate_lengths))
+        lengths = onward(lengths, chords, course.gate_lengths)
+        farthest = missed_gate(course, states[:, POSITION], lengths)
+        open_walls, ends = super().near(states, np.minimum(lengths, farthest))
         if states[0, HEIGHT] < course.drone_radius:
             # A drone that starts on the floor need only not sink.
             floors = open_walls[:, :, HEIGHT] < -_PARALLEL
@@ -70,7 +74,7 @@ class SolidWalls(Walls):
         margins = self._choice.inputs[2][halfway]
         numbers[:, 1], numbers[:, 2], numbers[:, 3] = margins[:, 0] * margins[:, 1], rooms, passing
         self._solids.evaluate()
-        return self._chosen, ends
+        return self._chosen, np.minimum(ends, farthest)
 
     def _table(self) -> Array:
         return self._course.current.table(_open_planes)
@@ -93,6 +97,20 @@ def onward(lengths: Array, chords: Array, gate_lengths: Array) -> Array:
     gained = np.cumsum(back * (np.linalg.norm(chords, axis=1) - steps))
     gate = gate_lengths[gate_lengths > lengths[back.argmax()]].min(initial=np.inf)
     return np.asarray(np.maximum(lengths, np.minimum(lengths + np.append(0.0, gained), gate)))
+
+
+def missed_gate(course: Course, points: Array, lengths: Array) -> float:
+    """Return the arc length [m] of the first gate that a plan counts as passed without reaching it.
+
+    Where the way turns back just behind a gate, the way out lies beside the way in. A plan that
+    cut across to it would be drawn on from there, and leave the gate out. Infinity means none.
+    """
+    at = course.gate_lengths
+    for index in range(*at.searchsorted([lengths[0] + _REACHED, lengths[-1] - _REACHED])):
+        gate, beside = course.gates[index], lengths > at[index] - _PASSING
+        if ((points[beside] - gate.position) @ gate.direction).max() < -_REACHED:
+            return float(at[index])
+    return np.inf
 
 
 def _sections(course: Course) -> tuple[np.ndarray, np.ndarray, Array]:

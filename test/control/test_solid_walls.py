@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lmpc_racing_ros.control.lmpc.patience import Patience
-from lmpc_racing_ros.control.solid_walls import SolidWalls, onward
+from lmpc_racing_ros.control.solid_walls import SolidWalls, missed_gate, onward
 from lmpc_racing_ros.course import SharedCourse, build_course
 from lmpc_racing_ros.track import parse_track
 
@@ -100,6 +100,15 @@ def test_a_hairpin_into_a_gate_may_pass_the_outside_of_its_frame():
 def test_a_plan_that_seems_to_go_back_in_a_hairpin_goes_on_but_not_past_a_gate(gate, last):
     lengths, chords = np.array([1.0, 1.2, 1.1, 1.0]), np.tile([0.2, 0.0, 0.0], (3, 1))
     assert onward(lengths, chords, np.array([0.5, gate])) == pytest.approx([1.0, 1.2, 1.4, last])
+
+
+@pytest.mark.parametrize(("nearest", "missed"), [(-0.2, True), (0.1, False)])
+def test_a_plan_that_turns_back_short_of_a_gate_has_not_passed_it(nearest, missed):
+    course, _ = walls()
+    gate, at = course.gates[1], course.gate_lengths[1]
+    along = np.linspace(-0.6, 0.6, STAGES + 1)
+    points = gate.position + (nearest - np.abs(along))[:, None] * gate.direction
+    assert missed_gate(course, points, at + along) == (at if missed else np.inf)
 
 
 def test_a_plan_whose_end_was_too_hopeful_keeps_its_margin():
