@@ -16,7 +16,7 @@ pytest.importorskip("rclpy", reason="ROS is not installed")
 
 from bench import spoiled_poses
 from bench.cameras import untouched
-from bench.drone import BLIND_DESCENT
+from bench.drone import BLIND
 from bench.rig import HALF_RATES, TRACK, Rig
 
 from lmpc_racing_ros.settings import Settings
@@ -190,7 +190,7 @@ def test_a_body_that_stays_missing_is_landed_blind(rig):
     rig.cameras.relay = spoiled_poses.missing
     rig.land()
     rig.cameras.relay = untouched
-    landed_safely(rig, "body missing", "no usable pose", descent=BLIND_DESCENT)
+    landed_safely(rig, "body missing", "no usable pose", touchdown=BLIND)
     # Nobody saw where it came down, so a start from there would be refused.
     rig.drone.put_on_pad(yaw=-2.0)
 
@@ -201,7 +201,7 @@ def test_a_stream_that_stays_frozen_is_landed_blind(rig):
     rig.land()
     rig.cameras.relay = untouched
     assert np.array(rig.drone.states)[:, 2].max() < 1.2
-    landed_safely(rig, "frozen position", descent=BLIND_DESCENT)
+    landed_safely(rig, "frozen position", touchdown=BLIND)
     rig.drone.put_on_pad(yaw=0.7)
 
 

@@ -6,10 +6,11 @@ from scipy.spatial.transform import Rotation
 from lmpc_racing_ros.sim.mocap import Mocap
 from lmpc_racing_ros.sim.plants import make_plant
 
-GENTLE_DESCENT, GENTLE_SLIDE = 0.6, 0.5
-"""The most speed at touchdown [m/s]. The first is that of a drop from 2 cm."""
-BLIND_DESCENT = 1.2
-"""With no poses at all, that of a drop from 7 cm."""
+GENTLE = (0.6, 0.5)
+"""The most speed at touchdown, downwards and sideways [m/s]. The first is a drop from 2 cm."""
+BLIND = (1.2, 0.85)
+"""The same with no poses at all. The first is a drop from 7 cm. The drone's own estimator keeps
+its last tilt error, which nothing can see, and 2 degrees of that balance the drag at the second."""
 IN_THE_AIR = 0.02
 
 
@@ -68,7 +69,7 @@ class Drone:
             count += int((np.abs(local[1:][crossing, 1:]).max(axis=1) < 0.2).sum())
         return count
 
-    def assert_unharmed(self, descent=GENTLE_DESCENT):
+    def assert_unharmed(self, touchdown=GENTLE):
         """It touched no gate, had thrust whenever it was in the air, and came down gently."""
         states, phases = np.array(self.states), np.array(self.phases)
         for number, gate in enumerate(self.track.gates, 1):
@@ -80,8 +81,9 @@ class Drone:
         assert not unpowered.any(), f"no thrust at {height[unpowered].max():.2f} m"
         low = set(phases[height < self._radius])
         assert low <= {"waiting", "hop", "landing", "landed"}, f"touched the floor in {low}"
+        descent, slide = touchdown
         touchdowns = states[:-1][(height[:-1] > 0) & (height[1:] == 0)]
         assert (-touchdowns[:, 5] < descent).all(), f"hit the floor: {touchdowns[:, 3:6]}"
-        assert (np.hypot(*touchdowns[:, 3:5].T) < GENTLE_SLIDE).all(), f"slid: {touchdowns[:, 3:6]}"
+        assert (np.hypot(*touchdowns[:, 3:5].T) < slide).all(), f"slid: {touchdowns[:, 3:6]}"
         assert not self.firmware.locked, "the firmware locked the motors"
         assert not self.firmware.crashed, "the firmware's tumble check cut the motors"
