@@ -114,6 +114,14 @@ class Ekf:
         self.predict(now)
         return estimate
 
+    def position_without(self, time: float) -> Array:
+        """Return the position that an undo to `time` would give, and undo nothing."""
+        both, past = self._belief.both.copy(), self._past.copy()
+        self.undo(time)
+        position = self.state[POSITION].copy()
+        self._belief.both[:], self._past = both, past
+        return position
+
     def shift(self, change: Array) -> None:
         """Add to (x, y, z, roll, pitch, yaw), for good: nothing before it can be returned to."""
         self.state[MEASURED] += change

@@ -50,6 +50,8 @@ _KNOCK_SPEED, _RECOVERED_SPEED = 0.3, 0.05
 _MOST_RECOVERY, _DRIFT, _MOST_KNOCK = 0.3, 1.2, 2.0
 """A pose that ends a doubt may change the velocity by this [m/s], plus this for the time without
 poses [m/s^2], and any other by this. One that is a few frames stale would turn it round."""
+_SUSPECT_KNOCK = 0.6
+"""A knock that began less than this before a doubt [s] may have been the fault's first poses."""
 _DOWN_TIME = 0.3
 """A drone that should fly and lies on the floor for this long [s] has not just bounced."""
 
@@ -213,7 +215,7 @@ class PoseScreen:
         return False
 
     def _fly(self, time: float, measured: list[float], whole: bool) -> None:
-        ekf, noise, last = self._ekf, self._noise, self.estimate
+        ekf, noise, last, doubted = self._ekf, self._noise, self.estimate, self.doubt
         assert last is not None
         ekf.predict(time)
         innovation, velocity = np.array(measured) - ekf.state[MEASURED], ekf.state[VELOCITY].copy()
@@ -230,8 +232,22 @@ class PoseScreen:
             self._fuse(measured, with_attitude, innovation, velocity)
         else:
             self._reject(self.doubt or Kind.POSE_JUMP)
+        if self.doubt and not doubted and self._was_no_knock(measured[:3]):
+            self.estimate = ekf.undo(self._surprise.began)
         if self.doubt and self.estimate and not self.crash:
             self.crash = self._crash.crash(self.estimate, ekf.state, self.floor)
+
+    def _was_no_knock(self, position: list[float]) -> bool:
+        """Return whether a position that has just been doubted disproves a recent knock.
+
+        It does if it stands still, or has come back to the path from before the knock. Dead
+        reckoning with that knock's velocity would fly the drone away.
+        """
+        ekf, began = self._ekf, self._surprise.began
+        if ekf.time - began > _SUSPECT_KNOCK:
+            return False
+        without = math.dist(position, ekf.position_without(began))
+        return self._still.frozen or 2 * without < math.dist(position, ekf.state[POSITION])
 
     def _is_ours(self, last: Estimate, innovation: Array, velocity: Array, moved: bool) -> bool:
         """Return whether a position that is not frozen is the drone's."""

@@ -221,6 +221,28 @@ def test_a_knock_that_puts_the_next_gate_out_of_reach_ends_the_lap_at_once():
     flight.assert_landed_gently()
 
 
+def test_false_poses_that_pass_for_a_knock_are_undone_when_true_ones_return():
+    Flight(bad_poses(hazards.Extrapolated, 0.12), (Phase.LAP, 1.3)).assert_clean()
+    Flight(bad_poses(hazards.Extrapolated, 0.2)).assert_landed_gently()
+
+
+class JerksAndFreezes(hazards.Hazard):
+    """The poses sink by 2 m/s for a moment, and then stand still for good."""
+
+    held = None
+
+    def spoil(self, elapsed, pose):
+        if 0 <= elapsed < 0.08:
+            self.held = pose.position - [0, 0, 2 * elapsed]
+        return pose if self.held is None else replace(pose, position=self.held)
+
+
+def test_a_stream_that_jerks_and_freezes_does_not_send_the_drone_up():
+    flight = Flight(JerksAndFreezes(RANDOM(0)), IN_TRANSIT)
+    flight.assert_landed_gently()
+    assert flight.states[:, 2].max() < course().start[2] + 0.5
+
+
 def test_a_knock_that_can_be_corrected_leaves_a_clean_lap_that_is_not_learned_from():
     flight = Flight(Shove(0.45, 1.5), (Phase.LAP, 0.0))
     flight.assert_clean()
