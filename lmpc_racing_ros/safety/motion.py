@@ -18,6 +18,10 @@ _CORRECTION_PER_NOISE = 25.0
 _ONE_KNOCK = 0.5
 """A second surprise within this time [s] is no knock: the poses or the drone do not obey."""
 
+_LAST_POSES, _SWERVE_TIME, _MOST_SWERVE = 0.5, 0.2, 0.12
+"""Of the poses this long before a loss [s], any that add so much to the velocity within this time
+[s, m/s] are suspect. The poses of six random drones and their cameras added at most 0.09 m/s."""
+
 _SAMPLE_TIME, _SPANS = 0.039, (10, 15, 22, 32, 44, 58)
 """The disturbance is sampled this often [s], and judged over so many samples, 0.4 to 2.3 s."""
 _WIND_UP = 0.6
@@ -79,6 +83,20 @@ class Surprise:
             return Kind.POSE_IMPLAUSIBLE
         self.began = time - 2 * WINDOW
         return Kind.KNOCK
+
+
+def swerve_began(corrections: Array, noise: Noise) -> float | None:
+    """Return when the last poses before a loss began to swerve, from rows of (time, correction).
+
+    A tracker that is losing a body often errs first. That cannot be told from a knock, but it is
+    far more likely, and dead reckoning would keep the false velocity for the rest of the flight.
+    """
+    times, totals = corrections[:, 0], corrections[:, 1:].cumsum(axis=0)
+    starts = times.searchsorted(times - _SWERVE_TIME)
+    added = np.linalg.norm(totals - totals[starts], axis=1)
+    limit = max(noise.slack * _MOST_SWERVE, _CORRECTION_PER_NOISE * noise.position_radius)
+    suspect = (added > limit) & (times > times[-1] - _LAST_POSES)
+    return float(times[starts[suspect.argmax()]]) if suspect.any() else None
 
 
 class WindUp:
@@ -196,10 +214,13 @@ class Recovery:
         self._samples: deque[tuple[float, Array, Array]] = deque()
         self.needs_proof = False
         """Set once the source has made up a motion, which could also pass for a calm flight."""
+        self.undone_speed = 0.0
+        """The size of a knock that was undone, and may have been real after all [m/s]."""
 
     def clear(self) -> None:
         """Forget the poses so far."""
         self._samples.clear()
+        self.undone_speed = 0.0
 
     def observe(
         self, time: float, offset: Array, velocity: Array, blind_time: float, noise_radius: float
@@ -222,6 +243,8 @@ class Recovery:
         parabola = np.linalg.lstsq(powers, offsets, rcond=None)[0]
         scatter = np.linalg.norm(offsets - powers @ parabola, axis=1).max()
         distance, speed, acceleration = np.linalg.norm(parabola, axis=1)
+        speed -= self.undone_speed
+        distance -= self.undone_speed * (blind_time + _LAST_POSES)
         if commanded > _MANOEUVRE:
             ours = acceleration < commanded / 2 and distance < _NEAR + _FASTEST_DRIFT * blind_time
         else:

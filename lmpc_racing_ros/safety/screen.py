@@ -31,7 +31,15 @@ from lmpc_racing_ros.safety.clock import EARLY, PoseClock
 from lmpc_racing_ros.safety.crash import ON_FLOOR, CrashWatch
 from lmpc_racing_ros.safety.incidents import Incidents
 from lmpc_racing_ros.safety.jumps import AttitudeCheck, JumpCheck
-from lmpc_racing_ros.safety.motion import WINDOW, LiftOff, Recovery, Surprise, Weight, WindUp
+from lmpc_racing_ros.safety.motion import (
+    WINDOW,
+    LiftOff,
+    Recovery,
+    Surprise,
+    Weight,
+    WindUp,
+    swerve_began,
+)
 from lmpc_racing_ros.safety.noise import Noise
 from lmpc_racing_ros.safety.stillness import StillPosition
 from lmpc_racing_ros.settings import Settings
@@ -85,6 +93,7 @@ class PoseScreen:
         self._resting: tuple[float, float] | None = (-math.inf, 0.0)
         """Since when and at what height the floor carries the drone. The model knows no floor."""
         self._last_raw: Pose | None = None
+        self._coasts_from: Estimate | None = None
 
     @property
     def body_fault(self) -> Fault | None:
@@ -140,7 +149,24 @@ class PoseScreen:
         """Return the belief at `time` by dead reckoning. Older poses are late from then on."""
         if self._resting is None:
             self._ekf.predict(time)
+            self._prepare_to_coast()
         return self._ekf.estimate()
+
+    def _prepare_to_coast(self) -> None:
+        """Rid the belief of what the last poses may have spoilt, once for each long loss."""
+        # In the hop the filter is still learning the drone's weight, and its newest belief is best.
+        if self._coasts_from is self.estimate or self._phase is Phase.HOP:
+            return
+        self._coasts_from = self.estimate
+        if (began := swerve_began(self._ekf.corrections(), self._noise)) is not None:
+            self._undo_knock(began)
+        self._ekf.steady_disturbance()
+
+    def _undo_knock(self, began: float) -> Estimate:
+        velocity = self._ekf.state[VELOCITY].copy()
+        estimate = self._ekf.undo(began)
+        self._recovery.undone_speed += math.dist(velocity, self._ekf.state[VELOCITY])
+        return estimate
 
     def _judge(self, raw: Pose) -> None:
         if self._calibration.body is not self.body:
@@ -218,6 +244,8 @@ class PoseScreen:
         ekf, noise, last, doubted = self._ekf, self._noise, self.estimate, self.doubt
         assert last is not None
         ekf.predict(time)
+        if time - last.time >= self._settings.safety.pose_timeout:
+            self._prepare_to_coast()
         innovation, velocity = np.array(measured) - ekf.state[MEASURED], ekf.state[VELOCITY].copy()
         innovation[5] = wrap(innovation[5])
         with_attitude = self.attitude.passes(measured, innovation, whole, self.doubt is not None)
@@ -233,7 +261,7 @@ class PoseScreen:
         else:
             self._reject(self.doubt or Kind.POSE_JUMP)
         if self.doubt and not doubted and self._was_no_knock(measured[:3]):
-            self.estimate = ekf.undo(self._surprise.began)
+            self.estimate = self._undo_knock(self._surprise.began)
         if self.doubt and self.estimate and not self.crash:
             self.crash = self._crash.crash(self.estimate, ekf.state, self.floor)
 

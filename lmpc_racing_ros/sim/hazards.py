@@ -156,6 +156,34 @@ class Lagging(_BadPoses):
         return max(self._queue[0], self._good[-1], key=lambda item: item.time)
 
 
+class Swerve(Hazard):
+    """The tracker loses the markers one by one: its poses swerve, and then stop or freeze."""
+
+    must_finish = False
+
+    def __init__(self, random: np.random.Generator) -> None:
+        """Draw the swerve, and for how long the body is lost after it."""
+        super().__init__(random)
+        self.duration, self.lost = random.uniform(0.02, 0.15), random.choice([0.1, 1.0, math.inf])
+        direction = random.normal(size=3)
+        self.velocity = direction / np.linalg.norm(direction) * random.uniform(0.3, 2.0)
+        self.freezes, self.excuses_contact = random.random() < 0.5, True
+        self.details = (
+            f"by {np.linalg.norm(self.velocity):.1f} m/s for {self.duration:.2f} s, "
+            f"then {'frozen' if self.freezes else 'silent'} for {self.lost:g} s"
+        )
+        self._last: Pose | None = None
+
+    def spoil(self, elapsed: float, pose: Pose) -> Pose | None:
+        """Add the swerve, then withhold the pose or repeat the last."""
+        if not 0 <= elapsed < self.duration + self.lost:
+            return pose
+        if elapsed < self.duration:
+            self._last = replace(pose, position=pose.position + self.velocity * elapsed)
+            return self._last
+        return replace(self._last, time=pose.time) if self.freezes and self._last else None
+
+
 class SwappedMarkers(_BadPoses):
     """The tracker mixes the markers up, which turns the body and moves it by some centimetres."""
 
@@ -279,6 +307,7 @@ HAZARDS: dict[str, type[Hazard]] = {
     "other_body": OtherBody,
     "extrapolated": Extrapolated,
     "lagging": Lagging,
+    "swerve": Swerve,
     "swapped_markers": SwappedMarkers,
     "bad_stamps": BadStamps,
     "crooked_body": CrookedBody,

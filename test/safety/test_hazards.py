@@ -226,21 +226,33 @@ def test_false_poses_that_pass_for_a_knock_are_undone_when_true_ones_return():
     Flight(bad_poses(hazards.Extrapolated, 0.2)).assert_landed_gently()
 
 
-class JerksAndFreezes(hazards.Hazard):
-    """The poses sink by 2 m/s for a moment, and then stand still for good."""
+@pytest.mark.parametrize("freezes", [False, True])
+@pytest.mark.parametrize(("speed", "duration"), [(2.0, 0.08), (1.0, 0.03)])
+def test_poses_that_swerve_before_they_are_lost_do_not_send_the_drone_up(speed, duration, freezes):
+    hazard = hazards.Swerve(RANDOM(0))
+    hazard.velocity, hazard.duration = np.array([0, 0, -speed]), duration
+    hazard.freezes, hazard.lost = freezes, math.inf
+    flight = Flight(hazard)
+    flight.assert_landed_gently()
+    assert flight.states[:, 2].max() < 2.0
 
-    held = None
+
+class KnockAndGap(hazards.Hazard):
+    """Somebody brushes the drone, and then stands between it and the cameras for a moment."""
 
     def spoil(self, elapsed, pose):
-        if 0 <= elapsed < 0.08:
-            self.held = pose.position - [0, 0, 2 * elapsed]
-        return pose if self.held is None else replace(pose, position=self.held)
+        return None if 0.2 < elapsed < 0.7 else pose
+
+    def act(self, elapsed, drone, height):
+        if 0 < elapsed < self.crashed_at == math.inf:
+            drone.push(np.array([1.5, 0, 0]))
+            self.crashed_at = elapsed
 
 
-def test_a_stream_that_jerks_and_freezes_does_not_send_the_drone_up():
-    flight = Flight(JerksAndFreezes(RANDOM(0)), IN_TRANSIT)
+def test_poses_are_taken_up_again_after_a_real_knock_that_was_undone():
+    flight = Flight(KnockAndGap(RANDOM(0)), IN_TRANSIT)
     flight.assert_landed_gently()
-    assert flight.states[:, 2].max() < course().start[2] + 0.5
+    assert np.linalg.norm(flight.states[flight.states[:, 2] > 0][-1, 3:6]) < 0.5
 
 
 def test_a_knock_that_can_be_corrected_leaves_a_clean_lap_that_is_not_learned_from():
