@@ -241,11 +241,11 @@ class KnockAndGap(hazards.Hazard):
     """Somebody brushes the drone, and then stands between it and the cameras for a moment."""
 
     def spoil(self, elapsed, pose):
-        return None if 0.2 < elapsed < 0.7 else pose
+        return None if 0.08 < elapsed < 0.8 else pose
 
     def act(self, elapsed, drone, height):
         if 0 < elapsed < self.crashed_at == math.inf:
-            drone.push(np.array([1.5, 0, 0]))
+            drone.push(np.array([1.0, 0, 0]))
             self.crashed_at = elapsed
 
 
