@@ -34,7 +34,7 @@ then the recorder has all of its estimates."""
 _BAG_PATIENCE = 20.0
 """How long the start waits for the bag [s], which may not have been started."""
 _SHORT_PATIENCE = 2.0
-"""The wait for a node [s] on the floor and at exit, where it may be loading or gone."""
+"""The wait for a node [s] at exit, where it may be gone."""
 _CLOCK_REPEAT = 0.05
 """The clock is told again after this long [s], which is far more than an answer takes."""
 _ASKING_PERIOD = 0.5
@@ -146,8 +146,8 @@ class PhysicsNode(RacingNode):
             current = yield from self._wait_for(has_state, _STATE_PATIENCE if estimating else 0)
             estimating = current or estimated != old_state
             tell_time()
-            patience = _COMMAND_PATIENCE if self._phase.airborne else _SHORT_PATIENCE
-            yield from self._wait_for(has_command, patience if commanding else 0)
+            # On the floor too, since the command that is held up may be the take-off's first.
+            yield from self._wait_for(has_command, _COMMAND_PATIENCE if commanding else 0)
             commanding = self._command_due != old_command
             under_way = self._phase is Phase.LAP and self._time > self._lap_began + _LEARNING_TIME
             if self._phase is Phase.HOVER or (under_way and prepared < self._lap and teaching):
