@@ -72,6 +72,14 @@ def announce_report(folder: Path | str) -> None:
         print(f"warning: no report was written: {printable(str(error))}", file=sys.stderr)
 
 
+def announce_gap(folder: Path | str) -> None:
+    """End a race with its gap to the minimum alone. A failure is only a warning."""
+    try:
+        _print_gap(load_races(folder)[0])
+    except (RacingError, OSError) as error:
+        print(f"warning: no minimum was found: {printable(str(error))}", file=sys.stderr)
+
+
 def _print_gap(race: Race) -> None:
     if race.minimum and (best := race.best) and best.clean_time:
         gap = f"{100 * (best.clean_time / race.minimum - 1):+.1f} %"

@@ -4,6 +4,7 @@ import argparse
 import sys
 
 from lmpc_racing_ros.analysis.report.minimum import MinimumSearch
+from lmpc_racing_ros.cli.report import announce_gap
 from lmpc_racing_ros.cli.terminal import LapTable
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.options.race import add_race_options, folder_from, race_from
@@ -46,6 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
         for lap in simulation.laps():
             table.bound = minimum.result()[0]
             table.add(lap)
+    announce_gap(folder.path)
     print(f"race folder: {folder.path}")
     if race.fault:
         print(f"error: {race.fault}", file=sys.stderr)

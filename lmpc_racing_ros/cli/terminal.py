@@ -162,11 +162,9 @@ class LapTable:
         words = f"{count} of {len(self._laps)} laps clean."
         if clean:
             time, number = min(clean)
-            words += f" Best: {time:.3f} s in lap {number}"
+            words += f" Best: {time:.3f} s in lap {number}."
             if self.bound:
-                gap = _percent(time, self.bound)
-                words += f", {gap} on the model's minimum of {self.bound:.3f} s"
-            words += "."
+                words += f" The gaps are to {self.bound:.3f} s, the minimum before any fit."
         return words
 
     def _print(self, line: Text) -> None:

@@ -13,11 +13,13 @@ from core_support import SETTINGS, TRACK, TRACK_TEXT, course, learned_laps
 
 import lmpc_racing_ros
 from lmpc_racing_ros import gather_settings, load_track, simulate
+from lmpc_racing_ros.analysis.bound import minimum_time
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
 from lmpc_racing_ros.sim.simulation import Simulation
+from lmpc_racing_ros.storage.folder import RaceFolder
 
 ROOT = Path(__file__).parents[2]
 
@@ -116,6 +118,18 @@ def test_a_users_plant_is_reset_once_a_lap_and_a_race_can_be_resumed(track, caps
     rows = list(csv.DictReader(Path("race/laps.csv").read_text().splitlines()))
     assert [(row["lap"], row["clean"]) for row in rows] == [(lap, "true") for lap in "012"]
     assert np.all(np.diff([float(row["time_s"]) for row in rows]) < 0)
+
+
+def test_a_race_ends_with_the_minimum_of_the_drone_as_it_was_fitted(track, capsys):
+    assert main(["simulate", *track, "--plant", "heavy", "--laps", "1", "--out", "race"]) == 0
+    folder = RaceFolder.open(Path("race"))
+    *_, lap = folder.laps()
+    fitted, unfitted = (
+        minimum_time(folder.track, folder.settings.drone, model).time
+        for model in (lap.model, folder.settings.model)
+    )
+    assert fitted > unfitted + 0.01
+    assert f"on a minimum of {fitted:.3f} s" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

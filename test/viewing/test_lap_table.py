@@ -33,7 +33,8 @@ def test_on_a_circuit_a_lap_from_a_hover_is_compared_with_none():
     assert [" ".join(line.split()) for line in stream.getvalue().splitlines()][1:] == [
         "4 lmpc 3.000 s - - 7/7 3.0 cm clean, from a hover",
         "5 lmpc 5.000 s - +25.0 % 7/7 3.0 cm clean",
-        "2 of 2 laps clean. Best: 5.000 s in lap 5, +25.0 % on the model's minimum of 4.000 s.",
+        "2 of 2 laps clean. Best: 5.000 s in lap 5. "
+        "The gaps are to 4.000 s, the minimum before any fit.",
     ]
 
 
@@ -44,7 +45,8 @@ def test_a_pipe_gets_one_plain_line_for_each_lap():
         "0 pid 20.000 s - +400.0 % 7/7 11.0 cm clean",
         "1 lmpc - - - 3/7 -0.2 cm failed: touched gate 4",
         "2 lmpc 5.000 s -75.0 % +25.0 % 7/7 3.0 cm clean, backed off: lap 1 failed, converged",
-        "2 of 3 laps clean. Best: 5.000 s in lap 2, +25.0 % on the model's minimum of 4.000 s.",
+        "2 of 3 laps clean. Best: 5.000 s in lap 2. "
+        "The gaps are to 4.000 s, the minimum before any fit.",
     ]
 
 
