@@ -58,6 +58,9 @@ _KNOCK_SPEED, _RECOVERED_SPEED = 0.3, 0.05
 _MOST_RECOVERY, _DRIFT, _MOST_KNOCK = 0.3, 1.2, 2.0
 """A pose that ends a doubt may change the velocity by this [m/s], plus this for the time without
 poses [m/s^2], and any other by this. One that is a few frames stale would turn it round."""
+_TIMEOUT_AFTER_KNOCK = 0.08
+"""Poses that stop right after a knock have probably made it up. Fighting it for longer than this
+[s] throws the drone about, and less would not allow for the poses' latency."""
 _SUSPECT_KNOCK = 0.6
 """A knock that began less than this before a doubt [s] may have been the fault's first poses."""
 _DOWN_TIME = 0.3
@@ -104,6 +107,14 @@ class PoseScreen:
     def resting(self) -> bool:
         """Whether the floor carries the drone, as far as the poses show."""
         return self._resting is not None
+
+    @property
+    def timeout(self) -> float:
+        """How long the last estimate may be flown by [s]."""
+        usual = self._settings.safety.pose_timeout
+        since_knock = self.estimate.time - self._surprise.began if self.estimate else math.inf
+        suspect = 0 < since_knock < _SUSPECT_KNOCK and self.doubt in (None, Kind.POSE_GAP)
+        return min(usual, _TIMEOUT_AFTER_KNOCK) if suspect else usual
 
     def set_model(self, model: Model) -> None:
         """Change to a fitted model."""
@@ -244,7 +255,7 @@ class PoseScreen:
         ekf, noise, last, doubted = self._ekf, self._noise, self.estimate, self.doubt
         assert last is not None
         ekf.predict(time)
-        if time - last.time >= self._settings.safety.pose_timeout:
+        if time - last.time >= self.timeout:
             self._prepare_to_coast()
         innovation, velocity = np.array(measured) - ekf.state[MEASURED], ekf.state[VELOCITY].copy()
         innovation[5] = wrap(innovation[5])
@@ -280,7 +291,7 @@ class PoseScreen:
     def _is_ours(self, last: Estimate, innovation: Array, velocity: Array, moved: bool) -> bool:
         """Return whether a position that is not frozen is the drone's."""
         ekf, blind_time = self._ekf, self._ekf.time - last.time
-        if blind_time < self._settings.safety.pose_timeout:
+        if blind_time < self.timeout:
             if blind_time > WINDOW / 2:
                 # What dead reckoning has got wrong is no knock.
                 self._surprise.settle(ekf.time + WINDOW / 2)

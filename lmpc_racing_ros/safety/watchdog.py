@@ -161,7 +161,7 @@ class Watchdog:
         self._last = replace(self._last, next_time=-math.inf)
 
     def _blindness(self, now: float) -> Fault | None:
-        timeout, estimate = self._settings.safety.pose_timeout, self.screen.estimate
+        timeout, estimate = self.screen.timeout, self.screen.estimate
         if estimate is not None and now - estimate.time <= timeout:
             return None
         kind = self.screen.doubt or Kind.POSE_GAP
@@ -228,10 +228,12 @@ class Watchdog:
         """Return the estimate to fly by, and whether a pose is behind it."""
         seen: Estimate | None = self.screen.estimate
         age = math.inf if seen is None else now - seen.time
-        estimate = seen if seen and age <= _POSE_LATENCY else self.screen.coast(now - _POSE_LATENCY)
+        fresh = age <= self.screen.timeout
+        prompt = fresh and age <= _POSE_LATENCY
+        estimate = seen if seen and prompt else self.screen.coast(now - _POSE_LATENCY)
         if now - estimate.time > 2 * _POSE_LATENCY:
             estimate = replace(estimate, time=now)
-        return estimate, age <= self._settings.safety.pose_timeout
+        return estimate, fresh
 
     def _situation(self, now: float) -> Situation:
         estimate, fresh = self._belief(now)

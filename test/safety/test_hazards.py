@@ -237,6 +237,13 @@ def test_poses_that_swerve_before_they_are_lost_do_not_send_the_drone_up(speed, 
     assert flight.states[:, 2].max() < 2.0
 
 
+def test_a_false_climb_before_a_silence_is_not_fought_down_into_the_floor():
+    hazard = hazards.Swerve(RANDOM(0))
+    hazard.velocity, hazard.duration = np.array([0, 0, 1.4]), 0.12
+    hazard.freezes, hazard.lost = False, math.inf
+    Flight(hazard, IN_TRANSIT).assert_landed_gently()
+
+
 class KnockAndGap(hazards.Hazard):
     """Somebody brushes the drone, and then stands between it and the cameras for a moment."""
 
