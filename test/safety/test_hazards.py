@@ -247,17 +247,22 @@ def test_a_false_climb_before_a_silence_is_not_fought_down_into_the_floor():
 class KnockAndGap(hazards.Hazard):
     """Somebody brushes the drone, and then stands between it and the cameras for a moment."""
 
+    def __init__(self, speed, gap):
+        super().__init__(RANDOM(0))
+        self.speed, self.gap = speed, gap
+
     def spoil(self, elapsed, pose):
-        return None if 0.08 < elapsed < 0.8 else pose
+        return None if self.gap[0] < elapsed < self.gap[1] else pose
 
     def act(self, elapsed, drone, height):
         if 0 < elapsed < self.crashed_at == math.inf:
-            drone.push(np.array([1.0, 0, 0]))
+            drone.push(np.array([self.speed, 0, 0]))
             self.crashed_at = elapsed
 
 
-def test_poses_are_taken_up_again_after_a_real_knock_that_was_undone():
-    flight = Flight(KnockAndGap(RANDOM(0)), IN_TRANSIT)
+@pytest.mark.parametrize(("speed", "gap"), [(1.0, (0.08, 0.8)), (1.5, (0.2, 0.7))])
+def test_poses_are_taken_up_again_after_a_real_knock_that_was_undone(speed, gap):
+    flight = Flight(KnockAndGap(speed, gap), IN_TRANSIT)
     flight.assert_landed_gently()
     assert np.linalg.norm(flight.states[flight.states[:, 2] > 0][-1, 3:6]) < 0.5
 
