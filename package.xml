@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>lmpc_racing_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Learning model predictive control for Crazyflie racing.</description>
   <maintainer email="maintainers@lmpc-racing.invalid">The lmpc_racing_ros contributors</maintainer>
   <license>MIT</license>

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from lmpc_racing_ros.storage.folder import read_laps
     from lmpc_racing_ros.track import load_track
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "Racer",

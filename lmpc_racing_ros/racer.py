@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from lmpc_racing_ros.control.controller import Output
 from lmpc_racing_ros.course import Course, SharedCourse, build_course
 from lmpc_racing_ros.errors import InputError, RacingError
+from lmpc_racing_ros.estimation.object_tracker import ObjectTracker
+from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.faults import STOP_REQUESTED, Fault, Kind
-from lmpc_racing_ros.flight.decision import Decision, Phase
-from lmpc_racing_ros.flight.lap import Lap, Start
 from lmpc_racing_ros.flight.pilot import Pilot
 from lmpc_racing_ros.learning.background import Background
 from lmpc_racing_ros.learning.iterations import Iterations
@@ -21,10 +21,10 @@ from lmpc_racing_ros.learning.lap_log import LapLog
 from lmpc_racing_ros.model.attitude import is_whole
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import POSITION, Command, Estimate, Pose
+from lmpc_racing_ros.records.decision import Decision, Phase
+from lmpc_racing_ros.records.lap import Lap, Start
 from lmpc_racing_ros.safety.arguments import count_from, track_from, vector_from
 from lmpc_racing_ros.safety.preflight import PoseChecks, weight_refusals
-from lmpc_racing_ros.safety.screen import PoseScreen
-from lmpc_racing_ros.safety.sightings import Sightings
 from lmpc_racing_ros.safety.watchdog import Watchdog
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import RaceFolder
@@ -99,7 +99,7 @@ class Racer:
         self._checks = PoseChecks(
             self.course, replace(settings.poses, rate_min=rate), "from observe()"
         )
-        self._sightings, self._log = Sightings(course), LapLog()
+        self._objects, self._log = ObjectTracker(course), LapLog()
         self._places = course.places
         self._log.add_places(-math.inf, self._places)
         self.now = self.due = -math.inf
@@ -155,13 +155,13 @@ class Racer:
         """Take a pose of a gate, numbered from 1. The course follows one that has moved."""
         number = count_from("the gate's number", number, 1, len(self.course.current.track.gates))
         place, turn = vector_from("position", position, 3), vector_from("quaternion", quaternion, 4)
-        self._sightings.observe_gate(number, Pose(self._advance(now, late=True), place, turn))
+        self._objects.observe_gate(number, Pose(self._advance(now, late=True), place, turn))
 
     def observe_pole(self, now: float, number: int, top: ArrayLike) -> None:
         """Take the top of a pole, numbered from 1. The course follows one that has moved."""
         number = count_from("the pole's number", number, 1, len(self.course.current.track.poles))
         place = vector_from("top", top, 3)
-        self._sightings.observe_pole(number, self._advance(now, late=True), place)
+        self._objects.observe_pole(number, self._advance(now, late=True), place)
 
     def start(self, now: float) -> None:
         """Take off, fly the race and land. Raises `RacingError`, which names each refusal."""
@@ -170,7 +170,7 @@ class Racer:
         now = self._advance(now)
         self._follow_objects()
         setup, estimate = self.iterations.setup, self.screen.estimate
-        refusals = self._checks.refusals(now) or self._sightings.refusals()
+        refusals = self._checks.refusals(now) or self._objects.refusals()
         refusals += weight_refusals(self.settings.drone, self.settings.model)
         if setup.finished:
             refusals.append(f"{setup.finished}: resume it to fly more laps")
@@ -200,7 +200,7 @@ class Racer:
             )
         self._claim()
         self.observe(now, place, turn)
-        self._sightings = Sightings(self.course.current)
+        self._objects = ObjectTracker(self.course.current)
         self._follow_objects()
         self._log.start, self.due = Start.FLOOR, self.now
         self._faults.clear()
@@ -284,7 +284,7 @@ class Racer:
 
     def shadow(self, sent: Decision, estimate: Estimate | None, places: Places) -> Output | None:
         """Follow a recorded decision, and return what the controller would have answered."""
-        self._sightings.places = places
+        self._objects.places = places
         self._follow_objects()
         self.screen.follow(sent)
         self._sent(sent)
@@ -316,12 +316,12 @@ class Racer:
 
     def _follow_objects(self) -> None:
         """Move the course to where the gates and poles have been seen."""
-        if self._sightings.places is not self._places:
-            self._places = self._sightings.places
+        if self._objects.places is not self._places:
+            self._places = self._objects.places
             self.course.current = self.course.current.moved(self._places)
             self._log.add_places(self.now, self._places)
-        while self._sightings.incidents:
-            incident = self._sightings.incidents.pop(0)
+        while self._objects.incidents:
+            incident = self._objects.incidents.pop(0)
             _LOG.warning("%s", incident.fault)
             self._log.add_incident(incident)
         between_laps = not (self._background.busy or self._log.recording)

@@ -7,11 +7,11 @@ import numpy as np
 from lmpc_racing_ros.control.controller import Situation
 from lmpc_racing_ros.course import SharedCourse, build_course
 from lmpc_racing_ros.estimation.fit_data import FitData
-from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.learning.learner import Learner
 from lmpc_racing_ros.model.attitude import quaternion_from_euler
 from lmpc_racing_ros.model.dynamics import hover_state
 from lmpc_racing_ros.model.signals import Command, Pose
+from lmpc_racing_ros.records.decision import Decision, Phase
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.physics import SimulatedDrone
 from lmpc_racing_ros.sim.simulation import simulate

@@ -9,15 +9,15 @@ from dataclasses import replace
 from multiprocessing import get_context
 from typing import Any
 
-from lmpc_racing_ros.analysis.bench import nodes, scaling, text
-from lmpc_racing_ros.analysis.bench.circuit import beside_learning
-from lmpc_racing_ros.analysis.bench.moving import moving_gate
-from lmpc_racing_ros.analysis.bench.step import Subject, control_step
-from lmpc_racing_ros.analysis.bench.timing import Figures
-from lmpc_racing_ros.analysis.machine import machine
 from lmpc_racing_ros.errors import InputError, RacingError
 from lmpc_racing_ros.options.race import add_settings_options, count, settings_from
 from lmpc_racing_ros.options.track import add_track_options, track_from
+from lmpc_racing_ros.studies.bench import nodes, scaling, text
+from lmpc_racing_ros.studies.bench.circuit import beside_learning
+from lmpc_racing_ros.studies.bench.moving import moving_gate
+from lmpc_racing_ros.studies.bench.step import Subject, control_step
+from lmpc_racing_ros.studies.bench.timing import Figures
+from lmpc_racing_ros.studies.machine import machine
 
 EXAMPLES = """\
 lmpc-racing bench

@@ -4,12 +4,12 @@ import argparse
 import json
 import textwrap
 
-from lmpc_racing_ros.analysis.bound import minimum_time
-from lmpc_racing_ros.analysis.overlaps import overlap_words, overlaps
 from lmpc_racing_ros.cli.terminal import printable
-from lmpc_racing_ros.flight.lap import Start
 from lmpc_racing_ros.options.race import add_settings_options, settings_from
 from lmpc_racing_ros.options.track import add_track_options, track_from
+from lmpc_racing_ros.planning.bound import minimum_time
+from lmpc_racing_ros.planning.overlaps import overlap_words, overlaps
+from lmpc_racing_ros.records.lap import Start
 
 EXAMPLES = """\
 lmpc-racing bound --track figure_eight

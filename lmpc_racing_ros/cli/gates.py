@@ -11,9 +11,9 @@ import numpy as np
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.crazyflie.survey import MOST_GATES, surveyed_gates, with_gates_moved
 from lmpc_racing_ros.errors import InputError, SetupError
+from lmpc_racing_ros.estimation.landmarks import Landmark
 from lmpc_racing_ros.files.writing import write_atomically
 from lmpc_racing_ros.options.race import add_settings_options, settings_from
-from lmpc_racing_ros.safety.landmarks import Landmark
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import Gate, Track, load_track, track_text
 from lmpc_racing_ros.track.gate import DEFAULT_FRAME_WIDTH, DEFAULT_SIZE

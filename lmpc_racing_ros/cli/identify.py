@@ -8,15 +8,15 @@ import textwrap
 from collections import deque
 from pathlib import Path
 
-from lmpc_racing_ros.analysis.logs.columns import COLUMNS
-from lmpc_racing_ros.analysis.logs.flight_log import read_flight_log
-from lmpc_racing_ros.analysis.logs.sources import holds_logs
-from lmpc_racing_ros.analysis.logs.verdict import caveat, doubts, fit_to_race, tilt_doubts
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.estimation.fit_data import FitData
 from lmpc_racing_ros.estimation.identification import HORIZON, Fit, fit
 from lmpc_racing_ros.files.writing import write_atomically
 from lmpc_racing_ros.learning.learner import record
+from lmpc_racing_ros.logs.flights.columns import COLUMNS
+from lmpc_racing_ros.logs.flights.flight_log import read_flight_log
+from lmpc_racing_ros.logs.flights.sources import holds_logs
+from lmpc_racing_ros.logs.flights.verdict import caveat, doubts, fit_to_race, tilt_doubts
 from lmpc_racing_ros.options.race import add_settings_options, settings_from
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.file import settings_text

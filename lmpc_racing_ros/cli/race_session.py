@@ -7,15 +7,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from lmpc_racing_ros.analysis.report.minimum import PATIENCE, MinimumSearch
 from lmpc_racing_ros.cli.terminal import LapSummary, LapTable, printable
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.flight.decision import Phase
-from lmpc_racing_ros.flight.lap import Start
 from lmpc_racing_ros.nodes.launching.monitor import Monitor
 from lmpc_racing_ros.nodes.launching.preparation import PreparedRace
 from lmpc_racing_ros.nodes.launching.runner import Runner
 from lmpc_racing_ros.nodes.runtime import topics
+from lmpc_racing_ros.records.decision import Phase
+from lmpc_racing_ros.records.lap import Start
+from lmpc_racing_ros.report.minimum import PATIENCE, MinimumSearch
 from lmpc_racing_ros.storage.lap_files import read_lap
 
 _EXIT_PATIENCE = 45.0

@@ -10,16 +10,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from lmpc_racing_ros.analysis.bag.reading import Bag
-from lmpc_racing_ros.analysis.bag.writing import bags_of
-from lmpc_racing_ros.analysis.replay import Recording, open_recording, rebuild_laps
-from lmpc_racing_ros.analysis.replay.difference import Difference, difference
-from lmpc_racing_ros.analysis.replay.recording import TOPICS
 from lmpc_racing_ros.cli.terminal import LapTable, printable
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.logs.bag.reading import Bag
+from lmpc_racing_ros.logs.bag.writing import bags_of
+from lmpc_racing_ros.logs.replay import Recording, open_recording, rebuild_laps
+from lmpc_racing_ros.logs.replay.difference import Difference, difference
+from lmpc_racing_ros.logs.replay.recording import TOPICS
 from lmpc_racing_ros.options.race import add_settings_options, settings_from
 from lmpc_racing_ros.options.track import add_reading_options, track_from
+from lmpc_racing_ros.records.lap import Lap
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import RaceFolder
 
@@ -110,7 +110,7 @@ def _laps(recording: Recording, arguments: argparse.Namespace) -> Iterator[tuple
         yield from ((lap, None) for lap in laps)
     elif (first := next(laps, None)) is not None:
         # The solvers take a while to load, which plain rebuilding need not pay.
-        from lmpc_racing_ros.analysis.replay.rerun import rerun_laps
+        from lmpc_racing_ros.logs.replay.rerun import rerun_laps
 
         race = recording.bag.path.resolve().parent
         stored = RaceFolder.open(race).laps() if (race / "race.json").is_file() else ()

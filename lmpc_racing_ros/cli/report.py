@@ -4,11 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from lmpc_racing_ros.analysis.report.document import write_page
-from lmpc_racing_ros.analysis.report.minimum import PATIENCE
-from lmpc_racing_ros.analysis.report.race import Race, load_races
 from lmpc_racing_ros.cli.terminal import printable
 from lmpc_racing_ros.errors import InputError, RacingError
+from lmpc_racing_ros.report.document import write_page
+from lmpc_racing_ros.report.minimum import PATIENCE
+from lmpc_racing_ros.report.race import Race, load_races
 
 EXAMPLES = """\
 lmpc-racing report my_race
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"warning: {printable(note)}", file=sys.stderr)
     print(f"Report: {printable(str(write_page(races, arguments.out)))}")
     if arguments.png:
-        from lmpc_racing_ros.analysis.report.figures import write_figures
+        from lmpc_racing_ros.report.figures import write_figures
 
         for path in write_figures(races, arguments.png, arguments.dpi):
             print(f"Figure: {printable(str(path))}")

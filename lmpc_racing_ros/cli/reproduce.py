@@ -8,9 +8,9 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from lmpc_racing_ros.analysis.reproduce.store import Store
-from lmpc_racing_ros.analysis.reproduce.study import EXPERIMENTS, trials_of, write_results
 from lmpc_racing_ros.options.workers import add_worker_options, workers_from
+from lmpc_racing_ros.studies.reproduce.store import Store
+from lmpc_racing_ros.studies.reproduce.study import EXPERIMENTS, trials_of, write_results
 
 EXAMPLES = """\
 lmpc-racing reproduce

@@ -4,8 +4,6 @@ import argparse
 import itertools
 import sys
 
-from lmpc_racing_ros.analysis.results import plan, tables
-from lmpc_racing_ros.analysis.results.races import fly
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.options.race import count
@@ -13,6 +11,8 @@ from lmpc_racing_ros.options.track import add_reading_options, track_from
 from lmpc_racing_ros.options.workers import add_worker_options, workers_from
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.plants import BUILT_IN, make_plant
+from lmpc_racing_ros.studies.results import plan, tables
+from lmpc_racing_ros.studies.results.races import fly
 from lmpc_racing_ros.track import load_track
 
 EXAMPLES = """\

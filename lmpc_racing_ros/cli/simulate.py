@@ -3,11 +3,11 @@
 import argparse
 import sys
 
-from lmpc_racing_ros.analysis.report.minimum import MinimumSearch
 from lmpc_racing_ros.cli.report import announce_gap
 from lmpc_racing_ros.cli.terminal import LapTable
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.options.race import add_race_options, folder_from, race_from
+from lmpc_racing_ros.report.minimum import MinimumSearch
 from lmpc_racing_ros.sim.plants import BUILT_IN, make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
 

@@ -5,11 +5,11 @@ import json
 import sys
 from collections.abc import Sequence
 
-from lmpc_racing_ros.analysis.stress.races import Trial, trial
 from lmpc_racing_ros.cli.stress_faults import run_faults
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.options.race import add_settings_options, count, settings_from
 from lmpc_racing_ros.options.workers import add_worker_options, workers_from
+from lmpc_racing_ros.studies.stress.races import Trial, trial
 
 EXAMPLES = """\
 lmpc-racing stress

@@ -8,10 +8,10 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 
-from lmpc_racing_ros.analysis.stress.flights import FLIGHTS_PER_LAB, HARMS, Outcome, fly_lab
 from lmpc_racing_ros.options.workers import workers_from
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.sim.hazards import HAZARDS
+from lmpc_racing_ros.studies.hazards import HAZARDS
+from lmpc_racing_ros.studies.stress.flights import FLIGHTS_PER_LAB, HARMS, Outcome, fly_lab
 
 
 def run_faults(arguments: argparse.Namespace, settings: Settings) -> int:

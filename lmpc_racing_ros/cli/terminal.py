@@ -18,7 +18,7 @@ from rich.progress import (
 from rich.table import Column
 from rich.text import Text
 
-from lmpc_racing_ros.flight.lap import Lap, Start
+from lmpc_racing_ros.records.lap import Lap, Start
 
 _COLUMNS = (
     ("lap", 3), ("controller", 10), ("time", 8), ("change", 8), ("gap", 9), ("gates", 5),

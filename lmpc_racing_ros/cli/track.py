@@ -82,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _draw(track: Track, course: Course | None, path: Path) -> None:
     # Matplotlib takes longer to load than most tracks take to check.
-    from lmpc_racing_ros.course.drawing import draw_track
+    from lmpc_racing_ros.report.drawing import draw_track
 
     try:
         write_atomically(path, draw_track(track, course, path.suffix.lower()[1:]))

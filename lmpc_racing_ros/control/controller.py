@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.faults import Fault
 from lmpc_racing_ros.model.signals import Array, Plan, Solve
+from lmpc_racing_ros.records.setup import LapSetup
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,18 @@ import functools
 import casadi
 import numpy as np
 
-from lmpc_racing_ros.control.lmpc.problem import WALL_COUNT, WALL_SIZE
 from lmpc_racing_ros.control.obstacles import BOX_COUNT, BOX_SIZE, EDGE_COUNT, EDGE_SIZE, Obstacles
 from lmpc_racing_ros.control.separation import Arc, from_box, from_edge
-from lmpc_racing_ros.control.walls import FACES, MOST_MARGIN, MOTION, SHARES, Walls, nearer
+from lmpc_racing_ros.control.walls import (
+    FACES,
+    MOST_MARGIN,
+    MOTION,
+    SHARES,
+    WALL_COUNT,
+    WALL_SIZE,
+    Walls,
+    nearer,
+)
 from lmpc_racing_ros.course.corridor import build_corridor
 from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.course.space import Space

@@ -7,12 +7,15 @@ from abc import ABC, abstractmethod
 import casadi
 import numpy as np
 
-from lmpc_racing_ros.control.lmpc.problem import WALL_COUNT, WALL_SIZE
 from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.course.projection import Projector
 from lmpc_racing_ros.model.numeric import NumericFunction
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
 
+WALL_COUNT = 4
+"""Each stage of a plan has so many walls."""
+WALL_SIZE = 5
+"""A wall is n . p(t) <= b at a share t of the stage, stored as (n, b, t)."""
 SHARES = (0.25, 0.5, 0.75, 1.0)
 """Where each stage is checked. Its ends alone are 25 cm apart at speed, and would miss a frame."""
 MOST_MARGIN = 0.75

@@ -4,15 +4,15 @@ import math
 from dataclasses import replace
 from enum import Enum
 
-from lmpc_racing_ros.crazyflie.feeding import Feeding
 from lmpc_racing_ros.crazyflie.heading import HeadingHold
 from lmpc_racing_ros.crazyflie.health import Health
 from lmpc_racing_ros.crazyflie.link import MOTORS_OFF, Link, Setpoint, Supervisor
+from lmpc_racing_ros.crazyflie.onboard_estimator import OnboardEstimator
 from lmpc_racing_ros.crazyflie.releases import Firmware, Identity
 from lmpc_racing_ros.crazyflie.thrust import flying_counts, full_thrust, thrust_refusals
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.model.signals import Command, Pose
+from lmpc_racing_ros.records.decision import Decision, Phase
 from lmpc_racing_ros.settings import Settings
 
 TICK = 0.02
@@ -51,7 +51,7 @@ class Commander:
         self.stage = Stage.IDLE
         self.reason_to_land: Fault | None = None
         """Why this flight must end. It stays until the next one."""
-        self.firmware, self.feeding = Firmware(settings.link, Identity()), Feeding(link)
+        self.firmware, self.onboard = Firmware(settings.link, Identity()), OnboardEstimator(link)
         self.stop_unconfirmed = False
         """Whether an emergency stop is still being repeated."""
         self._settings, self._heading = settings, HeadingHold()
@@ -70,15 +70,15 @@ class Commander:
         refusals = self.health.refusals(now)
         if not refusals and self.stage is Stage.IDLE and self._reports(Supervisor.FLYING):
             return ["drone: it is flying already, commanded by something else"]
-        return refusals + thrust + self.feeding.refusals(self.firmware)
+        return refusals + thrust + self.onboard.refusals(self.firmware)
 
     def warnings(self, now: float) -> list[str]:
         """Return what does not forbid a start, but should be put right."""
-        return self.firmware.warnings() + self.feeding.warnings(now, self.firmware)
+        return self.firmware.warnings() + self.onboard.warnings(now, self.firmware)
 
     def why_unarmed(self) -> str:
         """Return the refusal for a start that did not get as far as `ARMED`."""
-        if error := self.feeding.attitude.error:
+        if error := self.onboard.attitude.error:
             advice = "restart it while it stands level, with stabilizer.estimator set to 2"
             return f"onboard attitude: {error}; {advice}"
         return "arming: the drone did not confirm it, or the start was called off"
@@ -86,7 +86,7 @@ class Commander:
     def arm(self, now: float) -> None:
         """Begin to arm. The stage becomes `ARMED` once the drone confirms, else `COOLING`."""
         self.reason_to_land = None
-        self.feeding.seed(now)
+        self.onboard.seed(now)
         self._enter(Stage.ARMING, now)
 
     def stand_down(self, now: float) -> None:
@@ -104,7 +104,7 @@ class Commander:
     def observe(self, pose: Pose, now: float) -> None:
         """Take a pose that passed the screen whole, and arrived at `now`."""
         self._heading.observe(pose, now)
-        self.feeding.observe(pose, now, self.firmware)
+        self.onboard.observe(pose, now, self.firmware)
 
     def receive(self, decision: Decision, now: float) -> None:
         """Send a decision, if the drone was armed for it."""
@@ -131,7 +131,7 @@ class Commander:
             self.link.emergency()
         if self.stage in (Stage.IDLE, Stage.COOLING):
             self._identify()
-        self.feeding.listen(now)
+        self.onboard.listen(now)
         if self.stage is Stage.FLYING:
             self.reason_to_land = self.reason_to_land or self._trouble(now)
         elif self.stage is not Stage.IDLE:
@@ -147,7 +147,7 @@ class Commander:
         if self.stage is Stage.ARMING:
             armed = self._reports(Supervisor.ARMED | Supervisor.CAN_FLY)
             confirmed = armed and self.health.heard > self._since
-            if self.feeding.settle(now) and confirmed and elapsed >= UNLOCK_TIME:
+            if self.onboard.settle(now) and confirmed and elapsed >= UNLOCK_TIME:
                 self._enter(Stage.ARMED, now)
             elif elapsed > ARMING_TIMEOUT:
                 self._cool(now)
@@ -171,8 +171,8 @@ class Commander:
         if self._heading.lost:
             question = "is flightmode.stabModeYaw 0 (rate), and the rigid body right?"
             return Fault(Kind.HEADING_LOST, f"heading lost: {question}")
-        if self.feeding.attitude.lost:
-            return Fault(Kind.ONBOARD_ATTITUDE, f"onboard attitude: {self.feeding.attitude.error}")
+        if self.onboard.attitude.lost:
+            return Fault(Kind.ONBOARD_ATTITUDE, f"onboard attitude: {self.onboard.attitude.error}")
         return self.health.reason_to_land(now)
 
     def _setpoint(self, command: Command, now: float) -> Setpoint:

@@ -3,7 +3,7 @@
 import math
 
 from lmpc_racing_ros.crazyflie.bodies import MEMORY
-from lmpc_racing_ros.safety.clock import PoseClock
+from lmpc_racing_ros.estimation.clock import PoseClock
 from lmpc_racing_ros.settings import Settings
 
 _GAP_PERIODS = 1.5

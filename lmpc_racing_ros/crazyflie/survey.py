@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.estimation.landmarks import Landmark
 from lmpc_racing_ros.model.signals import Array
-from lmpc_racing_ros.safety.landmarks import Landmark
 from lmpc_racing_ros.settings.hardware import Poses
 from lmpc_racing_ros.track import Gate, Track
 from lmpc_racing_ros.track.gate import angles_from_rotation, rotation_from_angles

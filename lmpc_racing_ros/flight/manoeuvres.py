@@ -199,7 +199,7 @@ class Landing(Follow):
         return command
 
 
-class PutDown:
+class OpenLoopLanding:
     """Ends a take-off without poses, level and by thrust alone.
 
     Dead reckoning is no use here, since the thrust's true strength is not known yet. But a drone
@@ -233,4 +233,4 @@ class PutDown:
         return self._hover * [share, 1, 1]
 
 
-Manoeuvre = Follow | PutDown
+Manoeuvre = Follow | OpenLoopLanding

@@ -8,25 +8,32 @@ import numpy as np
 
 from lmpc_racing_ros.control.brake import Brake
 from lmpc_racing_ros.control.controller import Output, Situation
-from lmpc_racing_ros.control.filling import with_safe_set
-from lmpc_racing_ros.control.lap_setup import LapSetup
-from lmpc_racing_ros.control.lmpc.controller import Lmpc
-from lmpc_racing_ros.control.registry import LEARNING_CONTROLLER, make_controller
 from lmpc_racing_ros.control.tracking import reference
 from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
 from lmpc_racing_ros.course import SharedCourse
 from lmpc_racing_ros.course.blocking import blockage, needs_planning
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Incident, Kind
-from lmpc_racing_ros.flight.decision import Decision, Phase, Source
 from lmpc_racing_ros.flight.episode import Episode
-from lmpc_racing_ros.flight.manoeuvres import Braking, Follow, Hover, Landing, Manoeuvre, PutDown
+from lmpc_racing_ros.flight.manoeuvres import (
+    Braking,
+    Follow,
+    Hover,
+    Landing,
+    Manoeuvre,
+    OpenLoopLanding,
+)
+from lmpc_racing_ros.flight.registry import LEARNING_CONTROLLER, make_controller
 from lmpc_racing_ros.flight.rollout import Rollout
 from lmpc_racing_ros.flight.take_off import TakeOff
 from lmpc_racing_ros.flight.ways import is_obstructed, way_back, way_from
+from lmpc_racing_ros.lmpc.controller import Lmpc
+from lmpc_racing_ros.lmpc.filling import with_safe_set
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.prediction import CommandHistory, Predictor
 from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, YAW, Array, Command, Estimate
+from lmpc_racing_ros.records.decision import Decision, Phase, Source
+from lmpc_racing_ros.records.setup import LapSetup
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 
@@ -279,7 +286,7 @@ class Pilot:
                 self._land(now)
             else:
                 self._enter(Phase.LANDING, flying.put_down(now))
-        elif self._stop_wanted and not isinstance(flying, Braking | Landing | PutDown):
+        elif self._stop_wanted and not isinstance(flying, Braking | Landing | OpenLoopLanding):
             self._brake(now)
         elif isinstance(flying, Rollout):
             if flying.stopped:
@@ -292,7 +299,7 @@ class Pilot:
             self._after(flying, now)
 
     def _after(self, manoeuvre: Manoeuvre, now: Situation) -> None:
-        if isinstance(manoeuvre, Landing | PutDown):
+        if isinstance(manoeuvre, Landing | OpenLoopLanding):
             self._enter(Phase.LANDED, None)
         elif isinstance(manoeuvre, Braking):
             self._after_braking(now)

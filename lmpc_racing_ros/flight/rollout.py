@@ -10,8 +10,8 @@ from lmpc_racing_ros.course import Course, SharedCourse
 from lmpc_racing_ros.course.arc_length import ArcLengthTracker
 from lmpc_racing_ros.course.space import Space
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.decision import Source
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array, Plan
+from lmpc_racing_ros.records.decision import Source
 
 _PLAN_TIME = 0.15
 """How long a plan is flown without a new one [s]. Its rest is needed to brake along."""

@@ -9,17 +9,16 @@ import numpy as np
 from lmpc_racing_ros.control.controller import Situation
 from lmpc_racing_ros.control.tracking import reference
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.manoeuvres import Follow, PutDown
+from lmpc_racing_ros.flight.manoeuvres import Follow, OpenLoopLanding
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.prediction import CommandHistory
 from lmpc_racing_ros.model.signals import HEIGHT, Array, Estimate
+from lmpc_racing_ros.records.decision import ROCKING_TIME
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 
 HOP_HEIGHT = 0.2
 """Above most of the ground effect, and low enough to be put down from [m]."""
-ROCKING_TIME = 2.6
-"""From lift-off until the rigid body has been measured [s]."""
 
 _CLIMB_SPEED = 0.5
 """[m/s]"""
@@ -74,7 +73,7 @@ class TakeOff(Follow):
         self._seen = -math.inf
         self._response, self._samples = np.zeros(2, dtype=complex), 0
         self._probed = False
-        self._put_down: PutDown | None = None
+        self._put_down: OpenLoopLanding | None = None
         self.fault: Fault | None = None
         """Set when the take-off has failed."""
 
@@ -118,9 +117,11 @@ class TakeOff(Follow):
             command[1:] += _ROCKING_TILT * np.sin(_ROCKING_FREQUENCIES * (probing - _PROBE_TIME))
         return command
 
-    def put_down(self, now: Situation) -> PutDown:
+    def put_down(self, now: Situation) -> OpenLoopLanding:
         """Return what ends a pulse that has shown no lift-off."""
-        self._put_down = self._put_down or PutDown(now, self._settings, self._model, self._sent)
+        self._put_down = self._put_down or OpenLoopLanding(
+            now, self._settings, self._model, self._sent
+        )
         return self._put_down
 
     def _watch_height(self, height: float) -> None:

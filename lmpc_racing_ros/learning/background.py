@@ -6,8 +6,8 @@ from concurrent.futures import Future
 
 from joblib.externals.loky import ProcessPoolExecutor
 
-from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.records.lap import Lap
 
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 """The other process takes one core at most, and leaves the rest to the flight."""

@@ -8,10 +8,10 @@ import numpy as np
 from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.table import Table, read_table
-from lmpc_racing_ros.flight.lap import Lap, Role, Start
 from lmpc_racing_ros.learning.imported import flight_along, with_run_out
 from lmpc_racing_ros.learning.judge import judge_path
 from lmpc_racing_ros.model.signals import POSITION, Array
+from lmpc_racing_ros.records.lap import Lap, Role, Start
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.storage.lap_files import read_lap

@@ -5,8 +5,8 @@ from collections import deque
 
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Incident
-from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.records.decision import Decision, Phase
 from lmpc_racing_ros.storage.fault_file import FlightFault, append_faults
 
 _KEPT = 1000

@@ -8,8 +8,8 @@ from lmpc_racing_ros.control.flatness import STEP, WINDOW, evenly, following, sm
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.course.projection import Projector
 from lmpc_racing_ros.course.run_out import LENGTH
-from lmpc_racing_ros.flight.lap import Lap, Samples
 from lmpc_racing_ros.model.signals import ATTITUDE, POSITION, VELOCITY, Array
+from lmpc_racing_ros.records.lap import Lap, Samples
 from lmpc_racing_ros.settings import Settings
 
 _BRAKING, _SLOWEST_RUN_OUT = 0.8, 0.3

@@ -4,14 +4,14 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 
-from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.estimation.fit_data import FitData
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.lap import Lap, Role
 from lmpc_racing_ros.learning.demonstration import read_demonstration
 from lmpc_racing_ros.learning.judge import judged
 from lmpc_racing_ros.learning.learner import Learner
+from lmpc_racing_ros.records.lap import Lap, Role
+from lmpc_racing_ros.records.setup import LapSetup
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track.places import Places

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.lap import Crossing, Lap, Start, Verdict
 from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array
+from lmpc_racing_ros.records.lap import Crossing, Lap, Start, Verdict
 from lmpc_racing_ros.track.gate import Gate
 from lmpc_racing_ros.track.places import FARTHEST_MOVE, Places, placed
 from lmpc_racing_ros.track.track import Track

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from lmpc_racing_ros.faults import Fault, Incident
-from lmpc_racing_ros.flight.decision import Decision, Phase, Source
-from lmpc_racing_ros.flight.lap import Lap, Samples, Start, Verdict
 from lmpc_racing_ros.learning.fault_log import FaultLog
 from lmpc_racing_ros.learning.rows import Rows
 from lmpc_racing_ros.learning.take_off_check import HopLog
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, Estimate
+from lmpc_racing_ros.records.decision import Decision, Phase, Source
+from lmpc_racing_ros.records.lap import Lap, Samples, Start, Verdict
 from lmpc_racing_ros.track.places import Places, Row
 
 _MEMORY = 2.0

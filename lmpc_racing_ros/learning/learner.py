@@ -4,17 +4,15 @@ import math
 from collections import deque
 from dataclasses import replace
 
-from lmpc_racing_ros.control.lap_setup import LapSetup
-from lmpc_racing_ros.control.margins import Margins
-from lmpc_racing_ros.control.safe_states import SafeStates
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.estimation import identification
 from lmpc_racing_ros.estimation.fit_data import FitData
-from lmpc_racing_ros.flight.lap import Lap, Role, Samples, Start
 from lmpc_racing_ros.learning import pacing, take_off_check
 from lmpc_racing_ros.learning.imported import slowed
-from lmpc_racing_ros.learning.safe_lap import safe_states
+from lmpc_racing_ros.lmpc.safe_lap import safe_states
 from lmpc_racing_ros.model.dynamics import hover_command
+from lmpc_racing_ros.records.lap import Lap, Role, Samples, Start
+from lmpc_racing_ros.records.setup import LapSetup, Margins, SafeStates
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Drone, Model
 

@@ -7,10 +7,10 @@ released by steps, down to what the last lap's errors call for, and grows at onc
 import math
 from dataclasses import dataclass, replace
 
-from lmpc_racing_ros.control.margins import FIRST_MARGINS, Margins
 from lmpc_racing_ros.estimation.identification import Errors
 from lmpc_racing_ros.faults import Kind
-from lmpc_racing_ros.flight.lap import Lap, Role
+from lmpc_racing_ros.records.lap import Lap, Role
+from lmpc_racing_ros.records.setup import FIRST_MARGINS, Margins
 
 _LEAST_MARGIN, _MOST_MARGIN, _MARGIN_PER_ERROR = 0.019, 0.1, 0.5
 """To the walls [m]. Feedback removes about half of an error that builds up over 0.3 s."""

@@ -3,10 +3,9 @@
 import numpy as np
 
 from lmpc_racing_ros.estimation.fit_data import FitData
-from lmpc_racing_ros.flight.decision import Decision, Phase
-from lmpc_racing_ros.flight.take_off import ROCKING_TIME
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import GRAVITY, HEIGHT, Estimate
+from lmpc_racing_ros.records.decision import ROCKING_TIME, Decision, Phase
 from lmpc_racing_ros.settings.drone import Model
 
 _LIFTED = 0.015

@@ -9,14 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from lmpc_racing_ros.control.lap_setup import LapSetup
-from lmpc_racing_ros.control.margins import Margins
-from lmpc_racing_ros.control.safe_states import SafeStates
 from lmpc_racing_ros.faults import Fault, Incident, Kind
-from lmpc_racing_ros.flight.decision import Decision, Phase, Source
-from lmpc_racing_ros.flight.lap import Crossing, Verdict
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import STATE_SIZE, Array, Command, Estimate, Plan, Pose, Solve
+from lmpc_racing_ros.records.decision import Decision, Phase, Source
+from lmpc_racing_ros.records.lap import Crossing, Verdict
+from lmpc_racing_ros.records.setup import LapSetup, Margins, SafeStates
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.storage.format_1 import faults_in
 

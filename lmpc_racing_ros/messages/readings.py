@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from lmpc_racing_ros.estimation.incidents import CAUSES
 from lmpc_racing_ros.messages.decoding import seconds_from
-from lmpc_racing_ros.safety.incidents import CAUSES
 
 _REJECTION_KEYS = {f"rejected: {cause}" for cause in CAUSES.values()}
 """The keys under which the estimator's diagnostics count the poses that it did not use."""

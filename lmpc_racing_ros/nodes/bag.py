@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 from rclpy.qos import DurabilityPolicy
 
-from lmpc_racing_ros.analysis.bag.transforms import TF, transform_of
-from lmpc_racing_ros.analysis.bag.writing import BagWriter, Channel, new_bag_path
+from lmpc_racing_ros.logs.bag.transforms import TF, transform_of
+from lmpc_racing_ros.logs.bag.writing import BagWriter, Channel, new_bag_path
 from lmpc_racing_ros.nodes.runtime import display_topics, topics
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
 from lmpc_racing_ros.settings.schema import Definition

@@ -4,10 +4,8 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ClassVar
 
-from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.faults import INTERRUPTED, STOP_REQUESTED, Fault, fault_text
-from lmpc_racing_ros.flight.decision import Decision
 from lmpc_racing_ros.flight.pilot import Pilot
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.model.signals import Estimate
@@ -15,6 +13,8 @@ from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.following import Follower
 from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.runtime.spare_log import SpareLog
+from lmpc_racing_ros.records.decision import Decision
+from lmpc_racing_ros.records.setup import LapSetup
 from lmpc_racing_ros.settings.schema import Definition
 
 _ROUNDING = 1e-6

@@ -1,11 +1,11 @@
 """The state estimator's node."""
 
+from lmpc_racing_ros.estimation.incidents import CAUSES
+from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
-from lmpc_racing_ros.safety.incidents import CAUSES
-from lmpc_racing_ros.safety.screen import PoseScreen
 
 
 class EstimatorNode(RacingNode):

@@ -5,11 +5,11 @@ import math
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
-from lmpc_racing_ros.crazyflie.backup import BackupWatchdog
 from lmpc_racing_ros.crazyflie.commander import TICK, Commander, Stage
 from lmpc_racing_ros.crazyflie.direct import CflibLink
 from lmpc_racing_ros.crazyflie.link import Link, NoLink
 from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.nodes.hardware.crazyswarm2 import Crazyswarm2Link
 from lmpc_racing_ros.nodes.hardware.incidents import Incidents
@@ -19,7 +19,7 @@ from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.following import Follower
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.runtime.plans import Plans
-from lmpc_racing_ros.safety.screen import PoseScreen
+from lmpc_racing_ros.safety.backup import BackupWatchdog
 from lmpc_racing_ros.settings.hardware import BACKENDS
 
 _REPORT_PERIOD = 0.5

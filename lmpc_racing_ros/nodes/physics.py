@@ -10,11 +10,11 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState
 
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.messages.decoding import seconds_from
 from lmpc_racing_ros.nodes.launching.graph import PLANTS
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
+from lmpc_racing_ros.records.decision import Phase
 from lmpc_racing_ros.settings.schema import Definition
 from lmpc_racing_ros.sim.mocap import Mocap
 from lmpc_racing_ros.sim.physics import SimulatedDrone

@@ -12,8 +12,6 @@ from std_msgs.msg import Int32
 
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.files.writing import write_atomically
-from lmpc_racing_ros.flight.decision import Decision, Phase
-from lmpc_racing_ros.flight.lap import Lap, Start
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.messages import decoding, readings
 from lmpc_racing_ros.nodes.runtime import encoding, topics
@@ -22,6 +20,8 @@ from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, ru
 from lmpc_racing_ros.nodes.runtime.parameter_log import ParameterLog
 from lmpc_racing_ros.nodes.runtime.streams import Streams
 from lmpc_racing_ros.nodes.runtime.timing import Timing
+from lmpc_racing_ros.records.decision import Decision, Phase
+from lmpc_racing_ros.records.lap import Lap, Start
 from lmpc_racing_ros.settings.schema import Definition
 from lmpc_racing_ros.storage.folder import FolderInUseError, RaceFolder
 from lmpc_racing_ros.track import track_text

@@ -7,11 +7,11 @@ it calls no service. So it cannot command a drone, whatever the bag holds and wh
 import time
 from typing import ClassVar
 
-from lmpc_racing_ros.analysis.bag.reading import Entry
-from lmpc_racing_ros.analysis.replay import open_recording
-from lmpc_racing_ros.analysis.replay.laps import read_flight
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.logs.bag.reading import Entry
+from lmpc_racing_ros.logs.replay import open_recording
+from lmpc_racing_ros.logs.replay.laps import read_flight
 from lmpc_racing_ros.nodes.markers.scene import Scene
 from lmpc_racing_ros.nodes.runtime.node import OK, Health, RacingNode, run_node
 from lmpc_racing_ros.settings.schema import Definition

@@ -6,14 +6,14 @@ import time
 from std_msgs.msg import String
 
 from lmpc_racing_ros import msg
+from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.faults import INTERRUPTED, Kind, fault_text
-from lmpc_racing_ros.flight.decision import Decision, Phase
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.following import Follower
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.runtime.plans import Plans
-from lmpc_racing_ros.safety.screen import PoseScreen
+from lmpc_racing_ros.records.decision import Decision, Phase
 from lmpc_racing_ros.safety.watchdog import Watchdog
 
 _CHECK_PERIOD = 0.01

@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from lmpc_racing_ros.control.registry import BUILT_IN, make_controller
 from lmpc_racing_ros.course import Course, SharedCourse, build_course
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.flight.registry import BUILT_IN, make_controller
 from lmpc_racing_ros.learning.demonstration import read_demonstration
 from lmpc_racing_ros.model.dynamics import hover_command
 from lmpc_racing_ros.options.reuse import set_aside_unflown

@@ -3,11 +3,11 @@
 import numpy as np
 
 from lmpc_racing_ros.control.tumble import ENFORCED, TumbleCheck
+from lmpc_racing_ros.estimation.incidents import Incidents
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.decision import Decision
 from lmpc_racing_ros.model.prediction import Predictor
 from lmpc_racing_ros.model.signals import Estimate
-from lmpc_racing_ros.safety.incidents import Incidents
+from lmpc_racing_ros.records.decision import Decision
 from lmpc_racing_ros.settings.drone import Drone
 
 _RAISED = Fault(Kind.TUMBLE_CHECK, "the watchdog raised the thrust for the firmware's tumble check")

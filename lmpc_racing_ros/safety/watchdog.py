@@ -8,15 +8,15 @@ import numpy as np
 from lmpc_racing_ros.control.brake import Brake
 from lmpc_racing_ros.control.controller import Situation
 from lmpc_racing_ros.course import SharedCourse
+from lmpc_racing_ros.estimation.incidents import CAUSES
+from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.decision import Decision, Phase, Source
-from lmpc_racing_ros.flight.manoeuvres import Braking, Landing, Manoeuvre, PutDown
+from lmpc_racing_ros.flight.manoeuvres import Braking, Landing, Manoeuvre, OpenLoopLanding
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.prediction import Predictor
 from lmpc_racing_ros.model.signals import HEIGHT, VELOCITY, Array, Command, Estimate, Plan
+from lmpc_racing_ros.records.decision import Decision, Phase, Source
 from lmpc_racing_ros.safety.fence import breach
-from lmpc_racing_ros.safety.incidents import CAUSES
-from lmpc_racing_ros.safety.screen import PoseScreen
 from lmpc_racing_ros.safety.tumble import TumbleGuard
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
@@ -213,12 +213,14 @@ class Watchdog:
         if last is not None and last.done and not isinstance(last, Braking):
             return None
         if last is None and self.screen.resting:
-            return PutDown(now, settings, model, self._predictor.history)
+            return OpenLoopLanding(now, settings, model, self._predictor.history)
         if last is None and self.phase is Phase.HOP and now.blind:
             # Poses that were undone back to the lift-off have shown nothing of the climb.
             seen = self.screen.estimate
             unseen = seen is None or seen.state[HEIGHT] < self.screen.floor + _UNSEEN_RISE
-            return PutDown(now, settings, model, self._predictor.history if unseen else None)
+            return OpenLoopLanding(
+                now, settings, model, self._predictor.history if unseen else None
+            )
         fast = math.hypot(*now.state[VELOCITY]) > _HOVERING
         if last is None and fast and self.phase not in (Phase.HOP, Phase.LANDING):
             return Braking(now, self._plan, self._brake, settings, model)

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.settings.control import Estimation, Learning, Lmpc, Pid, Race
+from lmpc_racing_ros.settings.control import Estimation, Pid
 from lmpc_racing_ros.settings.drone import Drone, Model
 from lmpc_racing_ros.settings.hardware import Link, Poses
+from lmpc_racing_ros.settings.lmpc import Lmpc
 from lmpc_racing_ros.settings.mpcc import Mpcc
+from lmpc_racing_ros.settings.race import Learning, Race
 from lmpc_racing_ros.settings.safety import Safety
 from lmpc_racing_ros.settings.schema import Definition, Section
 from lmpc_racing_ros.settings.simulation import Simulation

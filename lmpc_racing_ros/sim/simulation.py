@@ -8,12 +8,12 @@ import numpy as np
 
 from lmpc_racing_ros.course import Course, build_course
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.decision import Phase
-from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.dynamics import hover_state
 from lmpc_racing_ros.model.signals import Array, Pose
 from lmpc_racing_ros.racer import Racer
+from lmpc_racing_ros.records.decision import Phase
+from lmpc_racing_ros.records.lap import Lap
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.mocap import Mocap
 from lmpc_racing_ros.sim.physics import SimulatedDrone

@@ -8,7 +8,7 @@ from pathlib import Path
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.files.writing import write_atomically
-from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.records.decision import Phase
 
 FAULT_FILE = "faults.json"
 FORMAT = 1

@@ -17,7 +17,7 @@ from typing import Any
 from lmpc_racing_ros import __version__
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.writing import csv_text, write_atomically
-from lmpc_racing_ros.flight.lap import Lap
+from lmpc_racing_ros.records.lap import Lap
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Drone
 from lmpc_racing_ros.settings.file import read_settings, settings_text

@@ -1,7 +1,7 @@
 """Reads what format 1 and the `Lap` message say only in words: a lap's role and its faults."""
 
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.lap import Role
+from lmpc_racing_ros.records.lap import Role
 
 _ROLES = {"lmpc": Role.LEARNING, "imported": Role.IMPORTED}
 _BEGINNINGS = {

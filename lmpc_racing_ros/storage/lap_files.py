@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Incident, Kind
-from lmpc_racing_ros.flight.lap import Crossing, Lap, Role, Samples, Start, Verdict
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import STATE_NAMES, STATE_SIZE
+from lmpc_racing_ros.records.lap import Crossing, Lap, Role, Samples, Start, Verdict
+from lmpc_racing_ros.records.setup import Margins
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.storage.format_1 import faults_in, role_of
 from lmpc_racing_ros.track.places import Places

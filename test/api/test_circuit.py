@@ -7,8 +7,8 @@ from api_support import BRISK, Loop
 from core_support import TRACK
 
 from lmpc_racing_ros import Racer, RacingError, read_laps, simulate
-from lmpc_racing_ros.flight.lap import Start
 from lmpc_racing_ros.learning.judge import judge_path
+from lmpc_racing_ros.records.lap import Start
 from lmpc_racing_ros.sim import simulation
 from lmpc_racing_ros.track import parse_track
 

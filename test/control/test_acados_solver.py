@@ -14,7 +14,7 @@ from lmpc_racing_ros.control.acados.exchange import Exchange
 from lmpc_racing_ros.control.acados.install import find_acados
 from lmpc_racing_ros.control.acados.problem import Problem
 from lmpc_racing_ros.control.acados.solver import Solver
-from lmpc_racing_ros.control.lmpc.problem import lmpc_problem
+from lmpc_racing_ros.lmpc.problem import lmpc_problem
 
 
 def walk():

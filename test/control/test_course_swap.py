@@ -9,9 +9,9 @@ from core_support import SETTINGS, TRACK, course, racing_setup
 
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.faults import STOP_REQUESTED
-from lmpc_racing_ros.flight.decision import Source
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.learning.judge import judge_path
+from lmpc_racing_ros.records.decision import Source
 from lmpc_racing_ros.sim.plants import make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
 

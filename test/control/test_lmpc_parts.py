@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from lmpc_racing_ros.control import hinge_squares
-from lmpc_racing_ros.control.lmpc.blindness import Blindness
-from lmpc_racing_ros.control.lmpc.controller import Lmpc
-from lmpc_racing_ros.control.lmpc.cost import Cost, gate_weight
-from lmpc_racing_ros.control.lmpc.problem import WEIGHTS
-from lmpc_racing_ros.control.lmpc.safe_set import SafeSet
 from lmpc_racing_ros.control.solid_walls import SolidWalls
 from lmpc_racing_ros.control.walls import RoundWalls
 from lmpc_racing_ros.course.projection import Projector
+from lmpc_racing_ros.lmpc.controller import Lmpc
+from lmpc_racing_ros.lmpc.cost import Cost, gate_weight
+from lmpc_racing_ros.lmpc.dropout_margin import DropoutMargin
+from lmpc_racing_ros.lmpc.problem import WEIGHTS
+from lmpc_racing_ros.lmpc.safe_set import SafeSet
 from lmpc_racing_ros.model.dynamics import command_limits, hover_state
 
 
@@ -90,7 +90,7 @@ def test_a_pause_in_the_best_lap_does_not_hold_a_plan_back():
 
 
 def test_a_gap_in_the_poses_adds_room_that_fades_slowly():
-    blindness = Blindness()
+    blindness = DropoutMargin()
     assert blindness.room(0.0, pose_age=0.05) == 0
     assert blindness.room(1.0, pose_age=0.26) == pytest.approx(0.03)
     assert blindness.room(3.0, pose_age=0.01) == pytest.approx(0.02)

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from core_support import hovering
 
-from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.control.mpcc.controller import Mpcc
 from lmpc_racing_ros.control.mpcc.tunnel import Tunnel, terminal_speeds
 from lmpc_racing_ros.course import SharedCourse, build_course
-from lmpc_racing_ros.course.random import random_track
 from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.records.setup import Margins
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.plants import make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
+from lmpc_racing_ros.studies.random_tracks import random_track
 from lmpc_racing_ros.track import load_track
 
 SETTINGS = Settings().updated({"race.init": "mpcc"})

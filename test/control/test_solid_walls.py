@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lmpc_racing_ros.control.lmpc.patience import Patience
 from lmpc_racing_ros.control.solid_walls import SolidWalls, missed_gate, onward
 from lmpc_racing_ros.course import SharedCourse, build_course
+from lmpc_racing_ros.lmpc.stall_relaxation import StallRelaxation
 from lmpc_racing_ros.track import parse_track
 
 RADIUS, MARGIN, STEP, STAGES = 0.07, 0.02, 1 / 15, 16
@@ -68,7 +68,7 @@ def test_the_centreline_meets_its_walls_and_a_line_through_the_frames_does_not(b
 
 
 def test_margin_is_given_up_only_while_the_plan_is_held_and_never_all_of_it():
-    patience = Patience()
+    patience = StallRelaxation()
 
     def margins(times, speed, length):
         return [
@@ -112,7 +112,7 @@ def test_a_plan_that_turns_back_short_of_a_gate_has_not_passed_it(nearest, misse
 
 
 def test_a_plan_whose_end_was_too_hopeful_keeps_its_margin():
-    patience = Patience()
+    patience = StallRelaxation()
     patience.margin(0.08, 0.0, 1.0, 3.0, True)
     margins = [patience.margin(0.08, t, 1 + t, 2.2 + t, True) for t in np.arange(0.03, 1, 0.03)]
     assert set(margins) == {0.08}

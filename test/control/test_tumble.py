@@ -11,11 +11,11 @@ from tumble_support import DIVE, CheckedDrone, dive_course
 from lmpc_racing_ros.control.mpcc.controller import Mpcc
 from lmpc_racing_ros.control.tumble import ENFORCED, PLANNED, TumbleCheck
 from lmpc_racing_ros.faults import Kind
-from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.attitude import quaternion_from_euler, rotate
 from lmpc_racing_ros.model.signals import ATTITUDE, GRAVITY, THRUST, VELOCITY
+from lmpc_racing_ros.records.decision import Phase
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.sim.physics import nominal_physics
 from lmpc_racing_ros.sim.simulation import Simulation

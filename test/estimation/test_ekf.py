@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from core_support import SETTINGS, pose_of, sent, wobbling_flight
 
-from lmpc_racing_ros.analysis.logs.flight_log import read_flight_log
 from lmpc_racing_ros.estimation.identification import fit
+from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.files.table import read_table
-from lmpc_racing_ros.safety.screen import PoseScreen
+from lmpc_racing_ros.logs.flights.flight_log import read_flight_log
 from lmpc_racing_ros.sim.mocap import Mocap
 from lmpc_racing_ros.sim.physics import nominal_physics
 

@@ -15,10 +15,10 @@ from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 
-from lmpc_racing_ros.analysis.logs.flight_log import read_flight_log
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.crazyflie.thrust import thrust_refusals
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.logs.flights.flight_log import read_flight_log
 from lmpc_racing_ros.settings.sources import gather_settings
 from lmpc_racing_ros.sim.physics import Physics
 from lmpc_racing_ros.sim.simulation import simulate

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from core_support import SETTINGS, TRACK, learned_laps, record_of, wobbling_flight
 
-from lmpc_racing_ros.analysis.stress.races import random_physics
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.estimation.identification import fit
 from lmpc_racing_ros.settings.sources import gather_settings
 from lmpc_racing_ros.sim.physics import Physics
 from lmpc_racing_ros.storage.folder import RaceFolder
+from lmpc_racing_ros.studies.stress.races import random_physics
 
 REAL_LOG = Path(__file__).parents[3] / "shared" / "logs" / "B3_figure8_fast_rep1.csv"
 HEADER = "time,x,y,z,roll,pitch,yaw,thrust_command,roll_command,pitch_command"

@@ -10,17 +10,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lmpc_racing_ros.course import SharedCourse, build_course
-from lmpc_racing_ros.crazyflie.backup import BackupWatchdog
 from lmpc_racing_ros.crazyflie.commander import TICK, Commander, Stage
 from lmpc_racing_ros.crazyflie.health import Health
 from lmpc_racing_ros.crazyflie.link import Feed, NoLink, Supervisor, Telemetry, seed_parameters
 from lmpc_racing_ros.crazyflie.releases import Identity
 from lmpc_racing_ros.crazyflie.thrust import flying_counts, full_thrust, most_thrust
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.faults import Kind
-from lmpc_racing_ros.flight.decision import Decision, Phase, Source
 from lmpc_racing_ros.model.signals import Command, Pose
-from lmpc_racing_ros.safety.screen import PoseScreen
+from lmpc_racing_ros.records.decision import Decision, Phase, Source
+from lmpc_racing_ros.safety.backup import BackupWatchdog
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.hardware import Link
 from lmpc_racing_ros.track import load_track

@@ -17,12 +17,12 @@ from lmpc_racing_ros.crazyflie.connection import FLIGHT_MODES
 from lmpc_racing_ros.crazyflie.frames import SourceFrame, heading
 from lmpc_racing_ros.crazyflie.thrust import thrust_refusals
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.estimation.landmarks import move_warnings
+from lmpc_racing_ros.estimation.object_tracker import ObjectTracker
 from lmpc_racing_ros.files.resources import config_folder
 from lmpc_racing_ros.model.attitude import euler_from_quaternion, lean
 from lmpc_racing_ros.model.signals import Pose
-from lmpc_racing_ros.safety.landmarks import move_warnings
 from lmpc_racing_ros.safety.preflight import PoseChecks
-from lmpc_racing_ros.safety.sightings import Sightings
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.hardware import Poses
 from lmpc_racing_ros.track import load_track
@@ -111,7 +111,7 @@ def test_too_little_thrust_is_refused(changes, detail):
 )
 def test_a_gate_that_has_moved_is_named_in_a_warning(shift, turn, moved):
     course = build_course(load_track("split_s"), Settings().drone.radius)
-    gate, sightings = course.track.gates[2], Sightings(course)
+    gate, sightings = course.track.gates[2], ObjectTracker(course)
     rotation = Rotation.from_matrix(gate.rotation) * Rotation.from_rotvec(turn)
     sightings.observe_gate(3, pose(gate.position + np.array([0, shift, 0]), rotation.as_quat()))
     found = move_warnings(course.places, sightings.places, Poses())

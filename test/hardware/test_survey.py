@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.crazyflie.survey import surveyed_gates, with_gates_moved
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.estimation.landmarks import Landmark, move_warnings
 from lmpc_racing_ros.model.signals import Pose
-from lmpc_racing_ros.safety.landmarks import Landmark, move_warnings
 from lmpc_racing_ros.settings.hardware import Poses
 from lmpc_racing_ros.track import load_track, parse_track, track_text
 from lmpc_racing_ros.track.places import Places

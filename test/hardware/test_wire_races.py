@@ -11,9 +11,9 @@ pytest.importorskip("rclpy", reason="ROS is not installed")
 
 from bench.rig import HALF_RATES, TRACK, Rig
 
-from lmpc_racing_ros.analysis.bag.reading import Bag
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.faults import Kind
+from lmpc_racing_ros.logs.bag.reading import Bag
 from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.storage.folder import read_laps
 from lmpc_racing_ros.track import load_track

@@ -6,9 +6,9 @@ from itertools import groupby
 
 import pytest
 
-from lmpc_racing_ros.analysis.replay import open_recording
 from lmpc_racing_ros.cli.main import main
-from lmpc_racing_ros.flight.lap import Start
+from lmpc_racing_ros.logs.replay import open_recording
+from lmpc_racing_ros.records.lap import Start
 from lmpc_racing_ros.storage.folder import read_laps
 
 from .racing import Session

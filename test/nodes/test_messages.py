@@ -9,19 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 
-from lmpc_racing_ros.control.lap_setup import LapSetup
-from lmpc_racing_ros.control.margins import Margins
-from lmpc_racing_ros.control.safe_states import SafeStates
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Incident, Kind
-from lmpc_racing_ros.flight.decision import Decision, Phase
-from lmpc_racing_ros.flight.lap import Crossing, Lap, Verdict
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.messages.places import Move, move_from
 from lmpc_racing_ros.model.signals import Command, Estimate, Plan, Pose, Solve
 from lmpc_racing_ros.nodes.runtime import encoding
 from lmpc_racing_ros.nodes.runtime.plans import Plans
 from lmpc_racing_ros.nodes.runtime.timing import Timing
+from lmpc_racing_ros.records.decision import Decision, Phase
+from lmpc_racing_ros.records.lap import Crossing, Lap, Verdict
+from lmpc_racing_ros.records.setup import LapSetup, Margins, SafeStates
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track.places import Places, rounded
 

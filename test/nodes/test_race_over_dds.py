@@ -32,7 +32,7 @@ PARAMETERS = """\
 """
 ALL_DIAGNOSTICS = dataclasses.replace(topics.DIAGNOSTICS, name="/diagnostics")
 OWN_CONTROLLER = """\
-from lmpc_racing_ros.control.registry import make_controller
+from lmpc_racing_ros.flight.registry import make_controller
 
 class Borrowed:
     def __init__(self, course, settings):

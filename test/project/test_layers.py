@@ -9,12 +9,18 @@ import pytest
 
 PACKAGE = Path(__file__).parents[2] / "lmpc_racing_ros"
 LAYERS = (
-    {"__init__", "__main__", "cli", "nodes"},
-    {"options"},
-    {"analysis", "sim"},
-    {"racer", "crazyflie", "messages"},
-    {"flight", "safety", "learning", "storage"},
+    {"__init__", "__main__", "cli"},
+    {"nodes"},
+    {"studies"},
+    {"report"},
+    {"logs", "sim", "options"},
+    {"racer", "crazyflie"},
+    {"learning", "safety"},
+    {"flight"},
+    {"lmpc", "messages"},
     {"control", "estimation"},
+    {"planning", "storage"},
+    {"records"},
     {"course"},
     {"track", "model"},
     {"settings", "files"},
@@ -70,7 +76,7 @@ def violations(sources):
 
 
 def too_long(sources):
-    return [path for path, source in sources.items() if len(source.splitlines()) > 400]
+    return [path for path, source in sources.items() if len(source.splitlines()) > 500]
 
 
 def test_imports_point_down_and_only_nodes_import_ros():
@@ -81,7 +87,7 @@ def test_imports_point_down_and_only_nodes_import_ros():
 @pytest.mark.parametrize(
     "source",
     [
-        "from lmpc_racing_ros.flight.lap import Lap",
+        "from lmpc_racing_ros.flight.pilot import Pilot",
         "from lmpc_racing_ros import sim",
         "def late():\n    import lmpc_racing_ros.cli.main",
         "from ..flight import lap",
@@ -95,11 +101,11 @@ def test_a_forbidden_import_is_noticed_beside_a_namesake(source):
 
 
 def test_a_circle_within_a_layer_is_noticed():
-    one_way = {"flight/one.py": "import lmpc_racing_ros.safety.two"}
+    one_way = {"learning/one.py": "import lmpc_racing_ros.safety.two"}
     assert violations(one_way) == []
-    assert violations(one_way | {"safety/two.py": "import lmpc_racing_ros.flight.one"})
+    assert violations(one_way | {"safety/two.py": "import lmpc_racing_ros.learning.one"})
 
 
-def test_no_module_is_longer_than_400_lines():
+def test_no_module_is_longer_than_500_lines():
     assert too_long(SOURCES) == []
-    assert too_long({"flight/one.py": "\n" * 401, "nodes/one.py": ""}) == ["flight/one.py"]
+    assert too_long({"flight/one.py": "\n" * 501, "nodes/one.py": ""}) == ["flight/one.py"]

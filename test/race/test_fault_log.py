@@ -8,9 +8,9 @@ from core_support import SETTINGS, TRACK, course, sent
 
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import STOP_REQUESTED, Kind
-from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.learning.fault_log import FaultLog
 from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.records.decision import Phase
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
 from lmpc_racing_ros.sim.simulation import Simulation, WholeFlight
 from lmpc_racing_ros.storage.fault_file import FAULT_FILE, read_faults

@@ -9,13 +9,13 @@ import pytest
 from core_support import SETTINGS, course, pose_of, racing_setup, sent, shared_course
 
 from lmpc_racing_ros.control.controller import Output
-from lmpc_racing_ros.crazyflie.backup import BackupWatchdog
+from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.decision import Phase, Source
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.dynamics import hover_command
 from lmpc_racing_ros.model.signals import Solve
-from lmpc_racing_ros.safety.screen import PoseScreen
+from lmpc_racing_ros.records.decision import Phase, Source
+from lmpc_racing_ros.safety.backup import BackupWatchdog
 from lmpc_racing_ros.safety.watchdog import Watchdog
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
 from lmpc_racing_ros.sim.simulation import WholeFlight

@@ -1,4 +1,4 @@
-"""Lists the public surface, one fact a line. `names_0_1_0.txt` is that list for release 0.1.0."""
+"""Lists the public surface, one fact a line. Each `names_*.txt` is that list for a release."""
 
 import contextlib
 import inspect
@@ -7,9 +7,14 @@ import re
 
 import lmpc_racing_ros
 from lmpc_racing_ros.cli.main import COMMANDS, main
+from lmpc_racing_ros.faults import Kind
 
 _KEPT_COLUMNS = {"Topics": 2, "Services": 2, "Launch arguments": 2}
 """Beside its name, a topic or a service keeps its type, and a launch argument its file."""
+_RACER_METHODS = (
+    "__init__", "observe", "observe_gate", "observe_pole", "start", "command", "stop", "close",
+    "start_episode", "end_episode",
+)  # fmt: skip
 
 
 def surface(root):
@@ -23,6 +28,9 @@ def _python():
     functions = {name: item for name, item in public.items() if inspect.isfunction(item)}
     for name in ("updated", "values"):
         functions[f"Settings.{name}"] = getattr(lmpc_racing_ros.Settings, name)
+    for name in _RACER_METHODS:
+        functions[f"Racer.{name}"] = getattr(lmpc_racing_ros.Racer, name)
+    yield from (f"python fault {kind.code}" for kind in Kind)
     for name, function in functions.items():
         for place, argument in enumerate(inspect.signature(function).parameters.values()):
             where = "keyword" if argument.kind is argument.KEYWORD_ONLY else place

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lmpc_racing_ros.safety.clock import EARLY, PoseClock
+from lmpc_racing_ros.estimation.clock import EARLY, PoseClock
 from lmpc_racing_ros.settings import Settings
 
 LATENCY, PERIOD = 0.012, 0.005

@@ -10,14 +10,14 @@ from core_support import SETTINGS, course, learned_laps, racing_setup
 from scipy.spatial.transform import Rotation
 
 from lmpc_racing_ros.faults import Kind
-from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.signals import Pose
-from lmpc_racing_ros.sim import hazards
+from lmpc_racing_ros.records.decision import Phase
 from lmpc_racing_ros.sim.cameras import Cameras
-from lmpc_racing_ros.sim.lab import LabFlight
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
 from lmpc_racing_ros.sim.rotors import RotorDrone
+from lmpc_racing_ros.studies import hazards
+from lmpc_racing_ros.studies.lab import LabFlight
 
 RANDOM = np.random.default_rng
 MID_LAP, IN_HOP, IN_TRANSIT = (Phase.LAP, 0.9), (Phase.HOP, 1.5), (Phase.TRANSIT, 0.8)

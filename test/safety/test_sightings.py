@@ -7,10 +7,10 @@ import pytest
 
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.course.blocking import blockage
+from lmpc_racing_ros.estimation.object_tracker import ObjectTracker
 from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.model.attitude import quaternion_from_euler
 from lmpc_racing_ros.model.signals import Pose
-from lmpc_racing_ros.safety.sightings import Sightings
 from lmpc_racing_ros.track import parse_track, track_text
 
 TEXT = """\
@@ -36,14 +36,14 @@ def show(sightings, number, position, yaw, begin=0.0, count=30, roll=0.0):
 
 
 def test_noise_moves_nothing():
-    sightings = Sightings(COURSE)
+    sightings = ObjectTracker(COURSE)
     show(sightings, 2, [1.6, 1.0, 1], 90, count=500)
     assert sightings.places is COURSE.places
 
 
 @pytest.mark.parametrize("number", [1, 4])
 def test_a_frame_that_is_flown_both_ways_moves_as_one(number):
-    sightings = Sightings(COURSE)
+    sightings = ObjectTracker(COURSE)
     show(sightings, number, [0.25, 0.1, 0.4], 10)
     moved = COURSE.moved(sightings.places)
     first, second, _, last = moved.track.gates
@@ -68,7 +68,7 @@ def test_a_frame_that_is_flown_both_ways_moves_as_one(number):
     ids=["swapped", "turned over", "far", "not finite"],
 )
 def test_a_false_pose_never_moves_the_course(number, position, roll):
-    sightings = Sightings(COURSE)
+    sightings = ObjectTracker(COURSE)
     show(sightings, number, np.array(position), 90, count=100, roll=roll)
     assert sightings.places is COURSE.places
     kinds = [incident.fault.kind for incident in sightings.incidents]
@@ -77,14 +77,14 @@ def test_a_false_pose_never_moves_the_course(number, position, roll):
 
 
 def test_a_hidden_gate_near_the_origin_stays_where_it_is():
-    sightings = Sightings(COURSE)
+    sightings = ObjectTracker(COURSE)
     for step in range(50):
         sightings.observe_gate(1, Pose(step / 100, np.zeros(3), np.array([0, 0, 0, 1.0])))
     assert sightings.places is COURSE.places
 
 
 def test_a_gate_that_was_seen_moves_only_once_it_has_settled():
-    sightings = Sightings(COURSE)
+    sightings = ObjectTracker(COURSE)
     show(sightings, 2, [1.6, 1.0, 1], 90)
     show(sightings, 2, [1.7, 1.0, 1], 90, begin=1, count=10)
     assert sightings.places is COURSE.places
@@ -95,7 +95,7 @@ def test_a_gate_that_was_seen_moves_only_once_it_has_settled():
 def test_an_uncertain_object_is_certain_from_its_first_pose():
     track = parse_track(TEXT + "uncertainty: 0.05\nsensor_range: 0.7\n")
     assert track_text(parse_track(track_text(track))) == track_text(track)
-    sightings = Sightings(build_course(track, 0.07))
+    sightings = ObjectTracker(build_course(track, 0.07))
     show(sightings, 2, [1.6, 1.0, 1], 90, count=1)
     sightings.observe_pole(1, 0.0, np.array([1.63, 1.9, 2]))
     assert [row[-1] for row in sightings.places.gates] == [0.05, 0, 0.05, 0.05]
@@ -104,7 +104,7 @@ def test_an_uncertain_object_is_certain_from_its_first_pose():
 
 @pytest.mark.parametrize(("y", "message"), [(-0.2, None), (0.0, "pole 2 blocks gate 1")])
 def test_only_a_pole_that_leaves_no_way_through_blocks_a_gate(y, message):
-    sightings = Sightings(COURSE)
+    sightings = ObjectTracker(COURSE)
     sightings.observe_pole(2, 0.0, np.array([0.3, y, 2]))
     fault = blockage(COURSE.moved(sightings.places))
     assert (fault and fault.message) == message

@@ -5,12 +5,12 @@ import shlex
 
 import pytest
 
-from lmpc_racing_ros.analysis.stress import flights
 from lmpc_racing_ros.cli.main import main
+from lmpc_racing_ros.estimation.crash import CrashWatch
 from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.files.resources import config_folder
-from lmpc_racing_ros.safety.crash import CrashWatch
-from lmpc_racing_ros.sim.hazards import HAZARDS
+from lmpc_racing_ros.studies.hazards import HAZARDS
+from lmpc_racing_ros.studies.stress import flights
 
 QUICK = ["--set", "pid.speed=1", "--set", "pid.rate=50", "--set", "simulation.pose_rate=100"]
 

@@ -13,10 +13,10 @@ from core_support import SETTINGS, TRACK, TRACK_TEXT, course, learned_laps
 
 import lmpc_racing_ros
 from lmpc_racing_ros import gather_settings, load_track, simulate
-from lmpc_racing_ros.analysis.bound import minimum_time
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.signals import Pose
+from lmpc_racing_ros.planning.bound import minimum_time
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
 from lmpc_racing_ros.sim.simulation import Simulation
 from lmpc_racing_ros.storage.folder import RaceFolder

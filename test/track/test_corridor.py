@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from track_geometry import corridor_points, course_of, gaps, gate, layout, pole, random_layout
 
 from lmpc_racing_ros.course import build_course
-from lmpc_racing_ros.course.random import random_track
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.studies.random_tracks import random_track
 from lmpc_racing_ros.track import load_track, track_data
 
 

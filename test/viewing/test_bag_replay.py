@@ -8,10 +8,10 @@ import pytest
 from rosbags.rosbag2.enums import CompressionMode
 from viewing_support import NAME, TRACK, copy_bag, refusal, replayed, stored_laps, without
 
-from lmpc_racing_ros.analysis.replay import open_recording
-from lmpc_racing_ros.analysis.replay.laps import BEGINS_LATE, ENDS_EARLY
-from lmpc_racing_ros.analysis.report.race import load_races
-from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.logs.replay import open_recording
+from lmpc_racing_ros.logs.replay.laps import BEGINS_LATE, ENDS_EARLY
+from lmpc_racing_ros.records.decision import Phase
+from lmpc_racing_ros.report.race import load_races
 from lmpc_racing_ros.track import track_text
 
 

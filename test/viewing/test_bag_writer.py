@@ -8,13 +8,13 @@ import pytest
 import yaml
 from rosbags.rosbag2 import Reader
 
-from lmpc_racing_ros.analysis.bag import writing
-from lmpc_racing_ros.analysis.bag.reading import Bag
-from lmpc_racing_ros.analysis.bag.storage import CUT_SHORT
+from lmpc_racing_ros.logs.bag import writing
+from lmpc_racing_ros.logs.bag.reading import Bag
+from lmpc_racing_ros.logs.bag.storage import CUT_SHORT
 
 COUNTER = """
 import itertools, pathlib, resource, signal, struct, sys
-from lmpc_racing_ros.analysis.bag.writing import BagWriter, Channel
+from lmpc_racing_ros.logs.bag.writing import BagWriter, Channel
 writer = BagWriter(pathlib.Path(sys.argv[1]), [Channel("/count", "std_msgs/msg/Int32")])
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[2]),) * 2)

@@ -11,16 +11,16 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 from viewing_support import NAME, TRACK, flown_laps, refusal, stored_laps
 
-from lmpc_racing_ros.analysis.bound import known_minimum
-from lmpc_racing_ros.analysis.report.document import write_page
-from lmpc_racing_ros.analysis.report.race import load_races
-from lmpc_racing_ros.analysis.report.series import extremes
-from lmpc_racing_ros.analysis.report.trace import trace
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.cli.report import announce_report
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.lap import Samples, Verdict
+from lmpc_racing_ros.planning.bound import known_minimum
+from lmpc_racing_ros.records.lap import Samples, Verdict
+from lmpc_racing_ros.report.document import write_page
+from lmpc_racing_ros.report.race import load_races
+from lmpc_racing_ros.report.series import extremes
+from lmpc_racing_ros.report.trace import trace
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import load_track
 

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from viewing_support import TRACK, flown_laps, without_poses
 
-from lmpc_racing_ros.analysis.report.limits import Cause, limit_of
-from lmpc_racing_ros.analysis.report.mishaps import mishaps_in, other_mishaps
-from lmpc_racing_ros.analysis.report.origin import venue_of
-from lmpc_racing_ros.analysis.report.series import poses_of
-from lmpc_racing_ros.analysis.report.trace import trace
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.decision import Phase
-from lmpc_racing_ros.flight.lap import Start, Verdict
 from lmpc_racing_ros.learning.judge import judged
+from lmpc_racing_ros.records.decision import Phase
+from lmpc_racing_ros.records.lap import Start, Verdict
+from lmpc_racing_ros.report.limits import Cause, limit_of
+from lmpc_racing_ros.report.mishaps import mishaps_in, other_mishaps
+from lmpc_racing_ros.report.origin import venue_of
+from lmpc_racing_ros.report.series import poses_of
+from lmpc_racing_ros.report.trace import trace
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.simulation import simulate
 from lmpc_racing_ros.storage.fault_file import FlightFault

@@ -7,11 +7,11 @@ import shutil
 import pytest
 from viewing_support import NAME, TRACK, flown_laps, without_poses
 
-from lmpc_racing_ros.analysis.report.document import write_page
-from lmpc_racing_ros.analysis.report.race import load_races
 from lmpc_racing_ros.faults import Fault, Incident, Kind
-from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.model.body import Body
+from lmpc_racing_ros.records.decision import Phase
+from lmpc_racing_ros.report.document import write_page
+from lmpc_racing_ros.report.race import load_races
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.simulation import simulate
 from lmpc_racing_ros.storage.fault_file import FlightFault, append_faults

@@ -4,7 +4,6 @@ import numpy as np
 
 from lmpc_racing_ros.control.acados.solver import Solver
 from lmpc_racing_ros.control.controller import Output, Situation
-from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.mpcc.problem import (
     ARC_SIZE,
     HELD_TILT,
@@ -28,6 +27,7 @@ from lmpc_racing_ros.model.signals import (
     Plan,
     Solve,
 )
+from lmpc_racing_ros.records.setup import LapSetup
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.mpcc import Mpcc as MpccSettings
 

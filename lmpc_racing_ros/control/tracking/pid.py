@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from lmpc_racing_ros.control.controller import Output, Situation
-from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.control.tracking import reference
 from lmpc_racing_ros.control.tracking.tracker import Gains, Tracker
 from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.model.signals import GRAVITY, POSITION
+from lmpc_racing_ros.records.setup import LapSetup
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 

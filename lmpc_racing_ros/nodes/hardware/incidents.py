@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Callable
 
+from lmpc_racing_ros.estimation.incidents import CAUSES
 from lmpc_racing_ros.faults import Kind
-from lmpc_racing_ros.flight.decision import Decision
-from lmpc_racing_ros.safety.incidents import CAUSES
+from lmpc_racing_ros.records.decision import Decision
 
 
 class Incidents:

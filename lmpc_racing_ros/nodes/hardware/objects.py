@@ -5,12 +5,12 @@ import math
 from rclpy.duration import Duration
 
 from lmpc_racing_ros.course.blocking import blockage
+from lmpc_racing_ros.estimation.landmarks import move_warnings
+from lmpc_racing_ros.estimation.object_tracker import ObjectTracker
 from lmpc_racing_ros.messages.places import Move
 from lmpc_racing_ros.nodes.hardware.source import Source
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import RacingNode
-from lmpc_racing_ros.safety.landmarks import move_warnings
-from lmpc_racing_ros.safety.sightings import Sightings
 from lmpc_racing_ros.track.places import Places
 
 _PERIOD = 0.025
@@ -20,11 +20,11 @@ _NEEDED = ("controller", "watchdog", "link", "recorder")
 
 
 class Objects:
-    """The race's only `Sightings`, so that no two nodes disagree on the course."""
+    """The race's only `ObjectTracker`, so that no two nodes disagree on the course."""
 
     def __init__(self, node: RacingNode) -> None:
         self._node, self._course = node, node.course.current
-        self._sightings = Sightings(self._course)
+        self._objects = ObjectTracker(self._course)
         self._places, self._incidents = (
             node.publisher(topics.PLACES),
             node.publisher(topics.INCIDENT),
@@ -43,7 +43,7 @@ class Objects:
         """Take the objects' poses if it is time to, and publish what has changed."""
         if now < self._looked_at + _PERIOD:
             return
-        self._looked_at, sightings = now, self._sightings
+        self._looked_at, sightings = now, self._objects
         for name, pose in source.objects(now):
             self._seen.add(name)
             if name in self._gates:
@@ -61,9 +61,9 @@ class Objects:
 
     def refusals(self) -> list[str]:
         """Return what stands too far off or in the way, or else who has yet to learn of it."""
-        self._course = self._course.moved(self._sightings.places)
+        self._course = self._course.moved(self._objects.places)
         blocked = self._course.table(blockage)
-        refusals = self._sightings.refusals() + ([blocked.message] if blocked else [])
+        refusals = self._objects.refusals() + ([blocked.message] if blocked else [])
         if not refusals and (late := self._uninformed()):
             return [f"places: waiting for {late} to hear where the gates stand"]
         return refusals
@@ -88,7 +88,7 @@ class Objects:
 
     def _warn(self) -> None:
         written, settings = self._course.written.places, self._node.settings.poses
-        warnings = move_warnings(written, self._sightings.places, settings)
+        warnings = move_warnings(written, self._objects.places, settings)
         for warning in warnings:
             if warning not in self._warnings:
                 self._node.get_logger().warning(warning)

@@ -6,9 +6,9 @@ import math
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from lmpc_racing_ros.analysis.appearance import gate_numbers
 from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.nodes.markers.shapes import label, line, shaded, shape
+from lmpc_racing_ros.report.appearance import gate_numbers
 from lmpc_racing_ros.track import Gate
 
 _FRAME, _DIRECTION = (0.8, 0.82, 0.86, 1.0), (0.3, 0.85, 0.45, 1.0)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker
 
-from lmpc_racing_ros.analysis.appearance import speed_colours
 from lmpc_racing_ros.course import Course
-from lmpc_racing_ros.flight.lap import Verdict
 from lmpc_racing_ros.model.signals import ATTITUDE, POSITION, VELOCITY, Array, Plan
 from lmpc_racing_ros.nodes.markers.shapes import WHITE, label, line, shaded, shape
+from lmpc_racing_ros.records.lap import Verdict
+from lmpc_racing_ros.report.appearance import speed_colours
 
 _HORIZON, _LOCAL, _SHIFTED = (0.2, 0.95, 0.95, 1.0), (0.4, 1.0, 0.4, 1.0), (1.0, 0.95, 0.5, 0.8)
 _GOOD, _BAD = (0.4, 1.0, 0.5, 1.0), (1.0, 0.35, 0.3, 1.0)

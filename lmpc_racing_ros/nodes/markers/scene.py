@@ -7,8 +7,6 @@ import numpy as np
 from visualization_msgs.msg import MarkerArray
 
 from lmpc_racing_ros.course import Course
-from lmpc_racing_ros.flight.decision import Decision
-from lmpc_racing_ros.flight.lap import Lap, Verdict
 from lmpc_racing_ros.learning.lap_log import LapLog
 from lmpc_racing_ros.model.signals import Array, Estimate, Plan
 from lmpc_racing_ros.nodes.markers import flight, navigation
@@ -17,6 +15,8 @@ from lmpc_racing_ros.nodes.markers.shapes import drawing
 from lmpc_racing_ros.nodes.runtime import display_topics as topics
 from lmpc_racing_ros.nodes.runtime.node import RacingNode
 from lmpc_racing_ros.nodes.runtime.topics import Topic
+from lmpc_racing_ros.records.decision import Decision
+from lmpc_racing_ros.records.lap import Lap, Verdict
 
 try:
     from tf2_msgs.msg import TFMessage

@@ -14,16 +14,15 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import Header
 
 from lmpc_racing_ros import msg, srv
-from lmpc_racing_ros.control.lap_setup import LapSetup
-from lmpc_racing_ros.control.margins import Margins
 from lmpc_racing_ros.faults import Incident, fault_text
-from lmpc_racing_ros.flight.decision import Decision
-from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.messages.decoding import LAST_LAP
 from lmpc_racing_ros.messages.places import Move, named_values
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import Array, Estimate, Plan, Pose
 from lmpc_racing_ros.nodes.runtime.topics import WORLD_FRAME
+from lmpc_racing_ros.records.decision import Decision
+from lmpc_racing_ros.records.lap import Lap
+from lmpc_racing_ros.records.setup import LapSetup, Margins
 from lmpc_racing_ros.settings.drone import Model
 
 

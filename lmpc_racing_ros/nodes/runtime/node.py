@@ -23,12 +23,12 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
 from lmpc_racing_ros.errors import InputError, RacingError
-from lmpc_racing_ros.flight.decision import Phase
+from lmpc_racing_ros.estimation.clock import EARLY
 from lmpc_racing_ros.nodes.launching.graph import PARENT_VARIABLE
 from lmpc_racing_ros.nodes.runtime import encoding, shortcut, topics
 from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 from lmpc_racing_ros.nodes.runtime.teardown import leave_graph
-from lmpc_racing_ros.safety.clock import EARLY
+from lmpc_racing_ros.records.decision import Phase
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.parameters import OWN_PARAMETERS, is_of_ros, parameter_text
 from lmpc_racing_ros.settings.schema import Definition

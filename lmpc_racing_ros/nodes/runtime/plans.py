@@ -3,9 +3,9 @@
 from collections import deque
 from typing import Any
 
-from lmpc_racing_ros.flight.decision import Decision
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.nodes.runtime.inbox import Inbox
+from lmpc_racing_ros.records.decision import Decision
 
 _ROUNDING = 1e-6
 """A stamp in whole nanoseconds may differ this much [s] from the time that it stands for."""

@@ -3,15 +3,15 @@
 import time
 from collections.abc import Iterable
 
-from lmpc_racing_ros.control.lap_setup import LapSetup
 from lmpc_racing_ros.course import SharedCourse
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.faults import Incident
-from lmpc_racing_ros.flight.decision import Decision
-from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.messages.places import Move
 from lmpc_racing_ros.model.signals import Estimate
 from lmpc_racing_ros.nodes.runtime.streams import Streams
+from lmpc_racing_ros.records.decision import Decision
+from lmpc_racing_ros.records.lap import Lap
+from lmpc_racing_ros.records.setup import LapSetup
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import FolderInUseError, RaceFolder
 

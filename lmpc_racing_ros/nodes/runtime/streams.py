@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Iterable
 
 from lmpc_racing_ros.faults import NODES_ENDED, Incident
-from lmpc_racing_ros.flight.decision import Decision, Phase
-from lmpc_racing_ros.flight.lap import Lap
 from lmpc_racing_ros.learning.lap_log import LapLog
 from lmpc_racing_ros.messages.places import Move
 from lmpc_racing_ros.model.signals import Estimate
+from lmpc_racing_ros.records.decision import Decision, Phase
+from lmpc_racing_ros.records.lap import Lap
 from lmpc_racing_ros.track.places import Places
 
 

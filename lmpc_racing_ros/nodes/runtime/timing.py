@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lmpc_racing_ros.flight.decision import Phase, Source
 from lmpc_racing_ros.messages.decoding import decision_from, seconds_from
+from lmpc_racing_ros.records.decision import Phase, Source
 
 FORMAT = 1
 """Of `timing.json`."""

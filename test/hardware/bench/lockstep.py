@@ -8,10 +8,10 @@ import time
 from rcl_interfaces.srv import GetParameters
 from rosgraph_msgs.msg import Clock
 
-from lmpc_racing_ros.flight.decision import Phase
 from lmpc_racing_ros.messages.decoding import seconds_from
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.inbox import Inbox, Unattended
+from lmpc_racing_ros.records.decision import Phase
 
 PATIENCE = 240.0
 """Seconds on the wall clock after which a node counts as hung. It allows for a compilation."""

@@ -1,1 +1,0 @@
-"""Reports, replays, bounds, benchmarks and studies."""

@@ -1,6 +1,0 @@
-"""Rebuilds the laps in a bag, and runs the estimator and the controller on it again."""
-
-from lmpc_racing_ros.analysis.replay.laps import rebuild_laps
-from lmpc_racing_ros.analysis.replay.recording import Recording, open_recording
-
-__all__ = ["Recording", "open_recording", "rebuild_laps"]

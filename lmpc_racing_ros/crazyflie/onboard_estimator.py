@@ -1,0 +1,94 @@
+"""Looks after the drone's own estimator: feeds it, seeds it at each start, and checks it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lmpc_racing_ros.crazyflie.frames import heading
+from lmpc_racing_ros.crazyflie.link import Feed, Link
+from lmpc_racing_ros.crazyflie.onboard import OnboardAttitude
+from lmpc_racing_ros.crazyflie.releases import Firmware
+from lmpc_racing_ros.model.signals import Pose
+
+_SETTLING_TIME = 0.4
+"""From a seed to the reports that count [s]: five parameters by radio, and then some poses."""
+_RESEED_PERIOD = 1.5
+"""A seed that has not helped after this long [s] may have been lost, and is sent again."""
+_REPORT_TIMEOUT = 1.5
+"""With no attitude for this long [s], even at 1 Hz, the drone does not report one."""
+
+
+class OnboardEstimator:
+    """Give it the poses that passed the screen, and no others."""
+
+    def __init__(self, link: Link) -> None:
+        """Start with no pose."""
+        self._link, self.attitude = link, OnboardAttitude()
+        self._pose: Pose | None = None
+        self._seeded = self._reported = -math.inf
+
+    def observe(self, pose: Pose, now: float, firmware: Firmware) -> None:
+        """Pass a pose on, without its attitude if the firmware may mishandle that."""
+        self._pose = pose
+        self.attitude.observe(pose.quaternion, now)
+        if not firmware.takes_attitude(heading(pose.quaternion)):
+            pose = replace(pose, quaternion=np.full(4, math.nan))
+        self._link.forward(pose)
+
+    def listen(self, now: float) -> None:
+        """Compare the drone's latest report, if one has come."""
+        if (quaternion := self._link.attitude()) is not None:
+            self._reported = now
+            self.attitude.hear(quaternion, now, self._link.feed() is not Feed.NONE)
+
+    def seed(self, now: float) -> None:
+        """Restart the estimator. On the floor it drifts to the yaw that it was last seeded with."""
+        self._seeded = now
+        if self._pose is not None:
+            self._link.seed(self._pose)
+
+    def settle(self, now: float) -> bool:
+        """Return whether the estimate is right since the seed, and seed again if it stays wrong."""
+        if now - self._reported > _REPORT_TIMEOUT:
+            return now - self._seeded > _SETTLING_TIME
+        if self.attitude.compared > self._seeded + _SETTLING_TIME and not self.attitude.error:
+            return True
+        if now - self._seeded > _RESEED_PERIOD:
+            self.seed(now)
+        return False
+
+    def refusals(self, firmware: Firmware) -> list[str]:
+        """Return why the poses that the drone hears from elsewhere would upset its estimator."""
+        if firmware.repaired or not self._may_diverge(firmware):
+            return []
+        return [
+            f"onboard attitude: firmware {firmware.link.firmware} diverges on full poses at this "
+            "heading; start crazyswarm2 with crazyswarm2.launch.py, or turn the drone to face +x"
+        ]
+
+    def _may_diverge(self, firmware: Firmware) -> bool:
+        """Return whether the drone hears attitudes that `observe` would have kept from it."""
+        if self._link.feed() is not Feed.UNSCREENED or self._pose is None:
+            return False
+        return not firmware.takes_attitude(heading(self._pose.quaternion))
+
+    def warnings(self, now: float, firmware: Firmware) -> list[str]:
+        """Return which of the safeguards this set-up goes without."""
+        warnings = []
+        if self._link.feed() is Feed.UNSCREENED:
+            warnings.append(
+                "crazyswarm2 sends the drone unscreened poses, and one flipped frame can upset "
+                "it: start crazyswarm2 with crazyswarm2.launch.py"
+            )
+        if self._may_diverge(firmware):
+            warnings.append(
+                "at this heading those poses crash firmware before 2025.09.1: turn the drone to "
+                "face +x unless you know that its release is later"
+            )
+        if now - self._reported > _REPORT_TIMEOUT:
+            warnings.append(
+                "the drone does not report its own attitude, so that is not checked: log the "
+                "default topic pose in crazyflies.yaml"
+            )
+        return warnings

@@ -1,0 +1,1 @@
+"""Bags, their replay, and the flights that other programs logged."""

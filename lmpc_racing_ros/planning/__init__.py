@@ -1,0 +1,1 @@
+"""Laps that are planned from the model, and not flown."""

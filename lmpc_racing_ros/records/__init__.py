@@ -1,0 +1,1 @@
+"""What the parts of a race hand to each other, and what is stored."""

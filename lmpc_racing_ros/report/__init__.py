@@ -1,0 +1,1 @@
+"""A race as one HTML page that opens offline, and as figures for a paper."""

@@ -1,0 +1,51 @@
+"""Settings of the learning controller."""
+
+from dataclasses import dataclass
+
+from lmpc_racing_ros.settings.schema import Section, setting
+
+
+@dataclass(frozen=True)
+class Lmpc(Section):
+    """The learning controller. Costs are in seconds, so a weight is the time it is worth."""
+
+    horizon: int = setting(16, "N, the number of steps planned. A change recompiles.", "", 3, 40)
+    # 18 makes 32 states, which fill BLASFEO's blocks. The paper's 20 solve a third slower.
+    neighbours: int = setting(
+        18, "K, the size of the local safe set. A change recompiles.", "", 4, 60
+    )
+    neighbour_span: float = setting(
+        0.2, "How much of a stored lap the neighbours are spread over.", "s", 0.02, 2
+    )
+    discretisation_rate: float = setting(15.0, "f_d, planned steps per second.", "Hz", 10, 60)
+    rate: float = setting(30.0, "Control rate.", "Hz", 10, 100, from_paper=True)
+    sqp_iterations: int = setting(1, "Most SQP iterations. A change recompiles.", "", 1, 100)
+    qp_iterations: int = setting(
+        20, "Most QP iterations. A change recompiles.", "", 5, 200, from_paper=True
+    )
+    corridor: str = setting(
+        "free",
+        "Stay in all the free room, in the paper's round tube, or nowhere (for simulation only).",
+        choices=("free", "round", "off"),
+    )
+    adaptive_cost: bool = setting(True, "Penalise lateral deviation near gates.", from_paper=True)
+    shifted_safe_set: bool = setting(
+        True, "Add a copy of the local safe set across the centreline.", from_paper=True
+    )
+    gate_radius: float = setting(0.08, "R_c at a gate.", "m", 0.01, 2)
+    widest_radius: float = setting(0.5, "R_c between gates.", "m", 0.05, 5)
+    time_weight: float = setting(1.0, "c, the cost of a second.", "", 0, 10)
+    lateral_weight: float = setting(
+        0.01, "Peak of gamma, on the squared deviation over R_c.", "", 0, 100
+    )
+    lateral_reach: float = setting(0.35, "How far from a gate gamma has halved.", "m", 0.05, 5)
+    shift_weight: float = setting(1.0, "Extra cost-to-go of a shifted state.", "s/m^2", 0, 1000)
+    input_weight: float = setting(
+        0.005, "R, on tilt [rad] and on thrust over weight.", "", 1e-4, 10
+    )
+    thrust_smoothness: float = setting(
+        0.1, "On thrust commanded minus thrust, over weight.", "", 0, 100
+    )
+    damping: float = setting(1.0, "On tilt that differs from the last plan's.", "1/rad^2", 0, 100)
+    terminal_weight: float = setting(200.0, "On missing the terminal set.", "s/m^2", 1, 1e5)
+    corridor_weight: float = setting(400.0, "On leaving the corridor.", "s/m^2", 1, 1e6)

@@ -1,0 +1,175 @@
+"""Section VI-C of the paper: f_d and K, then the cost and the safe set."""
+
+import math
+
+import numpy as np
+
+from lmpc_racing_ros.studies.reproduce import paper
+from lmpc_racing_ros.studies.reproduce.plan import VARIANTS
+from lmpc_racing_ros.studies.reproduce.section import Finding, Results, Section, clean_times
+from lmpc_racing_ros.studies.reproduce.trial import LapResult
+
+_NOTABLE = 0.05
+"""A smaller relative change is not counted as an effect."""
+_LITTLE_IMPROVEMENT, _CLEAR_LEAD = 0.1, 0.01
+"""Shares of a lap time: a smaller gain counts as little, and a smaller lead as a tie."""
+_SOURCES = {"paper": "paper", "round": "ours", "off": "ours, no corridor"}
+"""The label of the paper's rows, and of ours by their corridor."""
+
+
+def hyperparameters(results: Results) -> Section:
+    """The study of f_d and K. The paper shows it as a figure, with no numbers."""
+    rows = [
+        [
+            "f_d [Hz]",
+            "K",
+            "Lap",
+            "Time [s]",
+            "Speed [m/s]",
+            "Offset [cm]",
+            "Gates",
+            "First failed lap",
+        ]
+    ]
+    finished = {cell: [lap for lap in laps if lap.time] for cell, [laps] in results.items()}
+    for cell, laps in finished.items():
+        last = laps[-1]
+        failed = next((str(n) for n, lap in enumerate(results[cell][0]) if lap.failure), "none")
+        numbers = [f"{last.time:.2f}", f"{last.speed:.2f}", f"{100 * last.offset:.1f}"]
+        rows.append([*map(str, cell), str(len(laps) - 1), *numbers, f"{last.gates}/7", failed])
+    common = min(map(len, finished.values())) - 1
+
+    def effect(quantity: str, axis: int) -> float:
+        """The relative change from the largest f_d to the smallest, or the smallest K up."""
+        levels = sorted({cell[axis] for cell in finished}, reverse=axis == 0)
+        before, after = (
+            np.mean(
+                [getattr(laps[common], quantity) for c, laps in finished.items() if c[axis] == at]
+            )
+            for at in (levels[0], levels[-1])
+        )
+        return float(after / before - 1)
+
+    by_rate, by_count = effect("speed", 0), effect("speed", 1)
+    findings = [
+        Finding(
+            "a smaller f_d gives more speed",
+            by_rate > _NOTABLE,
+            f"the mean speed on lap {common} changes by {by_rate:+.0%}",
+        ),
+        Finding(
+            "K matters less for speed",
+            abs(by_count) < abs(by_rate),
+            f"a larger K changes it by {by_count:+.0%}",
+        ),
+    ]
+    for axis, cause in enumerate(("a smaller f_d", "a larger K")):
+        change = effect("offset", axis)
+        findings.append(
+            Finding(
+                f"{cause} cuts more corners",
+                change > _NOTABLE,
+                f"the mean offset from the centreline changes by {change:+.0%}",
+            )
+        )
+    note = (
+        "Each row is the last lap that reached the finish, flown by the original LMPC with N = 8 "
+        "and no corridor. Unlike a normal race, this study learns from every lap that reaches the "
+        "finish, also one that misses or touches gates. Only f_d and K differ between rows: the "
+        "neighbours always cover the same stretch of a stored lap, and K sets how dense they are. "
+        "The speed and the offset from the centreline are means over the lap."
+    )
+    return Section("Discretisation rate and safe set size", note, rows, findings)
+
+
+def ablation(results: Results) -> Section:
+    """Table II, with the corridor as in the paper, and once more without it."""
+    races = {cell: laps for cell, [laps] in results.items()}
+    corridors = list(dict.fromkeys(corridor for corridor, _ in races))
+    rows = [["Source", "Lap", *VARIANTS]]
+    longest = max(map(len, races.values()))
+    for source in ("paper", *corridors):
+        for number in range(11 if source == "paper" else longest):
+            if source == "paper":
+                cells = [_published(name, number) for name in VARIANTS]
+            else:
+                cells = [_flown(races[source, name], number) for name in VARIANTS]
+            if any(cells):
+                rows.append([_SOURCES[source], str(number), *cells])
+    findings = [
+        finding
+        for corridor in corridors
+        for finding in _findings({name: races[corridor, name] for name in VARIANTS}, corridor)
+    ]
+    note = (
+        "Each cell gives a lap's time [s] on the Split-S, and how many gates it passed. A race "
+        "ends with its first failed lap."
+    )
+    return Section("Cost and safe set (the paper's table II)", note, rows, findings)
+
+
+def _published(name: str, number: int) -> str:
+    lap = paper.ABLATION[name].get(number)
+    return f"{lap[0]:.2f}, {lap[1]}/7" if lap else ""
+
+
+def _flown(laps: list[LapResult], number: int) -> str:
+    if number >= len(laps):
+        return ""
+    lap = laps[number]
+    time = f"{lap.time:.2f}" if lap.time else "no time"
+    result = f"{time}, {lap.gates}/7"
+    return f"{result}, {lap.failure}" if lap.failure else result
+
+
+def _runner_up(times: dict[str, float], name: str) -> float:
+    return min(time for other, time in times.items() if other != name)
+
+
+def _wins(times: dict[str, float], name: str) -> bool:
+    return times[name] < (1 - _CLEAR_LEAD) * _runner_up(times, name)
+
+
+def _against(times: dict[str, float], name: str) -> str:
+    return f"{times[name]:.2f} s, and the best other variant takes {_runner_up(times, name):.2f} s"
+
+
+def _findings(races: dict[str, list[LapResult]], corridor: str) -> list[Finding]:
+    timed, lateral, both, full = VARIANTS
+    times = {name: clean_times(laps) or [math.inf] for name, laps in races.items()}
+    best = {name: min(values) for name, values in times.items()}
+    failed = {
+        name: next((number for number, lap in enumerate(laps) if lap.failure), math.inf)
+        for name, laps in races.items()
+    }
+    early = min(2, *(len(laps) - 1 for laps in races.values()))
+    early_times = {name: laps[early].time or math.inf for name, laps in races.items()}
+    gain = 1 - best[lateral] / times[lateral][0]
+
+    def fate(name: str) -> str:
+        return f"{name}: " + (
+            "no lap fails" if failed[name] == math.inf else f"lap {failed[name]} fails"
+        )
+
+    where = "" if corridor == "round" else "without the corridor, "
+    claims = [
+        (
+            "the time cost alone gains time fastest",
+            _wins(early_times, timed),
+            f"lap {early} takes {_against(early_times, timed)}",
+        ),
+        ("the time cost alone soon fails", failed[timed] < math.inf, fate(timed)),
+        (
+            "the lateral cost alone gains little",
+            gain < _LITTLE_IMPROVEMENT,
+            f"it lowers the lap time by {gain:.0%}",
+        ),
+        ("both costs fail too, but later", failed[timed] < failed[both] < math.inf, fate(both)),
+        ("with the shifted set no lap fails", failed[full] == math.inf, fate(full)),
+        (
+            "the shifted set gives the shortest clean lap",
+            _wins(best, full),
+            f"its best lap takes {_against(best, full)}",
+        ),
+    ]
+    return [Finding(where + claim, holds, evidence) for claim, holds, evidence in claims]
