@@ -17,12 +17,31 @@ from lmpc_racing_ros.settings.sources import built_in, gather_settings
 from lmpc_racing_ros.storage.folder import RaceFolder, new_race_path
 from lmpc_racing_ros.track import Track
 
+_SHORTCUTS = {
+    "init": "race.init",
+    "controller": "race.controller",
+    "mu": "mpcc.mu",
+    "demonstration": "race.demonstration",
+    "continuous": "race.continuous",
+    "speed_max": "race.speed_max",
+    "hold": "race.hold",
+}
+"""The options that stand for one setting each, and override `--set`."""
+
 
 def count(text: str) -> int:
     """Read an option that is a whole number, zero or more."""
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"must be a whole number, 0 or more, not {text!r}")
     return int(text)
+
+
+def _speed(text: str) -> float:
+    """Read a speed cap [m/s], where `none` is the setting's zero."""
+    try:
+        return 0.0 if text.lower() in ("none", "off") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a speed in m/s, or none, not {text!r}") from None
 
 
 def add_settings_options(parser: argparse.ArgumentParser) -> None:
@@ -62,11 +81,27 @@ def add_race_options(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="fly laps without stopping, timed from the last gate to the last gate",
     )
+    parser.add_argument(
+        "--speed-max",
+        type=_speed,
+        metavar="M_PER_S",
+        help="cap the speed in every phase of a flight; none lifts a resumed race's cap",
+    )
+    parser.add_argument(
+        "--hold",
+        action=argparse.BooleanOptionalAction,
+        help="fly the best lap's pace and gain no more; --no-hold lets a resumed race gain again",
+    )
     parser.add_argument("--seed", type=count, default=0, help="of the simulated noise (default 0)")
     parser.add_argument(
         "--init",
         metavar="CONTROLLER",
         help="who flies the demonstration: pid, mpcc or package.module:Class",
+    )
+    parser.add_argument(
+        "--controller",
+        metavar="CONTROLLER",
+        help="who flies the later laps: lmpc (default), pid, mpcc or package.module:Class",
     )
     parser.add_argument("--mu", type=float, help="MPCC++'s reward for progress")
     parser.add_argument(
@@ -80,13 +115,7 @@ def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -
     settings = gather_settings(
         arguments.preset, arguments.drone, arguments.settings, arguments.set, base
     )
-    shortcuts = {
-        "race.init": "init",
-        "mpcc.mu": "mu",
-        "race.demonstration": "demonstration",
-        "race.continuous": "continuous",
-    }
-    given = {name: getattr(arguments, option, None) for name, option in shortcuts.items()}
+    given = {name: getattr(arguments, option, None) for option, name in _SHORTCUTS.items()}
     return settings.updated({name: value for name, value in given.items() if value is not None})
 
 
@@ -118,9 +147,9 @@ def race_from(arguments: argparse.Namespace) -> tuple[Course, Settings]:
             argparse.Namespace(**{**vars(arguments), "track": arguments.track or "split_s"})
         )
     course = build_course(track, settings.drone.radius, settings.race.continuous)
-    if settings.race.init not in BUILT_IN:
+    for name in sorted({settings.race.init, settings.race.controller} - set(BUILT_IN)):
         # Built now, so that a class that fails is refused before a folder is made.
-        make_controller(settings.race.init, SharedCourse(course), settings)
+        make_controller(name, SharedCourse(course), settings)
     if settings.race.demonstration and not earlier:
         # Read now, so that a bad file is refused before a folder is made or a node starts.
         read_demonstration(course, settings)
