@@ -10,16 +10,30 @@ from numpy.typing import ArrayLike
 from lmpc_racing_ros.model.attitude import wrap
 from lmpc_racing_ros.model.signals import GRAVITY, Array
 from lmpc_racing_ros.settings.drone import Drone, Model
+from lmpc_racing_ros.sim.mocap import PERFECT_OPTICS, Optics
 
 _TICK = 0.0025
 """The longest step of the integration [s], far shorter than the default lags."""
-_YAW_POLE = 4.0
+YAW_POLE = 4.0
 """Of the heading's loop [1/s]. The heading is only held, so its exact value matters little."""
 _GUST_TIME = 2.0
 """A gust dies away over this time [s], so the wind changes within a lap."""
-_FULL_BATTERY, _EMPTY_BATTERY, _FLIGHT_TIME = 4.1, 3.6, 420.0
-"""The voltage falls from the first to the second [V] in a Crazyflie's seven minutes of flight [s].
-It stays above the level at which the link lands."""
+_WOBBLE_TIME = 0.15
+"""The attitude loop's own error dies away over this time [s], about that loop's time constant."""
+_TURBULENCE_TIME = 0.3
+"""A push of the drone's own wake dies away over this time [s]."""
+_RADIO_PERIOD = 0.02
+"""After a lost packet, the drone keeps its last command for this long [s]."""
+_GROUND_HEIGHT = 0.06
+"""The lift that the floor adds fades over this height [m], a little over a rotor's diameter."""
+_FULL_BATTERY = 4.1
+"""The voltage at the first take-off [V]."""
+_EMPTY_BATTERY = 3.6
+"""The voltage at the end [V]. It stays above the level at which the link lands."""
+_FLIGHT_TIME = 420.0
+"""A Crazyflie's battery lasts this long [s]."""
+_FRESH_TIME = 25.0
+"""The surplus of a freshly charged battery fades over this time in the air [s]."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +60,16 @@ class Physics:
     wind: tuple[float, float, float] = (0.15, -0.1, 0.0)
     gusts: float = 0.08
     """Standard deviation of the wind about its mean [m/s]."""
+    early_sag: float = 0.0
+    """Share of the thrust that a fresh battery loses within its first minute, on top of `sag`."""
+    wobble: float = 0.0
+    """Standard deviation of a random error in the tilt that the attitude loop aims at [rad]."""
+    turbulence: tuple[float, float] = (0.0, 0.0)
+    """Standard deviation of a random acceleration, level and vertical [m/s^2]."""
+    ground_effect: float = 0.0
+    """Share of the thrust that is gained on the floor."""
+    lost_packets: float = 0.0
+    """Share of the commands that never arrive."""
 
 
 def nominal_physics(model: Model) -> Physics:
@@ -73,13 +97,18 @@ class SimulatedDrone:
     _attitude: list[float]
     _sent: tuple[float, float, float, float]
 
-    def __init__(self, drone: Drone, physics: Physics, seed: int = 0) -> None:
-        """Stand on the floor at the origin. `seed` decides the jitter and the gusts."""
+    def __init__(
+        self, drone: Drone, physics: Physics, seed: int = 0, optics: Optics = PERFECT_OPTICS
+    ) -> None:
+        """Stand on the floor at the origin. `seed` decides all that is random."""
         self.physics = physics
+        self.optics = optics
+        """Of the cameras that watch this drone."""
         self._drone, self._mass = drone, drone.mass * physics.mass_ratio
         self._random = np.random.default_rng([seed, 1])
         self._wind = list(physics.wind)
-        self._time = self._flown = 0.0
+        self._wobble, self._turbulence = [0.0, 0.0], [0.0, 0.0, 0.0]
+        self._time = self._flown = self._deaf_until = 0.0
         self.place_on_floor(np.zeros(3))
 
     @property
@@ -93,7 +122,14 @@ class SimulatedDrone:
 
     @property
     def _thrust_gain(self) -> float:
-        return self.physics.thrust_gain * (1 - self.physics.sag * self._used)
+        physics = self.physics
+        early = physics.early_sag * _share(self._flown, _FRESH_TIME)
+        return physics.thrust_gain * (1 - physics.sag * self._used - early)
+
+    def _lift(self, ground_effect: float) -> float:
+        """Return the acceleration along the body's z axis [m/s^2]."""
+        gain = 1 + ground_effect * math.exp(-self._position[2] / _GROUND_HEIGHT)
+        return gain * self._thrust / self._mass
 
     def place_on_floor(self, position: ArrayLike, yaw: float = 0.0) -> None:
         """Stand on the floor below `position`, with the motors off."""
@@ -112,15 +148,9 @@ class SimulatedDrone:
         limit, physics = self._drone.tilt_max, self.physics
         roll, pitch = min(max(roll, -limit), limit), min(max(pitch, -limit), limit)
         sent = (min(max(thrust, 0.0), self._drone.thrust_max), roll, pitch, yaw)
-        if sent != self._sent:
-            self._sent = sent
-            delay = physics.delay + physics.jitter * self._random.standard_normal()
-            self._in_flight.append((self._time + delay, sent))
-        if physics.gusts:
-            spread = physics.gusts * math.sqrt(2 * dt / _GUST_TIME)
-            for axis in (0, 1):
-                kick = spread * self._random.standard_normal()
-                self._wind[axis] += dt / _GUST_TIME * (physics.wind[axis] - self._wind[axis]) + kick
+        if sent != self._sent and self._time >= self._deaf_until:
+            self._transmit(sent)
+        self._disturb(dt)
         ticks = max(math.ceil(dt / _TICK - 1e-6), 1)
         tick = dt / ticks
         self._shares = _share(tick, physics.thrust_lag), _share(tick, physics.rate_lag)
@@ -137,6 +167,28 @@ class SimulatedDrone:
     def hang(self, roll: float, pitch: float) -> None:
         """Stop where the drone is, at this tilt [rad], until it is placed again."""
         self._velocity, self._attitude[:2], self._hanging = [0.0] * 3, (roll, pitch), True
+
+    def _transmit(self, command: tuple[float, float, float, float]) -> None:
+        physics = self.physics
+        if physics.lost_packets and self._random.random() < physics.lost_packets:
+            self._deaf_until = self._time + _RADIO_PERIOD
+            return
+        self._sent = command
+        delay = physics.delay + physics.jitter * self._random.standard_normal()
+        self._in_flight.append((self._time + delay, command))
+
+    def _disturb(self, dt: float) -> None:
+        """Advance the wind, the wobble and the turbulence, each an Ornstein-Uhlenbeck process."""
+        physics, (level, vertical) = self.physics, self.physics.turbulence
+        for values, means, spreads, lasting in (
+            (self._wind, physics.wind, (physics.gusts,) * 2, _GUST_TIME),
+            (self._wobble, (0.0, 0.0), (physics.wobble,) * 2, _WOBBLE_TIME),
+            (self._turbulence, (0.0, 0.0, 0.0), (level, level, vertical), _TURBULENCE_TIME),
+        ):
+            for axis, spread in enumerate(spreads):
+                if spread:
+                    kick = spread * math.sqrt(2 * dt / lasting) * self._random.standard_normal()
+                    values[axis] += dt / lasting * (means[axis] - values[axis]) + kick
 
     def _place(self, position: list[float], yaw: float, thrust: float) -> None:
         self._position, self._velocity, self._hanging = position, [0.0] * 3, False
@@ -159,7 +211,8 @@ class SimulatedDrone:
             sine * forward + cosine * left,
             math.cos(roll) * math.cos(pitch),
         )
-        for axis, acceleration in enumerate(self._acceleration(up)):
+        for axis, calm in enumerate(self._acceleration(up)):
+            acceleration = calm + self._turbulence[axis]
             self._position[axis] += dt * (self._velocity[axis] + dt * acceleration / 2)
             self._velocity[axis] += dt * acceleration
         if self._position[2] <= 0:
@@ -173,21 +226,22 @@ class SimulatedDrone:
         self._thrust += thrust_share * (self._thrust_gain * thrust - self._thrust)
         most = physics.angular_acceleration * dt
         for axis in (0, 1):
-            wanted = physics.poles[axis] * (physics.tilt_gains[axis] * tilt[axis] - attitude[axis])
+            wanted = physics.poles[axis] * self._tilt_error(axis, tilt[axis])
             change = rate_share * (wanted - self._rates[axis])
             self._rates[axis] += min(max(change, -most), most)
             attitude[axis] += dt * self._rates[axis]
         if self._position[2] > 0:
-            attitude[2] = wrap(attitude[2] + dt * _YAW_POLE * wrap(yaw - attitude[2]))
+            attitude[2] = wrap(attitude[2] + dt * YAW_POLE * wrap(yaw - attitude[2]))
+
+    def _tilt_error(self, axis: int, command: float) -> float:
+        """Return by how much the attitude loop finds the roll or the pitch short [rad]."""
+        aim = self.physics.tilt_gains[axis] * command + self._wobble[axis]
+        return aim - self._attitude[axis]
 
     def _acceleration(self, up: tuple[float, float, float]) -> list[float]:
         """Return it for a body whose z axis is `up` [m/s^2]."""
-        push, drag, velocity, wind = (
-            self._thrust / self._mass,
-            self.physics.drag,
-            self._velocity,
-            self._wind,
-        )
+        push, drag = self._lift(self.physics.ground_effect), self.physics.drag
+        velocity, wind = self._velocity, self._wind
         return [
             push * up[0] - drag * (velocity[0] - wind[0]),
             push * up[1] - drag * (velocity[1] - wind[1]),

@@ -10,10 +10,27 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.importing import build_users_class
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.sim.mocap import Optics
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone, nominal_physics
 from lmpc_racing_ros.sim.rotors import RotorDrone
 
-BUILT_IN = ("realistic", "nominal", "rotors", "heavy", "crazyflow")
+WITH_A_FLOOR = ("realistic", "measured", "nominal", "rotors", "heavy")
+"""The plants that can take off and land, as the nodes need."""
+BUILT_IN = (*WITH_A_FLOOR, "crazyflow")
+MEASURED = Physics(
+    early_sag=0.05, wobble=0.042, turbulence=(0.06, 0.19), ground_effect=0.12, lost_packets=0.01
+)
+"""The realistic drone with the errors of a real Crazyflie 2.1's flight, from NanoBench (Ullah and
+Baca, arXiv 2603.09908). That flight loses 12 % of its thrust a minute at first, and its tilt misses
+a fitted model by 0.027 rad. The ground effect and the lost packets are assumed."""
+MEASURED_OPTICS = Optics(
+    rate_max=100.0,
+    coloured=(0.0001, 0.005),
+    steps=(0.0016, 0.03),
+    warp=0.003,
+    age=(0.01, 0.014),
+)
+"""The Vicon system of that flight. The warp and the age are assumed."""
 _HEAVY = Physics(mass_ratio=1.1, sag=0.1, wind=(0.5, -0.3, 0.0), gusts=0.15)
 """The realistic drone with a deck of 3 g and an old battery, in the draught of an open door."""
 
@@ -32,6 +49,8 @@ def make_plant(name: str, settings: Settings, seed: int = 0) -> Plant:
     """Build a plant of `BUILT_IN`, or the user's own from `MODULE:CLASS`."""
     if name == "realistic":
         return SimulatedDrone(settings.drone, Physics(), seed)
+    if name == "measured":
+        return SimulatedDrone(settings.drone, MEASURED, seed, MEASURED_OPTICS)
     if name == "nominal":
         return SimulatedDrone(settings.drone, nominal_physics(settings.model), seed)
     if name == "rotors":

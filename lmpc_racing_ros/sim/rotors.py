@@ -9,26 +9,36 @@ import math
 
 from lmpc_racing_ros.model.attitude import wrap
 from lmpc_racing_ros.model.signals import GRAVITY
-from lmpc_racing_ros.sim.physics import SimulatedDrone
+from lmpc_racing_ros.sim.physics import YAW_POLE, SimulatedDrone
 
-_ARM, _GYRATION = 0.0325, 0.0226
-"""A Crazyflie's lever of a rotor about each axis, and its radius of gyration [m]."""
-_ROLL_SIGNS, _PITCH_SIGNS = (-1, -1, 1, 1), (-1, 1, 1, -1)
-"""Which way each rotor turns the body."""
-_MOTOR_LAGS, _SLOWER_DOWN = (0.03, 0.07), 1.3
-"""Rotor speeds lag within this range [s], and this many times as much when they fall."""
-_RATE_GAIN, _RATE_INTEGRAL, _RATE_DERIVATIVE = 60.0, 2.0, 0.04
-"""The rate loop's gain [1/s], and its integral [1/s] and derivative [s] terms."""
+_ARM = 0.0325
+"""A Crazyflie's lever of a rotor about each axis [m]."""
+_GYRATION = 0.0226
+"""A Crazyflie's radius of gyration about roll and pitch [m]."""
+_ROLL_SIGNS = (-1, -1, 1, 1)
+"""Which way each rotor rolls the body."""
+_PITCH_SIGNS = (-1, 1, 1, -1)
+"""Which way each rotor pitches the body."""
+_MOTOR_LAGS = (0.03, 0.07)
+"""Rotor speeds lag within this range [s]. The rate loop is unstable behind slower ones."""
+_SLOWER_DOWN = 1.3
+"""Falling rotor speeds lag this many times as much, since only the air brakes them."""
+_RATE_GAIN = 60.0
+"""The rate loop's gain [1/s], several times the attitude loop's."""
+_RATE_INTEGRAL = 2.0
+"""Its integral term [1/s], which trims the imbalance out."""
+_RATE_DERIVATIVE = 0.04
+"""Its derivative term [s], which makes up for the rotors' lag."""
 _STIFFEST = 9.0
 """The attitude loop's gain is at most this [1/s], since it rings with more behind such rotors."""
 _HEADROOM = 65535 / 60000
 """Each motor can give this much more than its share of the most thrust that is commanded."""
-_YAW_POLE = 4.0
-"""[1/s]"""
-_AXIAL_DRAG, _SQUARE_DRAG = 0.6, 0.025
-"""Drag along the rotors' axis as a share of that in their plane, and the body's own [1/m]."""
-_GROUND_EFFECT, _GROUND_HEIGHT = 0.08, 0.06
-"""The share of lift that the floor adds, and the height over which it fades [m]."""
+_AXIAL_DRAG = 0.6
+"""Drag along the rotors' axis, as a share of that in their plane."""
+_SQUARE_DRAG = 0.025
+"""The body's own drag [1/m]."""
+_GROUND_EFFECT = 0.08
+"""The least share of lift that the floor adds."""
 _IMBALANCE = 0.01
 """The centre of mass is off by this share of the arm, on both axes."""
 
@@ -65,13 +75,11 @@ class RotorDrone(SimulatedDrone):
             lever = sum(sign * force for sign, force in zip(signs, forces, strict=True))
             self._spin[axis] = _ARM * (lever + _IMBALANCE * self._thrust) / inertia
             self._rates[axis] += dt * self._spin[axis]
-        self._turn(dt, _YAW_POLE * wrap(yaw - self._attitude[2]))
+        self._turn(dt, YAW_POLE * wrap(yaw - self._attitude[2]))
 
     def _wanted_spin(self, axis: int, tilt: float, dt: float) -> float:
         """Return the angular acceleration that the attitude and rate loops ask for."""
-        physics = self.physics
-        gain = min(physics.poles[axis], _STIFFEST)
-        rate = gain * (physics.tilt_gains[axis] * tilt - self._attitude[axis])
+        rate = min(self.physics.poles[axis], _STIFFEST) * self._tilt_error(axis, tilt)
         error = rate - self._rates[axis]
         self._integrals[axis] += dt * _RATE_INTEGRAL * error
         return _RATE_GAIN * (error + self._integrals[axis] - _RATE_DERIVATIVE * self._spin[axis])
@@ -89,10 +97,10 @@ class RotorDrone(SimulatedDrone):
     def _acceleration(self, up: tuple[float, float, float]) -> list[float]:
         air = [speed - wind for speed, wind in zip(self._velocity, self._wind, strict=True)]
         axial = sum(speed * axis for speed, axis in zip(air, up, strict=True))
-        lift = 1 + _GROUND_EFFECT * math.exp(-self._position[2] / _GROUND_HEIGHT)
+        lift = self._lift(max(self.physics.ground_effect, _GROUND_EFFECT))
         # Rotor drag goes with the rotors' speed.
         rotors = self.physics.drag * math.sqrt(self._thrust / (self._mass * GRAVITY))
-        push = lift * self._thrust / self._mass + (1 - _AXIAL_DRAG) * rotors * axial
+        push = lift + (1 - _AXIAL_DRAG) * rotors * axial
         drag = rotors + _SQUARE_DRAG * math.hypot(*air)
         x, y, z = (push * axis - drag * speed for axis, speed in zip(up, air, strict=True))
         return [x, y, z - GRAVITY]

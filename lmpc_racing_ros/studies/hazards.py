@@ -28,6 +28,8 @@ class Hazard:
     """Whether it is there before the start."""
     must_finish: ClassVar = True
     """Whether the lap has to be clean all the same."""
+    stop_after = math.inf
+    """How long after its beginning the operator stops the race [s]."""
 
     def __init__(self, random: np.random.Generator) -> None:
         """Draw the details."""
@@ -90,6 +92,69 @@ class Frozen(_BadPoses):
 
     def _false(self, pose: Pose) -> Pose | None:
         return self._good[-1]
+
+
+class FrozenAxis(_BadPoses):
+    """One coordinate stands still, and the rest of the pose is true."""
+
+    parts = ("position",)
+
+    def __init__(self, random: np.random.Generator) -> None:
+        """Draw which."""
+        super().__init__(random)
+        self.axis = int(random.choice([0, 1, HEIGHT, HEIGHT]))
+        self.details += f", {'xyz'[self.axis]} alone"
+
+    def _false(self, pose: Pose) -> Pose | None:
+        position = pose.position.copy()
+        position[self.axis] = self._good[-1].position[self.axis]
+        return replace(pose, position=position)
+
+
+class Drift(Hazard):
+    """The reported position drifts away from the true one for good. The race is then stopped."""
+
+    must_finish = False
+
+    def __init__(self, random: np.random.Generator) -> None:
+        """Draw the drift: up, down or any way, and when the operator notices."""
+        super().__init__(random)
+        up = np.array([0.0, 0.0, 1.0])
+        direction = (up, -up, _direction(random))[random.integers(3)]
+        self.velocity = direction * random.uniform(0.05, 0.4)
+        self.stop_after, self.excuses_contact = random.uniform(1.0, 4.0), True
+        self.details = f"by {self.velocity.round(2)} m/s, stopped after {self.stop_after:.1f} s"
+
+    def spoil(self, elapsed: float, pose: Pose) -> Pose | None:
+        """Add the drift so far."""
+        return replace(pose, position=pose.position + self.velocity * max(elapsed, 0.0))
+
+
+class Creep(Hazard):
+    """From lift-off, the height alone is false and rises at an even, slow speed."""
+
+    from_the_floor, must_finish = True, False
+
+    def __init__(self, random: np.random.Generator) -> None:
+        """Draw the speed."""
+        super().__init__(random)
+        self.speed, self._lifted_at = random.uniform(0.03, 0.3), math.inf
+        self.details = f"by {self.speed:.2f} m/s"
+        self._floor = 0.0
+
+    def act(self, elapsed: float, drone: SimulatedDrone, height: float) -> None:
+        """Note the lift-off."""
+        if height > 0:
+            self._lifted_at = min(self._lifted_at, elapsed)
+
+    def spoil(self, elapsed: float, pose: Pose) -> Pose | None:
+        """Replace the height."""
+        if elapsed < self._lifted_at:
+            self._floor = pose.position[HEIGHT]
+            return pose
+        position, climb = pose.position.copy(), self.speed * (elapsed - self._lifted_at)
+        position[HEIGHT] = self._floor + climb + self.random.normal(0, _NOISE[HEIGHT])
+        return replace(pose, position=position)
 
 
 class Zeros(_BadPoses):
@@ -315,6 +380,9 @@ HAZARDS: dict[str, type[Hazard]] = {
     "knock": Knock,
     "caught": Caught,
     "thrust_lost": ThrustLost,
+    "frozen_axis": FrozenAxis,
+    "drift": Drift,
+    "creep": Creep,
 }
 
 

@@ -45,6 +45,8 @@ class LabFlight(WholeFlight):
         """Let the hazard act and the poses arrive, then ask for the command."""
         if self.hazard:
             self.hazard.act(self.time - self.begin, self._drone, self.truth[HEIGHT])
+            if self.time > self.begin + self.hazard.stop_after and self.racer.flying:
+                self.racer.stop()
         while self._under_way and self._under_way[0][0] <= self.time:
             arrival, pose = self._under_way.popleft()
             now = max(arrival, self.racer.now)
