@@ -12,13 +12,13 @@ from lmpc_racing_ros.lmpc.controller import Lmpc
 from lmpc_racing_ros.settings import Settings
 
 LEARNING_CONTROLLER = "lmpc"
-"""The one that flies every lap that has a safe set."""
+"""The default of `race.controller`, which flies the laps after the demonstration."""
 BUILT_IN: dict[str, Callable[[SharedCourse, Settings], Controller]] = {
     "pid": Pid,
     "mpcc": Mpcc,
     LEARNING_CONTROLLER: Lmpc,
 }
-"""By the names that `--init` takes and that laps are labelled with."""
+"""By the names that `--init` and `--controller` take, and that laps are labelled with."""
 
 
 def make_controller(name: str, course: SharedCourse, settings: Settings) -> Controller:
