@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from copy import deepcopy
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -63,7 +64,8 @@ class UsersSetup:
 
     def _clean_lap(self, lap: SafeStates) -> CleanLap:
         course, time = self._course, lap.lap_time
-        lap, times = lap.carried(course.written, course), lap.step * np.arange(len(lap.states))
+        lap = lap.carried(course.written, course)
+        times: Array = lap.step * np.arange(len(lap.states), dtype=np.float64)
         if course.loop:
             lines = np.interp([course.finish, course.finish + course.loop], lap.lengths, times)
             time = float(lines[1] - lines[0])
@@ -103,8 +105,7 @@ class UsersController:
         if self._fault is None:
             with self._guard():
                 # The pilot goes on reading these arrays, whatever the class does to its own.
-                arrays = {k: v.copy() for k, v in vars(now).items() if isinstance(v, np.ndarray)}
-                return self._output(self._inner.step(replace(now, **arrays)), now)
+                return self._output(self._inner.step(deepcopy(now)), now)
         return Output(None, fault=self._fault)
 
     def _tell(self, method: str, setup: LapSetup) -> None:
