@@ -22,6 +22,7 @@ from lmpc_racing_ros.options.track import add_reading_options, track_from
 from lmpc_racing_ros.records.lap import Lap
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.storage.folder import RaceFolder
+from lmpc_racing_ros.storage.users_code import users_code
 
 EXAMPLES = """\
 lmpc-racing replay my_race/bag
@@ -71,6 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
     if _again(arguments):
         for recording in recordings:
             recording.require("pose", purpose="to run the estimator again")
+            _refuse_unasked_code(recording, arguments)
     origin = {"replayed": arguments.bag.resolve().name}
     folder = arguments.out and RaceFolder.create(arguments.out, first.track, settings, origin)
     stream = sys.stderr if arguments.json else sys.stdout
@@ -102,6 +104,18 @@ def _bags(path: Path) -> list[Path]:
 
 def _again(arguments: argparse.Namespace) -> bool:
     return any(getattr(arguments, name) for name in ("rerun", "preset", "drone", "settings", "set"))
+
+
+def _refuse_unasked_code(recording: Recording, arguments: argparse.Namespace) -> None:
+    """A bag may be anybody's, so only code that the options name is ever imported."""
+    asked = users_code(settings_from(arguments))
+    for key, name in users_code(settings_from(arguments, recording.settings)).items():
+        if key not in asked:
+            raise InputError(
+                f"was flown with {key} {name}, and replay imports only code that you name: add "
+                f"--set {key}={name} if you trust it, or set {key} to something else",
+                recording.bag.path,
+            )
 
 
 def _laps(recording: Recording, arguments: argparse.Namespace) -> Iterator[tuple[Lap, Lap | None]]:

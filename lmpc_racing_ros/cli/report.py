@@ -81,8 +81,9 @@ def announce_gap(folder: Path | str) -> None:
 
 
 def _print_gap(race: Race) -> None:
-    if race.minimum and (best := race.best) and best.clean_time:
-        gap = f"{100 * (best.clean_time / race.minimum - 1):+.1f} %"
-        print(
-            f"Lap {best.number} is {gap} on a minimum of {race.minimum:.3f} s.", race.minimum_words
-        )
+    if (best := race.best) and best.clean_time:
+        words = f"Best: {best.clean_time:.3f} s in lap {best.number}"
+        if race.minimum:
+            gap = 100 * (best.clean_time / race.minimum - 1)
+            words += f", {gap:+.1f} % on a minimum of {race.minimum:.3f} s"
+        print(f"{words}.")

@@ -7,7 +7,6 @@ from lmpc_racing_ros.cli.report import announce_gap
 from lmpc_racing_ros.cli.terminal import LapTable
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.options.race import add_race_options, folder_from, race_from
-from lmpc_racing_ros.report.minimum import MinimumSearch
 from lmpc_racing_ros.sim.plants import BUILT_IN, make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
 
@@ -36,16 +35,12 @@ def run(arguments: argparse.Namespace) -> int:
     plant = make_plant(arguments.plant, settings, arguments.seed)
     origin = {"command": "simulate", "plant": arguments.plant, "seed": arguments.seed}
     folder = folder_from(arguments, course.track, settings, origin)
-    with (
-        MinimumSearch(course.track, settings) as minimum,
-        LapTable(len(course.track.gates), arguments.laps, circuit=bool(course.loop)) as table,
-    ):
+    with LapTable(len(course.track.gates), arguments.laps, circuit=bool(course.loop)) as table:
         table.status("loading the solver, which is compiled on first use")
         race = Iterations(course, settings, folder, arguments.laps)
         simulation = Simulation(course, settings, plant, race, arguments.seed)
         table.status("flying")
         for lap in simulation.laps():
-            table.bound = minimum.result()[0]
             table.add(lap)
     announce_gap(folder.path)
     print(f"race folder: {folder.path}")

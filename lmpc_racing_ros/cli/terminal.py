@@ -9,7 +9,6 @@ from typing import Any, TextIO
 from rich.console import Console
 from rich.progress import (
     BarColumn,
-    MofNCompleteColumn,
     Progress,
     SpinnerColumn,
     TextColumn,
@@ -21,10 +20,11 @@ from rich.text import Text
 from lmpc_racing_ros.records.lap import Lap, Start
 
 _COLUMNS = (
-    ("lap", 3), ("controller", 10), ("time", 8), ("change", 8), ("gap", 9), ("gates", 5),
-    ("clearance", 9),
+    ("lap", 3), ("controller", 10), ("time", 8), ("change", 8), ("gates", 5), ("clearance", 9),
 )  # fmt: skip
 """Each column's heading and width [characters]."""
+_INDENT = " " * 5
+"""Puts the reason for a back-off under its lap, clear of the laps' numbers."""
 
 
 def printable(text: str) -> str:
@@ -72,17 +72,15 @@ class LapTable:
         self,
         gate_count: int,
         laps: int,
-        bound: float | None = None,
         stream: TextIO | None = None,
         circuit: bool = False,
     ) -> None:
-        """Expect a demonstration and `laps` learning laps. `bound` is the minimum time [s].
+        """Expect a demonstration and `laps` learning laps.
 
         On a `circuit`, a lap from a hover covers another distance, and so is compared with none.
         """
         self._circuit = circuit
-        self.bound = bound
-        """May be set later, and then applies to the laps that follow."""
+        self.bound: float | None = None
         self._gate_count, self._expected = gate_count, laps + 1
         self._stream = stream or sys.stdout
         self._laps: list[LapSummary] = []
@@ -99,7 +97,8 @@ class LapTable:
         if self._progress:
             self._progress.stop()
         if self._laps:
-            self._print(Text(self._conclusion(), "bold"))
+            clean = sum(bool(lap.time and not lap.failure) for lap in self._laps)
+            self._print(Text(f"{clean} of {len(self._laps)} laps clean.", "bold"))
 
     def status(self, text: str) -> None:
         """Say what is going on, beside the progress bar. A pipe gets only the laps."""
@@ -116,20 +115,21 @@ class LapTable:
         if not self._laps:
             self._print(_row([(name, "bold") for name, _ in _COLUMNS]).append("result", "bold"))
         self._print(_row(self._cells(summary)) + self._result(summary))
+        if summary.backed_off and not (
+            self._laps and self._laps[-1].backed_off == summary.backed_off
+        ):
+            self._print(Text(f"{_INDENT}backed off: {printable(summary.backed_off)}", "dim"))
         self._laps.append(summary)
         if self._progress:
             # A resumed race flies no demonstration.
             total = self._expected if self._laps[0].number == 0 else self._expected - 1
             self._progress.update(self._task, advance=1, total=total)
 
-    def _clean(self) -> list[tuple[float, int]]:
-        return [(lap.time, lap.number) for lap in self._laps if lap.time and self._counts(lap)]
-
     def _counts(self, lap: LapSummary) -> bool:
         return not lap.failure and (lap.flying or not self._circuit)
 
     def _cells(self, lap: LapSummary) -> list[tuple[str, str]]:
-        times = [time for time, _ in self._clean()]
+        times = [other.time for other in self._laps if other.time and self._counts(other)]
         counts = lap.time if self._counts(lap) else None
         record = counts is not None and counts < min(times, default=math.inf)
         return [
@@ -137,35 +137,21 @@ class LapTable:
             (_short_name(printable(lap.controller)), ""),
             ("-" if lap.time is None else f"{lap.time:.3f} s", "bold green" if record else ""),
             (_percent(counts, times[-1] if times else None), ""),
-            (_percent(counts, self.bound), "dim"),
             (f"{lap.gates}/{self._gate_count}", "" if lap.gates == self._gate_count else "red"),
             (f"{100 * lap.clearance:.1f} cm" if math.isfinite(lap.clearance) else "-", ""),
         ]
 
     def _result(self, lap: LapSummary) -> Text:
-        text = Text()
         if lap.failure:
-            text.append(f"failed: {printable(lap.failure)}", "bold red")
-        else:
-            text.append("clean", "green")
-        if self._circuit and not lap.flying:
-            text.append(", from a hover", "dim")
+            return Text(f"failed: {printable(lap.failure)}", "bold red")
+        text = Text("clean", "green")
         if lap.backed_off:
-            text.append(f", backed off: {printable(lap.backed_off)}", "yellow")
-        if lap.converged:
+            text.append(", backed off", "yellow")
+        elif self._circuit and not lap.flying:
+            text.append(", from a hover", "dim")
+        elif lap.converged:
             text.append(", converged", "cyan")
         return text
-
-    def _conclusion(self) -> str:
-        clean = self._clean()
-        count = sum(bool(lap.time and not lap.failure) for lap in self._laps)
-        words = f"{count} of {len(self._laps)} laps clean."
-        if clean:
-            time, number = min(clean)
-            words += f" Best: {time:.3f} s in lap {number}."
-            if self.bound:
-                words += f" The gaps are to {self.bound:.3f} s, the minimum before any fit."
-        return words
 
     def _print(self, line: Text) -> None:
         if self._progress:
@@ -184,7 +170,7 @@ def _progress(stream: TextIO) -> Progress:
     return Progress(
         SpinnerColumn(),
         BarColumn(bar_width=24),
-        MofNCompleteColumn(),
+        TextColumn("{task.completed:.0f}/{task.total:.0f}"),
         TimeElapsedColumn(),
         TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True)),
         console=Console(file=stream, highlight=False, markup=False, emoji=False),

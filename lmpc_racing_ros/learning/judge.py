@@ -7,7 +7,7 @@ from scipy.interpolate import CubicHermiteSpline
 
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array
-from lmpc_racing_ros.records.lap import Crossing, Lap, Start, Verdict
+from lmpc_racing_ros.records.lap import Contact, Crossing, Lap, Start, Verdict
 from lmpc_racing_ros.track.gate import Gate
 from lmpc_racing_ros.track.places import FARTHEST_MOVE, Places, placed
 from lmpc_racing_ros.track.track import Track
@@ -18,6 +18,8 @@ _MOST_PIECES = 1000
 """One gap is cut into at most so many, so that a wild estimate cannot fill the memory."""
 _PASS_TIME = 0.3
 """A gate's own clearance is the least within this time of its crossing [s]."""
+_BOUNCE_TIME = 0.3
+"""Touches of one solid that follow each other sooner [s] are one contact."""
 _OVERRUN = 0.005
 """An episode's path is continued for this long [s]."""
 _LIFTED = 0.05
@@ -100,13 +102,32 @@ def judge_path(
             break
         crossings.append(crossing)
     finished = len(crossings) == len(track.gates)
-    faults = list(given_up)
-    if clearance < 0:
-        faults.append(Fault(Kind.CONTACT, f"touched {nearest}"))
+    contacts = _contacts(track, times, path, drone_radius - distances, solids)
+    faults = [*given_up, *dict.fromkeys(contact.fault for contact in contacts)]
     if not (finished or given_up):
         faults.append(Fault(Kind.MISSED_GATE, f"missed gate {len(crossings) + 1}"))
     time = crossings[-1].time if finished else None
-    return Verdict(time, tuple(crossings), clearance, nearest, tuple(faults))
+    return Verdict(time, tuple(crossings), clearance, nearest, tuple(faults), contacts)
+
+
+def _contacts(
+    track: Track, times: Array, path: Array, depths: Array, solids: Array
+) -> tuple[Contact, ...]:
+    """Return each touch, given how deep [m] each point of the path is in its nearest solid."""
+    contacts = []
+    for solid in np.unique(solids[depths > 0]):
+        touching = np.flatnonzero((depths > 0) & (solids == solid))
+        for touch in np.split(
+            touching, np.flatnonzero(np.diff(times[touching]) > _BOUNCE_TIME) + 1
+        ):
+            first = touch[0]
+            step = slice(max(first - 1, 0), first + 2)
+            speed = float(np.linalg.norm(np.ptp(path[step], axis=0)) / np.ptp(times[step]))
+            place, depth = tuple(path[first].tolist()), float(depths[touch].max())
+            contacts.append(
+                Contact(track.solid_name(solid), float(times[first]), place, speed, depth)
+            )
+    return tuple(sorted(contacts, key=lambda contact: contact.time))
 
 
 def _densely(times: Array, path: Array, velocities: Array | None) -> tuple[Array, Array]:

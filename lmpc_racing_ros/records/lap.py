@@ -14,6 +14,8 @@ from lmpc_racing_ros.records.setup import LapSetup, Margins
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track.places import Places
 
+PRACTICE = "practice"
+"""The plant in the origin of a race that the practice drone flies."""
 _SPOILING_TIME = 0.08
 """Poses that were false for less [s] are undone without a trace."""
 _HONEST_FAULTS = (Kind.POSE_GAP, Kind.POSE_INVALID, Kind.ATTITUDE_MISSING)
@@ -56,6 +58,25 @@ class Crossing:
 
 
 @dataclass(frozen=True)
+class Contact:
+    """One touch of one solid, from where it began."""
+
+    solid: str
+    """Its name, such as `gate 3` or `the floor`."""
+    time: float
+    position: tuple[float, ...]
+    """Of the drone's centre in the world [m]."""
+    speed: float
+    depth: float
+    """How far the drone's sphere went on to reach into the solid [m]."""
+
+    @property
+    def fault(self) -> Fault:
+        """The same for every touch of this solid."""
+        return Fault(Kind.CONTACT, f"touched {self.solid}")
+
+
+@dataclass(frozen=True)
 class Verdict:
     """The judge's view of a lap."""
 
@@ -69,6 +90,8 @@ class Verdict:
     """What that was, such as `gate 3` or `the floor`."""
     faults: tuple[Fault, ...] = ()
     """Why the lap is not clean."""
+    contacts: tuple[Contact, ...] = ()
+    """In the order that they came. A `Lap` message and a folder before format 3 hold none."""
 
     @property
     def failure(self) -> str:
@@ -140,6 +163,15 @@ class Lap:
     """Where each gate and pole stood as the drone passed it. Empty means as in the track."""
     surprised: bool = False
     """Whether objects turned up in flight where they were not expected."""
+    speed_max: float = 0.0
+    """`race.speed_max` as it was flown with [m/s]. Zero is no cap."""
+    hold: bool = False
+    """Whether `race.hold` kept it to the best lap's pace."""
+
+    @property
+    def practice(self) -> bool:
+        """Whether the practice drone flew it."""
+        return self.flown_on.startswith(f"{PRACTICE} (")
 
     @property
     def spoilt(self) -> Fault | None:

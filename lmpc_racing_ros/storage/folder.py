@@ -4,6 +4,7 @@ import csv
 import fcntl
 import io
 import json
+import math
 import os
 import shutil
 import tempfile
@@ -23,15 +24,18 @@ from lmpc_racing_ros.settings.drone import Drone
 from lmpc_racing_ros.settings.file import read_settings, settings_text
 from lmpc_racing_ros.storage.fault_file import FAULT_FILE
 from lmpc_racing_ros.storage.lap_files import lap_texts, read_lap
+from lmpc_racing_ros.storage.users_code import source_hash, users_code
 from lmpc_racing_ros.track import load_track, track_text
 from lmpc_racing_ros.track.places import Places, other_gates
 from lmpc_racing_ros.track.track import Track
 
-FORMAT = 2
+FORMAT = 3
 _COLUMNS = (
     "lap", "controller", "time_s", "gates_passed", "clean", "clearance_m", "nearest", "failure",
-    "backed_off", "converged", "prediction_error_m", "margin_m", "faults",
+    "backed_off", "converged", "prediction_error_m", "margin_m", "faults", "speed_max_m_s",
+    "hold", "flown_on",
 )  # fmt: skip
+_CODE_KEYS = ("setting", "name", "sha256", "from_lap")
 
 
 class FolderInUseError(InputError):
@@ -60,6 +64,8 @@ class RaceFolder:
         """What flew the race, such as the plant and the seed."""
         self.latest_origin = origin
         """The same since the race was last resumed."""
+        self.code: list[dict[str, Any]] = []
+        """Each version of the user's code: its `setting`, `name`, `sha256` and `from_lap`."""
         self._rows: dict[Path, list[object]] = {}
         self._known_laps = len(self._lap_folders())
         self._release: Callable[[], object] | None = None
@@ -108,7 +114,10 @@ class RaceFolder:
                 if cls.open(path)._lap_folders():
                     cause = "already holds a race: resume it, or name another folder"
                     raise InputError(cause, path)
-                for file in (*_changes(path, "settings"), *_changes(path, "track")):
+                for file in (
+                    *_changes(path, "settings").values(),
+                    *_changes(path, "track").values(),
+                ):
                     file.unlink()
                 (path / FAULT_FILE).unlink(missing_ok=True)
             elif path.exists() and any(path.iterdir()):
@@ -117,6 +126,8 @@ class RaceFolder:
             write_atomically(path / "track.yaml", track_text(track))
             write_atomically(path / "settings.yaml", settings_text(settings))
             folder = cls(path, track, settings, dict(origin))
+            # The laps of a replay were flown by the code of their own day.
+            folder.code = [] if "replayed" in origin else folder._new_code()
             folder._write_table()
             folder._write_header()
         except OSError as error:
@@ -134,18 +145,16 @@ class RaceFolder:
             header = json.loads(file.read_text(encoding="utf-8"))
             version, origin = int(header["format"]), dict(header["origin"])
             latest_origin = dict(header.get("latest_origin", origin))
+            code = [{key: item[key] for key in _CODE_KEYS} for item in header.get("code", ())]
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(f"is damaged ({type(error).__name__}: {error})", file) from error
         if version > FORMAT:
             raise InputError(
                 f"has format {version}, and this release reads {FORMAT}: upgrade", file
             )
-        latest = [path / "settings.yaml", *_changes(path, "settings")][-1]
-        settings = read_settings(latest, Settings())
-        folder = cls(
-            path, load_track([path / "track.yaml", *_changes(path, "track")][-1]), settings, origin
-        )
-        folder.latest_origin = latest_origin
+        settings = read_settings(_in_force(path, "settings"), Settings())
+        folder = cls(path, load_track(_in_force(path, "track")), settings, origin)
+        folder.latest_origin, folder.code = latest_origin, code
         return folder
 
     @classmethod
@@ -177,17 +186,20 @@ class RaceFolder:
                 path,
             )
         try:
+            lap = len(folder._lap_folders())
+            header = folder._header()
             if track_text(track) != track_text(folder.track):
-                name = f"track_from_lap_{len(folder._lap_folders())}.yaml"
-                write_atomically(folder.path / name, track_text(track))
-                folder.track = track
                 folder._write_header()
+                write_atomically(folder.path / f"track_from_lap_{lap}.yaml", track_text(track))
+                folder.track = track
             if settings != folder.settings:
-                name = f"settings_from_lap_{len(folder._lap_folders())}.yaml"
-                write_atomically(folder.path / name, settings_text(settings))
+                folder._write_header()
+                file = folder.path / f"settings_from_lap_{lap}.yaml"
+                write_atomically(file, settings_text(settings))
                 folder.settings = settings
-            if origin is not None and origin != folder.latest_origin:
-                folder.latest_origin = dict(origin)
+            folder.latest_origin = folder.latest_origin if origin is None else dict(origin)
+            folder.code = [*folder.code, *folder._new_code()]
+            if folder._header() != header:
                 folder._write_header()
         except OSError as error:
             raise InputError(f"cannot be written to: {error.strerror}", path) from error
@@ -201,6 +213,17 @@ class RaceFolder:
         # Nor does it say where the objects stood, which was where its one track has them.
         places = Places.of(load_track(self.path / "track.yaml"))
         return (lap if lap.places.gates else replace(lap, places=places) for lap in laps)
+
+    def stints(self) -> dict[int, tuple[Track, Settings]]:
+        """Return the track and the settings from lap 0 on, and from each lap where one changed."""
+        path = self.path
+        return {
+            lap: (
+                load_track(_in_force(path, "track", lap)),
+                read_settings(_in_force(path, "settings", lap), Settings()),
+            )
+            for lap in sorted({0, *_changes(path, "track"), *_changes(path, "settings")})
+        }
 
     def add(self, lap: Lap) -> None:
         """Store a lap. After an `OSError` the race is intact, and the call can be repeated."""
@@ -225,10 +248,23 @@ class RaceFolder:
         folders = [path for path in (self.path / "laps").glob("*") if path.name.isdecimal()]
         return sorted(folders, key=lambda path: int(path.name))
 
-    def _write_header(self) -> None:
+    def _new_code(self) -> list[dict[str, Any]]:
+        """Return the user's code in the settings that is not what the race last recorded."""
+        known = {item["setting"]: (item["name"], item["sha256"]) for item in self.code}
+        now = {key: (name, source_hash(name)) for key, name in users_code(self.settings).items()}
+        return [
+            dict(zip(_CODE_KEYS, (key, *version, self._known_laps), strict=True))
+            for key, version in now.items()
+            if version != known.get(key)
+        ]
+
+    def _header(self) -> str:
         header = {"format": FORMAT, "version": __version__, "origin": self.origin}
-        header["latest_origin"] = self.latest_origin
-        write_atomically(self.path / "race.json", json.dumps(header, indent=1) + "\n")
+        header |= {"latest_origin": self.latest_origin, "code": self.code}
+        return json.dumps(header, indent=1) + "\n"
+
+    def _write_header(self) -> None:
+        write_atomically(self.path / "race.json", self._header())
 
     def _write_table(self) -> None:
         """Write `laps.csv` from the lap folders, which are the record."""
@@ -266,10 +302,16 @@ def _lock(path: Path) -> int:
     return descriptor
 
 
-def _changes(path: Path, kind: str) -> list[Path]:
-    """Return the settings or the tracks that resumed races have left, oldest first."""
+def _changes(path: Path, kind: str) -> dict[int, Path]:
+    """Return the settings or the tracks that resumed races have left, by their first lap."""
     files = {file.stem.rpartition("_")[2]: file for file in path.glob(f"{kind}_from_lap_*.yaml")}
-    return [files[lap] for lap in sorted(filter(str.isdecimal, files), key=int)]
+    return {int(lap): file for lap, file in files.items() if lap.isdecimal()}
+
+
+def _in_force(path: Path, kind: str, lap: float = math.inf) -> Path:
+    """Return the file of the settings or the track that hold for a lap, or else now."""
+    files = {0: path / f"{kind}.yaml"} | _changes(path, kind)
+    return files[max(first for first in files if first <= lap)]
 
 
 def _row(lap: Lap) -> list[object]:
@@ -289,4 +331,7 @@ def _row(lap: Lap) -> list[object]:
         f"{lap.prediction_error:.4f}" if verdict.clean else "",
         f"{lap.margins.margin:.4f}",
         " ".join(dict.fromkeys(fault.kind.code for fault in faults)),
+        f"{lap.speed_max:g}" if lap.speed_max else "",
+        str(lap.hold).lower(),
+        csv_text(lap.flown_on),
     ]

@@ -14,7 +14,7 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import STATE_NAMES, STATE_SIZE
-from lmpc_racing_ros.records.lap import Crossing, Lap, Role, Samples, Start, Verdict
+from lmpc_racing_ros.records.lap import Contact, Crossing, Lap, Role, Samples, Start, Verdict
 from lmpc_racing_ros.records.setup import Margins
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.storage.format_1 import faults_in, role_of
@@ -60,6 +60,10 @@ def read_lap(folder: Path, flown_on: str = "", *, samples: bool = True) -> Lap:
         summary = json.loads(file.read_text(encoding="utf-8"))
         verdict = summary["verdict"]
         verdict["crossings"] = tuple(Crossing(**item) for item in verdict["crossings"])
+        verdict["contacts"] = tuple(
+            Contact(**item | {"position": tuple(item["position"])})
+            for item in verdict.get("contacts", ())
+        )
         verdict["clearance"] = _number(verdict["clearance"], math.inf)
         summary.setdefault("flown_on", flown_on)
         failure = verdict.pop("failure")

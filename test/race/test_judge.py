@@ -47,6 +47,22 @@ def test_a_failed_lap_names_its_cause(corners, failure):
     assert fly(*corners).failure == failure
 
 
+def test_each_contact_has_its_own_object_time_and_place():
+    verdict = fly(
+        [0, 0.14, 1], [1.2, 0.14, 1], [1.5, 0, 1], [2.5, 0, 1], [3, 0, 0], [3, 0, 1], [3, 0, 0]
+    )
+    assert verdict.failure == "touched gate 1; touched the floor"
+    assert verdict.nearest == "the floor"
+    gate, floor, again = verdict.contacts
+    assert [item.solid for item in verdict.contacts] == ["gate 1", "the floor", "the floor"]
+    # The sphere of 7 cm meets an edge that is 6 cm to its side.
+    x = 1 - np.sqrt(0.07**2 - 0.06**2)
+    assert gate.position == pytest.approx((x, 0.14, 1), abs=0.01)
+    assert (gate.time, gate.speed, gate.depth) == pytest.approx((x / 1.2, 1.2, 0.01), abs=0.01)
+    assert (floor.time, again.time) == pytest.approx((3.93, 5.93), abs=0.011)
+    assert floor.position[2] == pytest.approx(0.07, abs=0.011)
+
+
 def test_a_lap_that_was_given_up_is_not_clean():
     assert fly([0, 0, 1], [3, 0, 1], given_up=(STOP_REQUESTED,)).faults == (STOP_REQUESTED,)
 

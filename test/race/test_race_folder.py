@@ -1,6 +1,8 @@
 import csv
 import errno
+import hashlib
 import json
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +14,7 @@ from lmpc_racing_ros import InputError, read_laps
 from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.body import Body
+from lmpc_racing_ros.records.lap import PRACTICE, Contact
 from lmpc_racing_ros.settings.sources import gather_settings
 from lmpc_racing_ros.storage import folder as folder_module
 from lmpc_racing_ros.storage.folder import RaceFolder
@@ -83,8 +86,8 @@ def test_a_newer_format_and_a_damaged_lap_are_refused_by_file(race):
     (race.path / "laps" / "0001" / "states.csv").write_text("time\n1,2\n")
     with pytest.raises(InputError, match=r"0001/states\.csv: this lap is damaged"):
         list(read_laps(race.path))
-    (race.path / "race.json").write_text(json.dumps({"format": 3, "origin": {}}))
-    with pytest.raises(InputError, match=r"race\.json: has format 3"):
+    (race.path / "race.json").write_text(json.dumps({"format": 4, "origin": {}}))
+    with pytest.raises(InputError, match=r"race\.json: has format 4"):
         read_laps(race.path)
 
 
@@ -125,8 +128,35 @@ def test_a_folder_that_never_saw_a_lap_can_be_used_again(tmp_path):
 
 def test_faults_and_offsets_are_stored_by_name(race):
     lap, knock = learned_laps()[3], Incident(0.5, 0.0, Fault(Kind.KNOCK, "knocked"))
-    verdict = replace(lap.verdict, faults=(Fault(Kind.CAUGHT, "in the net"),))
+    contacts = (Contact("gate 1", 0.4, (1.0, 0.2, 0.9), 3.0, 0.01),)
+    verdict = replace(lap.verdict, faults=(Fault(Kind.CAUGHT, "in the net"),), contacts=contacts)
     lap = replace(lap, verdict=verdict, incidents=(knock,), body=Body(yaw=0.2, z=0.01))
     race.add(lap)
     assert replace(list(race.laps())[3], flight=None) == replace(lap, flight=None)
     assert table(race)[3]["faults"] == "caught knock"
+
+
+def test_a_lap_keeps_its_cap_and_its_mark_of_practice(race):
+    capped = SETTINGS.updated({"race.speed_max": 2.0})
+    folder = RaceFolder.resume(race.path, TRACK, capped, {"plant": PRACTICE})
+    folder.add(replace(learned_laps()[3], speed_max=2.0, hold=True, flown_on=folder.flown_on))
+    marks = [(lap.speed_max, lap.hold, lap.practice) for lap in read_laps(race.path)]
+    assert marks == [(0, False, False)] * 3 + [(2, True, True)]
+    assert (table(race)[3]["speed_max_m_s"], table(race)[3]["hold"]) == ("2", "true")
+    assert {lap: stint[1] for lap, stint in folder.stints().items()} == {0: SETTINGS, 3: capped}
+
+
+def test_each_version_of_a_users_code_is_recorded_and_none_is_imported(race, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "pilots").mkdir()
+    (tmp_path / "pilots/__init__.py").write_text("raise SystemExit")
+    settings, versions = SETTINGS.updated({"race.controller": "pilots.own:Pilot"}), (b"1", b"2")
+    for source, lap in zip(versions, learned_laps()[3:], strict=False):
+        (tmp_path / "pilots/own.py").write_bytes(source)
+        RaceFolder.resume(race.path, TRACK, settings).add(lap)
+    RaceFolder.resume(race.path, TRACK, settings)
+    assert [tuple(item.values()) for item in RaceFolder.open(race.path).code] == [
+        ("race.controller", "pilots.own:Pilot", hashlib.sha256(source).hexdigest(), lap)
+        for source, lap in zip(versions, (3, 4), strict=True)
+    ]
+    assert "pilots" not in sys.modules

@@ -1,6 +1,7 @@
 import io
 import math
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 from lmpc_racing_ros.cli.terminal import LapSummary, LapTable
@@ -18,7 +19,7 @@ class Terminal(io.StringIO):
 
 
 def shown(laps, stream, status="flying"):
-    with LapTable(7, 2, bound=4.0, stream=stream) as table:
+    with LapTable(7, 2, stream=stream) as table:
         for lap in laps:
             table.add(lap)
             table.status(status)
@@ -27,26 +28,28 @@ def shown(laps, stream, status="flying"):
 
 def test_on_a_circuit_a_lap_from_a_hover_is_compared_with_none():
     stream = io.StringIO()
-    with LapTable(7, 2, bound=4.0, stream=stream, circuit=True) as table:
+    with LapTable(7, 2, stream=stream, circuit=True) as table:
         table.add(LapSummary(4, "lmpc", 3.0, 7, 0.03))
         table.add(LapSummary(5, "lmpc", 5.0, 7, 0.03, flying=True))
     assert [" ".join(line.split()) for line in stream.getvalue().splitlines()][1:] == [
-        "4 lmpc 3.000 s - - 7/7 3.0 cm clean, from a hover",
-        "5 lmpc 5.000 s - +25.0 % 7/7 3.0 cm clean",
-        "2 of 2 laps clean. Best: 5.000 s in lap 5. "
-        "The gaps are to 4.000 s, the minimum before any fit.",
+        "4 lmpc 3.000 s - 7/7 3.0 cm clean, from a hover",
+        "5 lmpc 5.000 s - 7/7 3.0 cm clean",
+        "2 of 2 laps clean.",
     ]
 
 
-def test_a_pipe_gets_one_plain_line_for_each_lap():
-    lines = [" ".join(line.split()) for line in shown(LAPS, io.StringIO()).splitlines()]
+def test_a_pipe_gets_a_short_result_for_each_lap_and_each_reason_once():
+    later = [replace(LAPS[2], number=3), replace(LAPS[2], number=4, backed_off="")]
+    lines = [" ".join(line.split()) for line in shown(LAPS + later, io.StringIO()).splitlines()]
     assert lines == [
-        "lap controller time change gap gates clearance result",
-        "0 pid 20.000 s - +400.0 % 7/7 11.0 cm clean",
-        "1 lmpc - - - 3/7 -0.2 cm failed: touched gate 4",
-        "2 lmpc 5.000 s -75.0 % +25.0 % 7/7 3.0 cm clean, backed off: lap 1 failed, converged",
-        "2 of 3 laps clean. Best: 5.000 s in lap 2. "
-        "The gaps are to 4.000 s, the minimum before any fit.",
+        "lap controller time change gates clearance result",
+        "0 pid 20.000 s - 7/7 11.0 cm clean",
+        "1 lmpc - - 3/7 -0.2 cm failed: touched gate 4",
+        "2 lmpc 5.000 s -75.0 % 7/7 3.0 cm clean, backed off",
+        "backed off: lap 1 failed",
+        "3 lmpc 5.000 s +0.0 % 7/7 3.0 cm clean, backed off",
+        "4 lmpc 5.000 s +0.0 % 7/7 3.0 cm clean, converged",
+        "4 of 5 laps clean.",
     ]
 
 

@@ -65,7 +65,8 @@ def test_the_report_holds_the_laps_and_the_minimum(laps, make_race, capsys):
     assert data["minimum"] == pytest.approx(fitted.time, abs=1e-6)
     assert "as it was fitted for lap 2" in data["minimum_words"]
     announce_report(race)
-    assert f"minimum of {fitted.time:.3f} s. {data['minimum_words']}" in capsys.readouterr().out
+    gap = f"{100 * (times[2] / fitted.time - 1):+.1f} % on a minimum of {fitted.time:.3f} s"
+    assert capsys.readouterr().out.splitlines()[0] == f"Best: {times[2]:.3f} s in lap 2, {gap}."
 
 
 def test_a_slow_search_for_the_minimum_costs_only_the_minimum(laps, make_race, capsys, monkeypatch):
