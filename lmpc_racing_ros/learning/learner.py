@@ -1,6 +1,7 @@
 """Learns from each lap what to tell the controller for the next."""
 
 import math
+import sys
 from collections import deque
 from dataclasses import replace
 
@@ -32,8 +33,6 @@ _CONVERGED_LAPS, _CONVERGED_GAIN = 3, 0.005
 """A race has converged when so many laps gain less than this share, which noise alone gives."""
 _NOTABLE_SLOWDOWN = 0.015
 """A loss of thrust is reported if it costs this share of the lap time."""
-_GUESS = {"thrust_lag": 0.09, "delay": 0.035}
-"""The middle of the range of real drones [s]."""
 
 
 class Learner:
@@ -46,6 +45,8 @@ class Learner:
         """Start with no laps."""
         self._course, self._settings = course, settings
         self._best: list[tuple[Lap, SafeStates]] = []
+        # A user's controller is given every clean lap.
+        self._safe_laps = sys.maxsize if ":" in settings.race.controller else _SAFE_LAPS
         self._recent: deque[Lap] = deque(maxlen=_FITTED_LAPS)
         self._records: deque[float] = deque(maxlen=_CONVERGED_LAPS + 1)
         self._last: Lap | None = None
@@ -89,12 +90,12 @@ class Learner:
         elif self._settings.learning.caution:
             self._imported_time, lap = time, slowed(lap, self._settings)
         self._best.sort(key=lambda entry: self._rank(entry[0], lap))
-        if len(self._best) < _SAFE_LAPS or self._rank(lap, lap) < self._rank(
+        if len(self._best) < self._safe_laps or self._rank(lap, lap) < self._rank(
             self._best[-1][0], lap
         ):
             self._best.append((lap, safe_states(lap, self._course, self._settings)))
             self._best.sort(key=lambda entry: self._rank(entry[0], lap))
-            del self._best[_SAFE_LAPS:]
+            del self._best[self._safe_laps :]
         self._records.append(self._rank(self._best[0][0], lap))
 
     def _rank(self, lap: Lap, latest: Lap) -> float:
@@ -124,6 +125,11 @@ class Learner:
         self._restart_reason = reason
         return True
 
+    def note_take_off(self, hop: FitData) -> bool:
+        """Take in a take-off. Returns whether learning begins slowly again."""
+        change = self.change_in(hop, self.setup().model)
+        return bool(change) and self.restart(change)
+
     def change_in(self, hop: FitData, model: Model) -> str:
         """Return how a take-off shows that the drone is not the one that `model` was fitted to."""
         if not (self._recent and self._settings.learning.model):
@@ -145,14 +151,15 @@ class Learner:
     def setup(self) -> LapSetup:
         """Work out the next lap's model, margins and safe set."""
         last, settings = self._last, self._settings
+        cap = settings.race.speed_max
         if last is None:
-            return LapSetup(0, _unmeasured_model(settings), Margins(), ())
+            return LapSetup(0, _unmeasured_model(settings), Margins(speed_max=cap), ())
         model, margins, reason = self._learned = self._learned or self._learn_from(last)
         moved = last.places.distance(self.places)
         if settings.learning.caution and self._best and last.start is not Start.FLOOR:
             margins, reason = pacing.after_move(margins, reason, moved)
         safe_set = tuple(entry[1] for entry in self._best)
-        return LapSetup(last.number + 1, model, margins, safe_set, reason)
+        return LapSetup(last.number + 1, model, replace(margins, speed_max=cap), safe_set, reason)
 
     def _learn_from(self, last: Lap) -> tuple[Model, Margins, str]:
         settings = self._settings
@@ -213,7 +220,11 @@ def _unmeasured_model(settings: Settings) -> Model:
     # A model that differs in most constants was fitted, and its zeros are measurements.
     if len(given) > len(paper) / 2 or not settings.learning.model:
         return model
-    return replace(model, **{name: _GUESS[name] for name in _GUESS if name not in given})
+    return replace(
+        model,
+        delay=model.delay or settings.learning.guessed_delay,
+        thrust_lag=model.thrust_lag or settings.learning.guessed_thrust_lag,
+    )
 
 
 def _thrust_to_weight(drone: Drone, model: Model) -> float:

@@ -31,6 +31,8 @@ class Margins:
     """Fastest change of a tilt command [rad/s]."""
     pace: float = 100.0
     """Most seconds of the best lap that one second of this lap may cover."""
+    speed_max: float = 0.0
+    """The `race.speed_max` that the lap is flown under [m/s]. Zero is no cap."""
 
 
 FIRST_MARGINS = Margins(

@@ -65,6 +65,27 @@ class Learning(Section):
 
     model: bool = setting(True, "Fit the model after each lap, and use the disturbance estimate.")
     caution: bool = setting(True, "Set margins, smoothness, headroom and pace from measured error.")
-    least_margin: float = setting(
-        0.0, "A floor for the distance that plans keep from every solid.", "m", 0, 0.1
+    risk: float = setting(
+        0.001,
+        "The chance of a contact in one lap that the margin is sized for. Less costs lap time.",
+        "",
+        1e-9,
+        0.2,
     )
+    least_margin: float = setting(
+        0.0, "A floor for the distance that plans keep from every solid.", "m", 0, 1
+    )
+    plan: bool = setting(True, "Let a lap that was planned with the fitted model guide the next.")
+    guessed_delay: float = setting(
+        0.035, "Stands in for a model.delay that is not given, until the first fit.", "s", 0, 0.2
+    )
+    guessed_thrust_lag: float = setting(0.09, "The same for model.thrust_lag.", "s", 0, 0.5)
+
+    def warnings(self) -> list[str]:
+        """Return what a user must know before a drone flies with these settings."""
+        if self.caution:
+            return []
+        return [
+            "learning.caution is off, so plans keep no margin from the gates. "
+            "To stop a race from getting faster, set race.hold instead."
+        ]
