@@ -1,17 +1,13 @@
 """TOML, read into `Node` trees within the same limits as YAML."""
 
+import importlib
 import re
 import sys
 from pathlib import Path
 
-from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.errors import InputError, SetupError
 from lmpc_racing_ros.files.document import MAX_DEPTH, MAX_VALUES, Node
 from lmpc_racing_ros.files.text import normal_name, quoted
-
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
 
 _Place = tuple[str | int, ...]
 """The keys and indices that lead to a value."""
@@ -29,6 +25,13 @@ def parse_toml(text: str, file: Path | str | None = None) -> Node:
     too_deep = f"nested deeper than the limit of {MAX_DEPTH} levels"
     if found := _LONG_KEY.search(text):
         raise InputError(too_deep, file, text.count("\n", 0, found.start()) + 1)
+    try:
+        # Imported only now, since rosdep cannot bring tomli and no other format needs it.
+        tomllib = importlib.import_module("tomllib" if sys.version_info >= (3, 11) else "tomli")
+    except ImportError:
+        raise SetupError(
+            f"{file} is TOML, which Python 3.10 reads with tomli: sudo apt install python3-tomli"
+        ) from None
     try:
         data = tomllib.loads(_lower_case_headers(text))
     except RecursionError:
