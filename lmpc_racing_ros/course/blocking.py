@@ -32,7 +32,7 @@ def blockage(course: Course) -> Fault | None:
         if gaps[gate.contains(gate.local(places)[:, 1:])].max(initial=0) < _NARROWEST:
             axis = gate.position + radius * _THROUGH[:, None] * gate.direction
             _, name = min(space.obstacle(point) for point in axis)
-            return Fault(Kind.BLOCKED, f"{name} blocks gate {index + 1}")
+            return Fault(Kind.BLOCKED, f"{name} blocks {track.gate_name(index)}")
     return None
 
 

@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 
-from lmpc_racing_ros.course.bending import bent
 from lmpc_racing_ros.course.centreline import Centreline
 from lmpc_racing_ros.course.corridor import Corridor, build_corridor
 from lmpc_racing_ros.course.curve import Curve
@@ -91,7 +91,7 @@ class Course:
             return written
         track = placed(self.track, places, self.places)
         laps = len(self.gate_lengths) // len(track.gates)
-        line = bent(written.centreline, self.gate_lengths, written.gates, track.gates * laps)
+        line = _bent(written.centreline, self.gate_lengths, written.gates, track.gates * laps)
         corridor = replace(written.corridor, centreline=line)
         return replace(written, track=track, centreline=line, corridor=corridor, origin=written)
 
@@ -166,13 +166,32 @@ def build_course(track: Track, drone_radius: float, continuous: bool = False) ->
     centreline = Centreline.along([*itertools.chain(*pieces), *ending])
     home = find_route(space, centreline.points[-1], start, centreline.points)
     if home is None:
-        last = len(track.gates)
-        raise track.refusal(f"there is no clear way from gate {last} back to the start", last - 1)
+        cause = f"there is no clear way from {track.gate_name(-1)} back to the start"
+        raise track.refusal(cause, -1)
     gates = track.gates * (len(pieces) // len(track.gates))
     corridor = build_corridor(track.solids, gates, centreline, gate_lengths, drone_radius)
     check_corridor(track, space, corridor)
     paths = centreline, corridor, gate_lengths
     return Course(track, drone_radius, start, pad, *paths, tuple(notes), home, loop)
+
+
+def _bent(
+    line: Centreline, gate_lengths: np.ndarray, before: Sequence[Gate], after: Sequence[Gate]
+) -> Centreline:
+    """Return p(s) + d(s), where d is a cubic between gates that moves and turns each of them.
+
+    Every sample keeps its s, so a lap that was flown beside the old line is carried over by adding
+    d(s). The samples are then not quite evenly spaced, which the projection's steps tolerate.
+    """
+    pairs = list(zip(before, after, strict=True))
+    moves = np.array([np.zeros(3), *(new.position - old.position for old, new in pairs)])
+    turns = np.array([np.zeros(3), *(new.direction - old.direction for old, new in pairs)])
+    # The run-out returns to its old direction, since that is where the room for it is.
+    knots = np.concatenate([[0.0], gate_lengths, [max(line.length, gate_lengths[-1] + 1)]])
+    shift = CubicHermiteSpline(knots, np.vstack([moves, moves[-1]]), np.vstack([turns, turns[0]]))
+    move, turn, bend = (shift(line.lengths, order) for order in range(3))
+    tangents = unit(line.tangents + turn)
+    return Centreline(line.points + move, tangents, line.curvatures + bend, line.spacing)
 
 
 def _pad(track: Track, space: Space, start: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -197,8 +216,12 @@ def _pieces(
     chords = unit(np.diff(points, axis=0))
     passing = [_bisector(*pair) for pair in itertools.pairwise(chords)]
     tangents = [previous.direction if index else None, *passing]
-    waypoints = [f"waypoint {k + 1} of gate {index + 1}" for k in range(len(passing))]
-    names = [f"gate {index}" if index else "the start", *waypoints, f"gate {index + 1}"]
+    waypoints = [f"waypoint {k + 1} of {track.gate_name(index)}" for k in range(len(passing))]
+    names = [
+        track.gate_name(index - 1) if index else "the start",
+        *waypoints,
+        track.gate_name(index),
+    ]
     legs = map(Leg, points, tangents, points[1:], [*passing, gate.direction])
     betweens = [f"from {one} to {other}" for one, other in itertools.pairwise(names)]
     return [
@@ -211,7 +234,9 @@ def _closing(track: Track, space: Space, notes: list[str]) -> Curve:
     """Return the curve from the last gate to the first, which makes the track a circuit."""
     last, first = track.gates[-1], track.gates[0]
     leg = Leg(last.position, last.direction, first.position, first.direction)
-    between = f"from gate {len(track.gates)} back to gate 1, which race.continuous needs"
+    between = (
+        f"from {track.gate_name(-1)} back to {track.gate_name(0)}, which race.continuous needs"
+    )
     return _curve(track, space, leg, between, 0, notes)
 
 
@@ -239,16 +264,16 @@ def _bisector(arriving: np.ndarray, leaving: np.ndarray) -> np.ndarray:
 
 
 def _run_out(track: Track, space: Space, notes: list[str]) -> Curve:
-    number, gate = len(track.gates), track.gates[-1]
+    last, gate = track.gate_name(-1), track.gates[-1]
     curve = run_out(space, gate.position, gate.direction)
     straight_end = gate.position + LENGTH * gate.direction
     if curve is None:
         _, name = space.obstacle(gate.position + SHORTEST * gate.direction)
-        cause = f"there is no room to brake after gate {number}: {name} is in the way"
-        raise track.refusal(cause, number - 1)
+        cause = f"there is no room to brake after {last}: {name} is in the way"
+        raise track.refusal(cause, -1)
     if np.linalg.norm(curve.controls[-1] - straight_end) > 0.01:
         notes.append(
-            f"There is no room to brake on {LENGTH:g} m straight after gate {number}: the run-out "
+            f"There is no room to brake on {LENGTH:g} m straight after {last}: the run-out "
             f"is {'bent and ' if len(curve.controls) > 4 else ''}{curve.length:.1f} m long."
         )
     return curve

@@ -44,19 +44,20 @@ def check_flyable(track: Track, space: Space, start: np.ndarray) -> None:
     if cause := _crowding(space, start):
         raise track.refusal(f"the start {cause}")
     for index, gate in enumerate(track.gates):
+        name = track.gate_name(index)
         least = space.drone_radius + LEAST_GAP
         if gate.opening.inner_radius < least - 1e-9:
             raise track.refusal(
-                f"gate {index + 1} is too small: its edge is {gate.opening.inner_radius:.3g} m "
+                f"{name} is too small: its edge is {gate.opening.inner_radius:.3g} m "
                 f"from its centre, and a drone of radius {space.drone_radius:g} m needs "
                 f"{least:.3g} m",
                 index,
             )
         if cause := _crowding(space, gate.position):
-            raise track.refusal(f"gate {index + 1} is blocked: its centre {cause}", index)
+            raise track.refusal(f"{name} is blocked: its centre {cause}", index)
         for number, waypoint in enumerate(gate.waypoints, 1):
             if cause := _crowding(space, waypoint):
-                raise track.refusal(f"waypoint {number} of gate {index + 1} {cause}", index)
+                raise track.refusal(f"waypoint {number} of {name} {cause}", index)
 
 
 def check_corridor(track: Track, space: Space, corridor: Corridor) -> None:
@@ -67,7 +68,9 @@ def check_corridor(track: Track, space: Space, corridor: Corridor) -> None:
         index = int(np.abs(corridor.gate_lengths - line.lengths[narrowest]).argmin())
         index %= len(track.gates)
         _, name = space.obstacle(line.points[narrowest])
-        raise track.refusal(f"the corridor closes near gate {index + 1}, beside {name}", index)
+        raise track.refusal(
+            f"the corridor closes near {track.gate_name(index)}, beside {name}", index
+        )
 
 
 def _check_size(track: Track) -> None:
@@ -77,10 +80,10 @@ def _check_size(track: Track) -> None:
         steps = np.diff(np.vstack([point, gate.waypoints, gate.position]), axis=0)
         length, point = length + float(np.linalg.norm(steps, axis=1).sum()), gate.position
         if length > MAX_LENGTH:
-            cause = f"by gate {index + 1} the track is longer than the limit of {MAX_LENGTH:g} m"
-            raise track.refusal(f"{cause}; {hint}", index)
+            cause = f"the track is longer than the limit of {MAX_LENGTH:g} m"
+            raise track.refusal(f"by {track.gate_name(index)} {cause}; {hint}", index)
         if gate.reach > MAX_REACH:
-            cause = f"gate {index + 1} is larger than the limit of {MAX_REACH:g} m"
+            cause = f"{track.gate_name(index)} is larger than the limit of {MAX_REACH:g} m"
             raise track.refusal(f"{cause}; {hint}", index)
 
 

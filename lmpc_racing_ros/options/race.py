@@ -25,6 +25,7 @@ _SHORTCUTS = {
     "continuous": "race.continuous",
     "speed_max": "race.speed_max",
     "hold": "race.hold",
+    "drone_radius": "drone.radius",
 }
 """The options that stand for one setting each, and override `--set`."""
 

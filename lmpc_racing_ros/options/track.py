@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from lmpc_racing_ros.track import Track, load_track
-from lmpc_racing_ros.track.formats.lsy_builds import is_earlier_reading
+from lmpc_racing_ros.track.formats.lsy_history import is_earlier_reading
 
 
 def add_track_options(parser: argparse.ArgumentParser) -> None:

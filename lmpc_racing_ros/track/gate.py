@@ -1,6 +1,6 @@
 """A gate: a flat frame around a convex opening, in any pose."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,7 +42,7 @@ def angles_from_rotation(rotation: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """One pass through a gate. A gate that is flown twice appears twice in a track.
+    """One pass through a gate. A gate that is flown twice is twice in `Track.gates`.
 
     Attributes:
         position: Centre of the opening in the world [m], shape (3,).
@@ -102,6 +102,13 @@ class Gate:
     @cached_property
     def _outside(self) -> Opening:
         return self.opening.grown(self.frame_width)
+
+    def reversed(self) -> "Gate":
+        """Return the same frame, flown the other way. Up stays up, so left and right swap."""
+        opening = self.opening
+        if isinstance(opening, Polygon):
+            opening = Polygon(opening.corners[::-1] * [-1, 1])
+        return replace(self, rotation=self.rotation * [-1, -1, 1], opening=opening)
 
     def local(self, points: np.ndarray) -> np.ndarray:
         """Return world points as (travel, left, up) from the centre."""

@@ -1,7 +1,9 @@
 """Where the gates and poles of a track stand at one time."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -36,13 +38,31 @@ class Places:
         A gate's turn counts as the way that a point a quarter of a metre from its centre goes.
         A pole more or less counts as a large move.
         """
-        moves = [0.0 if len(self.poles) == len(other.poles) else FARTHEST_MOVE / 2]
-        for one, two in zip(self.gates, other.gates, strict=False):
-            turn = rotation_from_angles(*one[3:6])[:, 0] - rotation_from_angles(*two[3:6])[:, 0]
-            moves.append(math.dist(one[:3], two[:3]) + math.hypot(*turn) / 4)
-        for one, two in zip(self.poles, other.poles, strict=False):
-            moves.append(math.dist(one[:2], two[:2]))
-        return max(moves)
+        edited = 0.0 if len(self.poles) == len(other.poles) else FARTHEST_MOVE / 2
+        return max([edited, *(size for size, _ in self._moves(other, ()))])
+
+    def move_to(self, other: "Places", numbers: Sequence[int] = ()) -> str:
+        """Say which object has moved most on the way to `other`, and how. Empty if none has.
+
+        `numbers` are the track's, by which the gates of one with an order are named.
+        """
+        if len(self.poles) != len(other.poles):
+            return f"the number of poles went from {len(self.poles)} to {len(other.poles)}"
+        size, words = max(self._moves(other, numbers), key=lambda move: move[0], default=(0, ""))
+        return words if round(100 * size) else ""
+
+    def _moves(self, other: "Places", numbers: Sequence[int]) -> Iterator[tuple[float, str]]:
+        """Yield the size of each object's move [m], and a sentence about it."""
+        for number, one, two in zip(numbers or count(1), self.gates, other.gates, strict=False):
+            shift = math.dist(one[:3], two[:3])
+            chord = math.dist(*(rotation_from_angles(*row[3:6])[:, 0] for row in (one, two)))
+            words = f"gate {number} moved by {100 * shift:.0f} cm"
+            if turn := round(math.degrees(2 * math.asin(min(chord / 2, 1)))):
+                words += f" and turned by {turn} degree{'s' * (turn > 1)}"
+            yield shift + chord / 4, words
+        for number, one, two in zip(count(1), self.poles, other.poles, strict=False):
+            shift = math.dist(one[:2], two[:2])
+            yield shift, f"pole {number} moved by {100 * shift:.0f} cm"
 
 
 def gate_row(gate: Gate) -> Row:
@@ -77,12 +97,13 @@ def other_gates(before: Track, after: Track) -> str:
     if len(before.gates) != len(after.gates):
         return f"it has {len(after.gates)} gates instead of {len(before.gates)}"
     old = np.array([gate.position for gate in before.gates])
-    for number, (was, gate) in enumerate(zip(before.gates, after.gates, strict=True), 1):
+    for index, (was, gate) in enumerate(zip(before.gates, after.gates, strict=True)):
         distances = np.linalg.norm(old - gate.position, axis=1)
-        if distances[number - 1] > max(distances.min() + 1e-9, FARTHEST_MOVE):
-            return f"its gate {number} stands nearer to where gate {distances.argmin() + 1} was"
+        if distances[index] > max(distances.min() + 1e-9, FARTHEST_MOVE):
+            nearest = before.gate_name(int(distances.argmin()))
+            return f"its {after.gate_name(index)} stands nearer to where {nearest} was"
         if was.direction @ gate.direction < 0:
-            return f"its gate {number} is flown the other way"
+            return f"its {after.gate_name(index)} is flown the other way"
     return ""
 
 

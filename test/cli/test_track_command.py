@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 from lmpc_racing_ros.cli.main import main
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.sources import gather_settings
 from lmpc_racing_ros.track import load_track, track_data
 
 NARROW = """\
@@ -95,3 +97,11 @@ def test_the_examples_in_the_manual_can_be_flown_with_the_notes_that_it_shows(tm
         assert main(["track", "check", str(path)]) == 0
     printed = capsys.readouterr().out.splitlines()
     assert all(line in page for line in printed if not line.startswith(" "))
+
+
+def test_a_track_is_checked_for_a_drone_by_its_name(capsys):
+    radius = gather_settings(drone="brushless").drone.radius
+
+    assert main(["track", "check", "figure_eight", "--drone", "brushless"]) == 0
+    assert radius != Settings().drone.radius
+    assert f"A drone of radius {radius:g} m can fly" in capsys.readouterr().out

@@ -1,5 +1,6 @@
 """LSY's TOML, TOGT's YAML and spreadsheets."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +60,7 @@ def load(tmp_path):
 
 
 def yaws(track):
-    return [entry["yaw_deg"] for entry in track_data(track)["gates"]]
+    return [entry["yaw_deg"] for entry in track_data(replace(track, order=()))["gates"]]
 
 
 @pytest.mark.parametrize(

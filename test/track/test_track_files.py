@@ -76,7 +76,7 @@ def test_a_legacy_code_page_is_read_with_a_warning(load):
 @pytest.mark.parametrize(
     ("old", "new", "line", "cause"),
     [
-        ("format: 1", "format: 2\nsky: blue", 1, "format 2 is newer"),
+        ("format: 1", "format: 3\nsky: blue", 1, "format 3 is newer"),
         ("frame_width", "frame_widht", 5, "did you mean 'frame_width'"),
         ("    yaw_deg", "    yaw", 9, "did you mean 'yaw_deg'"),
         ("    yaw_deg: -44.7\n", "", 8, "yaw_deg is missing from gate 2"),

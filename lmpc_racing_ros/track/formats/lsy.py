@@ -1,12 +1,17 @@
 """The TOML files of utiasDSL/lsy_drone_racing, translated into format 1."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lmpc_racing_ros.files.document import Node
-from lmpc_racing_ros.track.formats.lsy_builds import OPENING, STAND_WIDTH
-from lmpc_racing_ros.track.formats.lsy_dating import Layout, dated_axis, dated_build
+from lmpc_racing_ros.track.formats.lsy_history import (
+    OPENING,
+    STAND_WIDTH,
+    Layout,
+    dated_axis,
+    dated_build,
+)
 from lmpc_racing_ros.track.formats.native import (
     MAX_GATES,
     MAX_POLES,
@@ -29,30 +34,19 @@ _TRACK_KEYS = (
 """What `[env.track]` may hold. Any other key might change the track, so it is refused."""
 
 
-class _Pass(NamedTuple):
-    """A gate as the file lists it, and 1 or -1 for flying it forwards or in reverse."""
-
-    gate: Node
-    sign: int
-
-    def rotation(self, axis: str) -> np.ndarray:
-        """Return the direction of travel, left and up, as columns."""
-        return gate_rotation(self.gate.field("rpy"), axis) * [self.sign, self.sign, 1]
-
-
 def translate_lsy(document: Node, axis: str | None, notes: list[str]) -> Node:
     """Return an LSY configuration as format 1, and add what was assumed to `notes`."""
     track = document.field("env").field("track")
     fields = track.fields(_TRACK_KEYS)
-    passes = _passes(track)
-    _check_placeholders(track, passes, notes)
+    gates = _gates(track)
+    _check_placeholders(track, gates, notes)
     start = _start(track, notes)
     entries = limited(fields.get("obstacles", Node([], "obstacles")), MAX_POLES, "obstacles")
     obstacles = numbered(entries, "obstacle")
     for obstacle in obstacles:
         obstacle.fields(("pos", "rpy"))
-    layout = _layout(start, passes, obstacles)
-    axis, reason = (axis, "as asked") if axis else _axis(document, layout, passes[0].gate)
+    layout = _layout(start, gates, obstacles)
+    axis, reason = (axis, "as asked") if axis else _axis(document, layout, gates[0])
     build, size = dated_build(document, layout, axis), _opening(track)
     notes.append(
         f"note: {document.file}: assumed LSY gates that are flown along their local +{axis} axis, "
@@ -63,9 +57,11 @@ def translate_lsy(document: Node, axis: str | None, notes: list[str]) -> Node:
         "gate_size": size,
         "frame_width": build.frame_width,
         "stand_width": STAND_WIDTH,
-        "gates": [_gate(each, axis) for each in passes],
+        "gates": [_gate(gate, axis) for gate in gates],
         "poles": [_pole(obstacle, build.pole_radius) for obstacle in obstacles],
     }
+    if "gate_order" in fields:
+        data["gate_order"] = fields["gate_order"]
     if "safety_limits" in fields:
         data["bounds"] = _bounds(fields["safety_limits"])
     return track.holding(data)
@@ -79,28 +75,20 @@ def gate_rotation(rpy: Node, axis: str) -> np.ndarray:
     return rotation_from_angles(*angles) @ _TURNS[axis]
 
 
-def _passes(track: Node) -> list[_Pass]:
+def _gates(track: Node) -> list[Node]:
     gates = numbered(limited(track.field("gates"), MAX_GATES, "gates"), "gate")
+    if not gates:
+        raise track.error("a track needs at least one gate")
     for gate in gates:
         gate.fields(("pos", "rpy"))
-    passes = [_Pass(gate, 1) for gate in gates]
-    if "gate_order" in track.fields():
-        passes = []
-        for entry in limited(track.field("gate_order"), MAX_GATES, "gates"):
-            number = entry.integer()
-            if not 1 <= abs(number) <= len(gates):
-                raise entry.error(f"gate_order names gate {number}, but they are 1 to {len(gates)}")
-            passes.append(_Pass(gates[abs(number) - 1], 1 if number > 0 else -1))
-    if not passes:
-        raise track.error("a track needs at least one gate")
-    return passes
+    return gates
 
 
-def _check_placeholders(track: Node, passes: list[_Pass], notes: list[str]) -> None:
+def _check_placeholders(track: Node, gates: list[Node], notes: list[str]) -> None:
     random = "randomize" in track.fields() and track.field("randomize").flag()
-    at_origin = all(gate.field("pos").numbers(3)[:2] == [0, 0] for gate, _ in passes)
-    if at_origin and (random or len(passes) > 2):
-        raise passes[0].gate.error(
+    at_origin = all(gate.field("pos").numbers(3)[:2] == [0, 0] for gate in gates)
+    if at_origin and (random or len(gates) > 2):
+        raise gates[0].error(
             "the gates are all at x = y = 0: these are placeholders for a random track (level 3); "
             "write down the positions of a real one, or use the file of level 0, 1 or 2"
         )
@@ -108,13 +96,14 @@ def _check_placeholders(track: Node, passes: list[_Pass], notes: list[str]) -> N
         notes.append(f"warning: {track.file}: randomize is ignored; the gates stay as written")
 
 
-def _layout(start: Node, passes: list[_Pass], obstacles: list[Node]) -> Layout:
-    places = [start, *(gate.field("pos") for gate, _ in passes)]
+def _layout(start: Node, gates: list[Node], obstacles: list[Node]) -> Layout:
+    places = [start, *(gate.field("pos") for gate in gates)]
     chords = unit(np.diff([bounded(place, place.numbers(3)) for place in places], axis=0))
-    leads = [each.rotation("x")[:, 0] - each.rotation("y")[:, 0] for each in passes]
+    angles = [gate.field("rpy") for gate in gates]
+    leads = [(gate_rotation(rpy, "x") - gate_rotation(rpy, "y"))[:, 0] for rpy in angles]
     return Layout(
         x_lead=float((chords * leads).sum(axis=1).mean()),
-        yaws=tuple(gate.field("rpy").numbers(3)[2] for gate, _ in passes),
+        yaws=tuple(rpy.numbers(3)[2] for rpy in angles),
         heights=frozenset(obstacle.field("pos").numbers(3)[2] for obstacle in obstacles),
     )
 
@@ -140,9 +129,9 @@ def _opening(track: Node) -> list[float]:
     return [size.field("width").number(), size.field("height").number()]
 
 
-def _gate(each: _Pass, axis: str) -> Node:
-    angles = written_angles(each.rotation(axis))
-    return each.gate.holding({"position": each.gate.field("pos"), **angles})
+def _gate(gate: Node, axis: str) -> Node:
+    angles = written_angles(gate_rotation(gate.field("rpy"), axis))
+    return gate.holding({"position": gate.field("pos"), **angles})
 
 
 def _pole(obstacle: Node, radius: float) -> Node:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from lmpc_racing_ros.files.document import Node
 from lmpc_racing_ros.track.formats.lsy import gate_rotation
-from lmpc_racing_ros.track.formats.lsy_builds import OPENING, STAND_WIDTH, YAML_FILES
+from lmpc_racing_ros.track.formats.lsy_history import OPENING, STAND_WIDTH, YAML_FILES
 from lmpc_racing_ros.track.formats.native import (
     MAX_GATES,
     MAX_POLES,

@@ -1,8 +1,8 @@
-"""Reading format 1. Files of other projects are first translated into it."""
+"""Reading our own format. Files of other projects are first translated into it."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from lmpc_racing_ros.track.opening import Circle, Opening, Polygon, Rectangle
 from lmpc_racing_ros.track.places import FARTHEST_MOVE
 from lmpc_racing_ros.track.track import Pole, Track
 
-FORMAT = 1
-"""The newest version of the format. An optional key does not raise it, since a release that does
-not know a key refuses it by name."""
+FORMAT = 2
+"""The newest version of the format, in which `gates` need not be the passes, since there may be a
+`gate_order`. A track without one is written as format 1, which every release reads."""
 DECIMALS = 9
 """Numbers are rounded to this many places both when read and when written, so that a saved track is
 the same track."""
@@ -49,7 +49,7 @@ _WIDTH_KEYS = ("frame_width", "stand_width")
 """A track may give these for all its gates, and a gate for itself."""
 _TRACK_KEYS = (
     "format", "name", "start", "gate_size", *_WIDTH_KEYS, "uncertainty", "sensor_range", "gates",
-    "poles", "bounds",
+    "gate_order", "poles", "bounds",
 )  # fmt: skip
 """What a track may hold. Any other key is refused, since it is probably misspelt."""
 _GATE_KEYS = ("position", *ANGLE_KEYS, *_SHAPE_KEYS, *_WIDTH_KEYS, "uncertainty", "waypoints")
@@ -87,7 +87,7 @@ class Placement:
 
 
 def read_native(document: Node, name: str, placement: Placement) -> Track:
-    """Return the track in a document of format 1, called `name` unless it names itself."""
+    """Return the track in a document of our format, called `name` unless it names itself."""
     document.check_format(FORMAT)
     fields = document.fields(_TRACK_KEYS)
     entries = limited(document.field("gates"), MAX_GATES, "gates")
@@ -98,16 +98,18 @@ def read_native(document: Node, name: str, placement: Placement) -> Track:
         if len(name) > MAX_NAME:
             raise fields["name"].error(f"name is longer than the limit of {MAX_NAME} characters")
     poles = limited(fields["poles"], MAX_POLES, "poles") if "poles" in fields else []
-    return Track(
+    gates = tuple(_gate(node, fields, placement) for node in numbered(entries, "gate"))
+    track = Track(
         name=_one_line(name[:MAX_NAME]) or "track",
         start=placement.point(document.field("start")),
-        gates=tuple(_gate(node, fields, placement) for node in numbered(entries, "gate")),
+        gates=gates,
         poles=tuple(_pole(node, fields, placement) for node in numbered(poles, "pole")),
         bounds=_bounds(fields["bounds"], placement) if "bounds" in fields else None,
         file=document.file,
         start_line=fields["start"].line,
         sensor_range=_optional(fields.get("sensor_range"), placement),
     )
+    return _in_order(track, fields["gate_order"], placement) if "gate_order" in fields else track
 
 
 def limited(node: Node, limit: int, what: str) -> list[Node]:
@@ -134,7 +136,7 @@ def bounded(node: Node, numbers: Sequence[float]) -> np.ndarray:
 
 
 def written_angles(rotation: np.ndarray) -> dict[str, float]:
-    """Return a gate's rotation by the keys of format 1."""
+    """Return a gate's rotation by the keys of our format."""
     return dict(zip(ANGLE_KEYS, np.degrees(angles_from_rotation(rotation)).tolist(), strict=True))
 
 
@@ -152,19 +154,59 @@ def _gate(node: Node, shared: dict[str, Node], placement: Placement) -> Gate:
     degrees = bounded(node, angles).round(DECIMALS)
     frame = fields.get("frame_width", shared.get("frame_width"))
     stand = fields.get("stand_width", shared.get("stand_width"))
-    waypoints = fields.get("waypoints", Node([], "waypoints"))
-    points = [placement.point(point) for point in limited(waypoints, MAX_WAYPOINTS, "waypoints")]
     return Gate(
         position=position,
         rotation=rotation_from_angles(*np.radians(degrees)),
         opening=_opening(node, shared, placement),
         frame_width=placement.size(frame, may_be_zero=True) if frame else DEFAULT_FRAME_WIDTH,
-        waypoints=np.reshape(points, (-1, 3)),
+        waypoints=_waypoints(fields.get("waypoints"), placement),
         line=node.line,
         written_angles=tuple(degrees.tolist()),
         stand_width=_optional(stand, placement),
         uncertainty=_uncertainty(fields.get("uncertainty", shared.get("uncertainty")), placement),
     )
+
+
+def _waypoints(node: Node | None, placement: Placement) -> np.ndarray:
+    entries = limited(node, MAX_WAYPOINTS, "waypoints") if node else []
+    return np.reshape([placement.point(point) for point in entries], (-1, 3))
+
+
+def _in_order(track: Track, node: Node, placement: Placement) -> Track:
+    """Return a track whose gates are flown as `gate_order` says."""
+    if isinstance(node.value, str) and node.value:
+        raise node.error("gate_order must be a list in square brackets, such as [1, 2, -1]")
+    entries = limited(node, MAX_GATES, "passes")
+    if not entries:
+        raise node.error("gate_order is empty; leave it out to fly each gate once, in turn")
+    order = [_signed_number(entry, len(track.gates)) for entry in entries]
+    flown, passes = list(map(abs, order)), []
+    for entry, number in zip(entries, order, strict=True):
+        gate = track.gates[abs(number) - 1]
+        own = entry.value.get("waypoints") if isinstance(entry.value, dict) else None
+        if len(gate.waypoints) and (own or flown.count(abs(number)) > 1):
+            raise entry.error(
+                f"it is not clear to which pass the waypoints of gate {abs(number)} lead; move "
+                f"them into gate_order, as {{gate: {number}, waypoints: [[x, y, z]]}}"
+            )
+        gate = replace(gate, waypoints=_waypoints(own, placement)) if own else gate
+        passes.append(gate if number > 0 else gate.reversed())
+    unflown = [gate for number, gate in enumerate(track.gates, 1) if number not in flown]
+    in_turn = order == list(range(1, len(track.gates) + 1))
+    return replace(
+        track, gates=tuple(passes), order=() if in_turn else tuple(order), unflown=tuple(unflown)
+    )
+
+
+def _signed_number(entry: Node, count: int) -> int:
+    """Read an entry of `gate_order`: a gate's number, alone or with the waypoints before it."""
+    if isinstance(entry.value, dict):
+        entry.fields(("gate", "waypoints"))
+        entry = entry.field("gate")
+    number = entry.integer()
+    if not 1 <= abs(number) <= count:
+        raise entry.error(f"gate_order names gate {number}, but they are 1 to {count}")
+    return number
 
 
 def _optional(node: Node | None, placement: Placement) -> float:

@@ -1,5 +1,6 @@
-"""Writing format 1."""
+"""Writing our own format."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,17 +19,23 @@ from lmpc_racing_ros.track.track import Pole, Track
 
 
 def track_data(track: Track) -> dict[str, Any]:
-    """Return a track in format 1, as plain data. Equal tracks give equal data."""
-    shapes = [_shape(gate.opening) for gate in track.gates]
-    sizes = [shape.get("gate_size") for shape in shapes]
+    """Return a track in our format, as plain data. Equal tracks give equal data."""
+    gates = _as_listed(track)
+    sizes = [_shape(gate.opening).get("gate_size") for gate in gates]
     shared = {
         "gate_size": next((size for size in sizes if isinstance(size, float)), DEFAULT_SIZE),
-        "frame_width": _plain(track.gates[0].frame_width),
+        "frame_width": _plain(gates[0].frame_width),
     }
-    if track.gates[0].stand_width:
-        shared["stand_width"] = _plain(track.gates[0].stand_width)
-    data = {"format": FORMAT, "name": track.name, "start": _plain(track.start), **shared}
-    data["gates"] = [_gate(gate, shared) for gate in track.gates]
+    if gates[0].stand_width:
+        shared["stand_width"] = _plain(gates[0].stand_width)
+    version = FORMAT if track.order else 1
+    data = {"format": version, "name": track.name, "start": _plain(track.start), **shared}
+    data["gates"] = [_gate(gate, shared) for gate in gates]
+    if track.order:
+        data["gate_order"] = [
+            {"gate": number, "waypoints": _plain(gate.waypoints)} if len(gate.waypoints) else number
+            for number, gate in zip(track.order, track.gates, strict=True)
+        ]
     if track.poles:
         data["poles"] = [_pole(pole) for pole in track.poles]
     if track.sensor_range:
@@ -39,7 +46,7 @@ def track_data(track: Track) -> dict[str, Any]:
 
 
 def track_text(track: Track) -> str:
-    """Return a track as a YAML file in format 1, with one gate or pole on each line."""
+    """Return a track as a YAML file, with one gate or pole on each line."""
     lines = []
     for key, value in track_data(track).items():
         if key in ("gates", "poles"):
@@ -47,6 +54,18 @@ def track_text(track: Track) -> str:
         else:
             lines.append(_flow({key: value})[1:-1])
     return "\n".join(lines) + "\n"
+
+
+def _as_listed(track: Track) -> list[Gate]:
+    """Return each gate once, facing as it was written. Its waypoints belong to the order."""
+    if not track.order:
+        return list(track.gates)
+    first_passes = dict(zip(track.numbers[::-1], track.order[::-1], strict=True))
+    gates = [replace(gate, waypoints=np.empty((0, 3))) for gate in track.listed]
+    return [
+        gate.reversed() if first_passes.get(number, number) < 0 else gate
+        for number, gate in enumerate(gates, 1)
+    ]
 
 
 def _flow(data: dict[str, Any]) -> str:
