@@ -44,7 +44,7 @@ class Obstacles:
     def of(cls, course: Course) -> "Obstacles":
         """Tabulate a course. Get this from `Course.table`."""
         track, radius = course.track, course.drone_radius
-        carriers = {id(gate.stand): gate for gate in track.gates}
+        carriers = {id(gate.stand): gate for gate in track.listed}
         parts, owners = (
             [np.tile([_FAR] * 3 + [*np.eye(3).ravel()] + [0.0] * 4, (BOX_COUNT, 1))],
             [b""] * BOX_COUNT,

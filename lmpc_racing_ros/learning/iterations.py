@@ -38,7 +38,7 @@ class Iterations:
         for lap in folder.laps() if folder else ():
             self._learner.note(lap)
             self._last_number = lap.number + laps
-        if lap and lap.flown_on and self._flown_on not in ("", lap.flown_on):
+        if lap and lap.flown_on not in ("", self._flown_on) and (self._flown_on or lap.practice):
             self._restarted = self._learner.restart(f"the last lap was flown on {lap.flown_on}")
         if lap is None and settings.race.demonstration:
             self.demonstration = read_demonstration(course, settings, self._flown_on)
@@ -69,6 +69,8 @@ class Iterations:
             role=Role.LEARNING if setup.safe_set else Role.DEMONSTRATION,
             flown_on=self._flown_on,
             restarted=self._restarted,
+            speed_max=self._settings.race.speed_max,
+            hold=self._settings.race.hold,
         )
         self._restarted, learner.places = False, lap.places
         try:
@@ -98,14 +100,16 @@ class Iterations:
         vars(self).update(vars(copy), folder=self.folder)
 
     def check_take_off(self, hop: FitData | None) -> bool:
-        """Begin slowly again if a take-off shows another drone. Returns whether `setup` changed."""
+        """Take in a take-off, which may show another battery or drone.
+
+        Returns whether `setup` changed.
+        """
         if hop is None or self.setup.finished:
             return False
-        change = self._learner.change_in(hop, self.setup.model)
-        if not (change and self._learner.restart(change)):
-            return False
-        self._restarted, self.setup = True, self._next_setup()
-        return True
+        before = self.setup
+        self._restarted |= self._learner.note_take_off(hop)
+        self.setup = self._next_setup()
+        return (self.setup.model, self.setup.margins) != (before.model, before.margins)
 
     def recall(self, laps: Iterable[Lap]) -> None:
         """Learn from laps that were judged and stored elsewhere."""
