@@ -1,10 +1,10 @@
-"""The drone's true flight: the firmware on the realistic plant, and what became of it."""
+"""The practice drone on the realistic plant, and what became of it."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from lmpc_racing_ros.sim.mocap import Mocap
 from lmpc_racing_ros.sim.plants import make_plant
+from lmpc_racing_ros.sim.practice import drone
 
 GENTLE = (0.6, 0.5)
 """The most speed at touchdown, downwards and sideways [m/s]. The first is a drop from 2 cm."""
@@ -14,19 +14,14 @@ its last tilt error, which nothing can see, and 2 degrees of that balance the dr
 IN_THE_AIR = 0.02
 
 
-class Drone:
-    """Moves in the firmware's time, and keeps the truth at every pose."""
+class Drone(drone.Drone):
+    """Keeps the truth at every pose."""
 
     def __init__(self, firmware, course, settings, yaw):
-        self.firmware, self.track, self._radius = firmware, course.track, settings.drone.radius
-        self._plant, self._mocap = make_plant("realistic", settings), Mocap(settings)
-        self._pad, self.newest_pose = course.pad, firmware.time
-        self.put_on_pad(yaw)
+        plant = make_plant("realistic", settings)
+        super().__init__(firmware, plant, Mocap(settings), course.pad, yaw)
+        self.track, self._radius = course.track, settings.drone.radius
         self.forget()
-
-    def put_on_pad(self, yaw):
-        self._plant.place_on_floor(self._pad, yaw)
-        self.state = np.array([*self._pad, 0, 0, 0, 0, 0, yaw], dtype=float)
 
     def forget(self):
         self.states, self.thrusts, self.phases = [], [], []
@@ -37,27 +32,11 @@ class Drone:
 
     def move(self, until, phase):
         """Advance to `until`, and yield the poses on the way."""
-        while self.newest_pose + self._mocap.period <= until + 1e-7:
-            self.newest_pose += self._mocap.period
-            thrust = self._step(self.newest_pose)
+        for pose in self.poses(until):
             self.states.append(self.state)
-            self.thrusts.append(thrust)
+            self.thrusts.append(self.thrust)
             self.phases.append(phase)
-            yield self._mocap.observe(self.newest_pose, self.state)
-        self._step(until)
-
-    def _step(self, until):
-        duration = max(until - self.firmware.time, 0.0)
-        command = self.firmware.step(duration, self.state[8])
-        if duration > 1e-7:
-            before, self.state = self.state, self._plant.step(command, duration)
-            self._sense(before, duration)
-        return command[0]
-
-    def _sense(self, before, duration):
-        force = (self.state[3:6] - before[3:6]) / duration / 9.81 + [0, 0, 1]
-        in_body = force @ Rotation.from_euler("xyz", self.state[6:]).as_matrix()
-        self.firmware.sense(duration, self.state[6:].tolist(), in_body.tolist())
+            yield pose
 
     def gates_passed(self):
         """Count the true path's passes through an opening in its direction, during laps."""

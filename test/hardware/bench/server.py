@@ -11,7 +11,6 @@ from rclpy.duration import Duration
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Empty
 
-from bench.firmware import COMMITS
 from lmpc_racing_ros.nodes.hardware.services import PolledService
 from lmpc_racing_ros.nodes.launching.graph import SERVER_REMAPPING
 from lmpc_racing_ros.nodes.runtime.inbox import Inbox
@@ -51,7 +50,7 @@ class Server:
     def _mirror_parameters(self, with_values):
         """Without values, the C++ back end still has the names, and the other has nothing."""
         self.node.declare_parameter("firmware_params.query_all_values_on_connect", with_values)
-        commit = COMMITS.get(self.firmware.release, 0) if with_values else 0
+        commit = self.firmware.parameters["firmware.revision0"] if with_values else 0
         if with_values or self._backend == "cpp":
             for name, value in {**self.firmware.parameters, "firmware.revision0": commit}.items():
                 self.node.declare_parameter(f"{self._name}.params.{name}", value)
