@@ -154,7 +154,7 @@ def race_from(arguments: argparse.Namespace) -> tuple[Course, Settings]:
     if settings.race.demonstration and not earlier:
         # Read now, so that a bad file is refused before a folder is made or a node starts.
         read_demonstration(course, settings)
-    for note in course.notes:
+    for note in (*course.notes, *(f"warning: {each}" for each in settings.learning.warnings())):
         print(note, file=sys.stderr)
     return course, settings
 

@@ -57,6 +57,10 @@ class Settings:
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         """Return a copy with `changes`, given by dotted name. Raises `InputError` for bad ones."""
         definitions, sections = self.definitions(), self.sections()
+        # A zero that is asked for by name is no gap to fill with a guess. A dump names them all.
+        if not all(f"model.{name}" in changes for name in Model.definitions()):
+            zeros = [name for name in ("delay", "thrust_lag") if changes.get(f"model.{name}") == 0]
+            changes = {f"learning.guessed_{name}": 0.0 for name in zeros} | dict(changes)
         grouped: dict[str, dict[str, Any]] = {}
         for dotted, value in changes.items():
             if dotted not in definitions:

@@ -1,5 +1,8 @@
 import ctypes
+import inspect
 import os
+import platform
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -85,17 +88,45 @@ def test_weights_need_no_new_solver_but_a_horizon_does():
     assert CompiledProblem(longer).folder != CompiledProblem(walk()).folder
 
 
-def test_two_processes_can_compile_into_an_empty_cache_together(tmp_path):
-    here = Path(__file__).parent
+def solving(cache, first=""):
+    """Start a process that solves `walk`, after the statement `first`."""
     program = (
-        f"import sys; sys.path += [{str(here)!r}, {str(here.parent)!r}]\n"
-        "from test_acados_solver import Solver, walk\n"
+        "import sys, casadi, pathlib\n"
+        "from lmpc_racing_ros.control.acados import install\n"
+        "from lmpc_racing_ros.control.acados.problem import Problem\n"
+        "from lmpc_racing_ros.control.acados.solver import Solver\n"
+        f"{inspect.getsource(walk)}\n{first}\n"
         "sys.exit(not Solver(walk()).solve().usable)"
     )
-    environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path)}
-    both = [subprocess.Popen([sys.executable, "-c", program], env=environment) for _ in range(2)]
+    environment = {**os.environ, "XDG_CACHE_HOME": str(cache)}
+    return subprocess.Popen([sys.executable, "-c", program], env=environment)
+
+
+def test_two_processes_compile_together_wherever_acados_and_the_cache_lie(tmp_path):
+    odd = tmp_path / "Jürgen's Projects [2] $HOME"
+    odd.mkdir()
+    (odd / "acados").symlink_to(Path(find_acados().template.__file__).parents[1])
+    moved = f"install._BUNDLE = pathlib.Path({str(odd / 'acados')!r})"
+
+    both = [solving(odd / "my cache", moved) for _ in range(2)]
+
     assert [process.wait() for process in both] == [0, 0]
-    assert len(list(tmp_path.rglob("ready"))) == 1
+    assert len(list((odd / "my cache").rglob("ready"))) == 1
+
+
+@pytest.mark.skipif(not shutil.which("qemu-x86_64-static"), reason="needs qemu-user-static")
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="only x86 has AVX2")
+@pytest.mark.parametrize(("processor", "refused"), [("IvyBridge", True), ("Haswell", False)])
+def test_a_processor_without_avx2_is_told_what_it_needs(processor, refused):
+    program = (
+        "import pathlib; from lmpc_racing_ros.control.acados import install\n"
+        f"install._check_processor(pathlib.Path({str(find_acados().libraries)!r}))"
+    )
+    command = ["qemu-x86_64-static", "-cpu", processor, sys.executable, "-c", program]
+
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+
+    assert (result.returncode, "AVX2 and FMA" in result.stderr) == (int(refused), refused)
 
 
 def test_a_solver_compiles_after_the_caller_has_restored_its_environment(monkeypatch, tmp_path):

@@ -1,9 +1,10 @@
 """Turns a `Problem` into a compiled acados solver, once, in the user's cache."""
 
 import contextlib
-import fcntl
+import ctypes
 import hashlib
 import io
+import os
 import platform
 import shutil
 import subprocess
@@ -16,10 +17,13 @@ import numpy as np
 from lmpc_racing_ros.control.acados.install import Installation, find_acados
 from lmpc_racing_ros.control.acados.problem import Problem
 from lmpc_racing_ros.errors import SetupError
+from lmpc_racing_ros.files.compiled import compiled
 from lmpc_racing_ros.files.resources import cache_folder
 
 _NEVER_REACHED = -3.0
 """acados wants two sides to every constraint, and a far one slows the interior-point method."""
+_JSON = "problem.json"
+"""The description of a solver, from which acados makes each instance."""
 
 
 class CompiledProblem:
@@ -31,42 +35,49 @@ class CompiledProblem:
         # acados_template narrates all that it does, and warns of every casadi it has not met.
         with contextlib.redirect_stdout(io.StringIO()):
             name = f"{problem.name}_{_key(problem, self.acados)}"
-            self.folder = cache_folder() / "solvers" / name
             self._description = _describe(problem, name, self.acados)
-            self._description.code_export_directory = str(self.folder)
-            self._json = str(self.folder / "problem.json")
             try:
-                self.folder.parent.mkdir(parents=True, exist_ok=True)
-                with self.folder.with_suffix(".lock").open("w") as lock:
-                    fcntl.flock(lock, fcntl.LOCK_EX)
-                    if not (self.folder / "ready").exists():
-                        self._compile()
+                self.folder = compiled(f"solvers/{name}", self._compile, self._load)
             except OSError as error:
-                raise SetupError(f"cannot compile the solver in {self.folder}: {error}") from error
+                raise SetupError(
+                    f"cannot compile the solver in {cache_folder()}: {error}"
+                ) from error
 
     def instance(self) -> Any:
         """Return a new `AcadosOcpSolver`."""
         with contextlib.redirect_stdout(io.StringIO()):
             return self.acados.template.AcadosOcpSolver(
-                self._description, json_file=self._json, generate=False, build=False
+                self._description, json_file=str(self.folder / _JSON), generate=False, build=False
             )
 
-    def _compile(self) -> None:
+    def _load(self, folder: Path) -> Path:
+        self._description.code_export_directory = str(folder)
+        ctypes.CDLL(str(folder / f"libacados_ocp_solver_{self._description.model.name}.so"))
+        return folder
+
+    def _compile(self, folder: Path) -> None:
         if not (shutil.which("make") and shutil.which("cc")):
             raise SetupError("the solver needs cc and make: sudo apt install build-essential")
-        shutil.rmtree(self.folder, ignore_errors=True)
-        self.folder.mkdir()
-        self.acados.template.AcadosOcpSolver.generate(self._description, json_file=self._json)
+        self._description.code_export_directory = str(folder)
+        generate, here = self.acados.template.AcadosOcpSolver.generate, Path.cwd()
+        try:
+            generate(self._description, json_file=str(folder / _JSON))
+        except OSError:
+            raise
+        except Exception as error:  # acados raises nothing more specific.
+            raise SetupError(f"acados could not write the solver to {folder}: {error}") from error
+        finally:
+            # It changes the working directory, and after a failure does not change it back.
+            os.chdir(here)
         make = subprocess.run(
             ["make", "-j2", "ocp_shared_lib"],
-            cwd=self.folder,
+            cwd=folder,
             capture_output=True,
             text=True,
             check=False,
         )
         if make.returncode:
-            raise SetupError(f"the solver in {self.folder} did not compile:\n{make.stderr[-2000:]}")
-        (self.folder / "ready").touch()
+            raise SetupError(f"the solver in {folder} did not compile:\n{make.stderr[-2000:]}")
 
 
 def _key(problem: Problem, acados: Installation) -> str:

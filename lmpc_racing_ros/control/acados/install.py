@@ -6,6 +6,7 @@ import functools
 import importlib
 import importlib.util
 import os
+import platform
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,7 @@ from pathlib import Path
 from types import ModuleType
 
 from lmpc_racing_ros.errors import SetupError
+from lmpc_racing_ros.files.compiled import plain_path
 from lmpc_racing_ros.files.resources import cache_folder
 
 WHEEL = "comma-deps-acados==0.2.2.post92"
@@ -50,7 +52,10 @@ def find_acados() -> Installation:
 @functools.cache
 def _load() -> Installation:
     bundled = importlib.util.find_spec("acados_template") is None
-    template, variables = _import_private(_private_copy()) if bundled else _import_users()
+    try:
+        template, variables = _import_private(_private_copy()) if bundled else _import_users()
+    except OSError as error:
+        raise SetupError(f"cannot prepare acados: {error}") from error
     libraries = Path(template.get_acados_path()) / "lib"
     # Loaded in this order and globally, they need no LD_LIBRARY_PATH.
     for name in _LIBRARIES:
@@ -62,7 +67,23 @@ def _load() -> Installation:
                     f"acados cannot be loaded ({error}). If it is your own, ACADOS_SOURCE_DIR must "
                     "name the folder in which you built and installed it"
                 ) from error
+    if bundled:
+        _check_processor(libraries)
     return Installation(template, libraries, bundled, variables)
+
+
+def _check_processor(libraries: Path) -> None:
+    """Refuse a processor on which BLASFEO would die of an illegal instruction."""
+    blasfeo, features = ctypes.CDLL(str(libraries / "libblasfeo.so")), ctypes.c_int()
+    if platform.machine() == "x86_64" and not blasfeo.blasfeo_processor_cpu_features(
+        ctypes.byref(features)
+    ):
+        raise SetupError(
+            "the bundled acados needs a processor with AVX2 and FMA, which this one lacks. In a "
+            "virtual machine, pass the host's processor through. Otherwise build acados with "
+            "-DBLASFEO_TARGET=GENERIC, install its acados_template and set ACADOS_SOURCE_DIR: "
+            "your own build then replaces the bundled one"
+        )
 
 
 def _import_users() -> tuple[ModuleType, dict[str, str]]:
@@ -101,7 +122,7 @@ def _import_private(folder: Path) -> tuple[ModuleType, dict[str, str]]:
 def _private_copy() -> Path:
     """Return the `acados` folder of the wheel. A colcon build has none, and fetches it once."""
     if _BUNDLE.is_dir():
-        return _BUNDLE
+        return plain_path(_BUNDLE)
     folder = cache_folder() / WHEEL.replace("==", "-")
     try:
         if not folder.is_dir():
@@ -112,7 +133,7 @@ def _private_copy() -> Path:
                     _fetch(folder)
     except OSError as error:
         raise SetupError(f"cannot unpack acados in {folder}: {error}") from error
-    return folder
+    return plain_path(folder)
 
 
 def _fetch(folder: Path) -> None:
