@@ -21,3 +21,4 @@ lmpc:
 learning:
   model: false
   caution: false
+  plan: false

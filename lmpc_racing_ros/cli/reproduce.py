@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from lmpc_racing_ros.options.workers import add_worker_options, workers_from
 from lmpc_racing_ros.studies.reproduce.store import Store
@@ -68,7 +68,8 @@ def _follow(trials: Iterable[object], done: int, total: int) -> None:
         for number, _ in enumerate(trials, done + 1):
             print(f"trial {number} of {total}", file=sys.stderr, flush=True)
         return
-    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
+    count = TextColumn("{task.completed:.0f}/{task.total:.0f}")
+    columns = (TextColumn("{task.description}"), BarColumn(), count, TimeElapsedColumn())
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as progress:
         task = progress.add_task("trials", total=total, completed=done)
         for _ in trials:

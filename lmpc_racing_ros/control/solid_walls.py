@@ -5,12 +5,15 @@ import functools
 import casadi
 import numpy as np
 
+from lmpc_racing_ros.control.acados.layout import Layout
 from lmpc_racing_ros.control.obstacles import BOX_COUNT, BOX_SIZE, EDGE_COUNT, EDGE_SIZE, Obstacles
 from lmpc_racing_ros.control.separation import Arc, from_box, from_edge
 from lmpc_racing_ros.control.walls import (
     FACES,
     MOST_MARGIN,
-    MOTION,
+    NORMAL,
+    OFFSET,
+    SHARE,
     SHARES,
     WALL_COUNT,
     WALL_SIZE,
@@ -21,7 +24,7 @@ from lmpc_racing_ros.course.corridor import build_corridor
 from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.course.space import Space
 from lmpc_racing_ros.model.numeric import NumericFunction
-from lmpc_racing_ros.model.signals import HEIGHT, POSITION, Array
+from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array
 from lmpc_racing_ros.track.places import FARTHEST_MOVE
 from lmpc_racing_ros.track.solids import Solids
 
@@ -33,8 +36,22 @@ _NEARBY = 0.1
 """A margin must fit the largest gap within this distance of the centreline [m]."""
 _PARALLEL = 0.95
 """Of two walls whose normals have a greater cosine, a stage needs only the nearer."""
-_DISCARDED, _FARTHEST = 100.0, 1.5
-"""A wall that is not to be chosen counts as this far off [m], and none is put further than this."""
+_DISCARDED = 100.0
+"""A wall that is not to be chosen counts as this far off [m]."""
+_FARTHEST = 1.5
+"""No wall is put further off [m], since the solver's bound on its other side would then hold."""
+_STAGE = Layout(
+    start=3,
+    velocity=3,
+    end=3,
+    step=1,
+    margin=1,
+    room=1,
+    passing=1,
+    boxes=BOX_COUNT * BOX_SIZE,
+    edges=EDGE_COUNT * EDGE_SIZE,
+)
+"""What a stage's walls are chosen from. `room` is the most margin that fits there [m]."""
 
 
 class SolidWalls(Walls):
@@ -49,8 +66,8 @@ class SolidWalls(Walls):
         super().__init__(course, horizon, step)
         self._solids = NumericFunction(_stage_walls().map(horizon))
         self._solids.read(1, self._choice.outputs[0])
-        self._inputs = [rows.reshape(horizon, -1) for rows in self._solids.inputs]
-        self._inputs[4][:, 0] = step
+        self._stage = _STAGE.views(self._solids.inputs[0].reshape(horizon, -1))
+        self._stage["step"][:] = step
         self._chosen = self._solids.outputs[0].reshape(horizon, WALL_COUNT, WALL_SIZE)
         for table in (Obstacles.of, _sections, _at_bounds):
             course.current.written.table(table)
@@ -64,23 +81,24 @@ class SolidWalls(Walls):
         open_walls, ends = super().near(states, np.minimum(lengths, farthest))
         if states[0, HEIGHT] < course.drone_radius:
             # A drone that starts on the floor need only not sink.
-            floors = open_walls[:, :, HEIGHT] < -_PARALLEL
-            beneath = open_walls[:, :, :3] @ states[0, POSITION]
-            open_walls[floors, 3] = np.maximum(open_walls[:, :, 3], beneath)[floors]
+            normals, offsets = open_walls[..., NORMAL], open_walls[..., OFFSET]
+            floors = normals[..., HEIGHT] < -_PARALLEL
+            offsets[floors] = np.maximum(offsets, normals @ states[0, POSITION])[floors]
         samples = self._projector.samples[halfway]
         sections = course.written.table(_sections)
-        gates, passing = (row.take(samples, mode="clip") for row in sections[:2])
+        gates, passing = (column.take(samples, mode="clip") for column in sections[:2])
         rooms = sections[2].take(samples, mode="clip")
         points = self._sampling.outputs[0][halfway]
         obstacles = course.table(Obstacles.of)
         # A tight turn into a gate, or out of it, comes back past the outside of its frame.
         passing &= (chords * obstacles.directions[gates]).sum(axis=1) > 0
         boxes, edges = obstacles.near(points, gates, passing)
-        motions, _, near_boxes, near_edges, numbers = self._inputs
-        motions[:, MOTION], motions[:, MOTION.stop :] = states[:-1, MOTION], states[1:, POSITION]
-        near_boxes[:], near_edges[:] = boxes.reshape(len(ends), -1), edges.reshape(len(ends), -1)
-        margins = self._choice.inputs[2][halfway]
-        numbers[:, 1], numbers[:, 2], numbers[:, 3] = margins[:, 0] * margins[:, 1], rooms, passing
+        stage, (margins, shares) = self._stage, self._choice.inputs[2][halfway].T
+        stage["start"][:], stage["end"][:] = states[:-1, POSITION], states[1:, POSITION]
+        stage["velocity"][:], stage["margin"][:, 0] = states[:-1, VELOCITY], margins * shares
+        stage["room"][:, 0], stage["passing"][:, 0] = rooms, passing
+        stage["boxes"][:] = boxes.reshape(len(ends), -1)
+        stage["edges"][:] = edges.reshape(len(ends), -1)
         self._solids.evaluate()
         return self._chosen, np.minimum(ends, farthest)
 
@@ -138,11 +156,11 @@ def _open_planes(course: Course) -> Array:
     if course.origin is not None:
         planes = course.origin.table(_open_planes).reshape(len(line.points), FACES, -1).copy()
         shifts = np.einsum(
-            "nij,nj->ni", planes[:, :, :3], line.points - course.origin.centreline.points
+            "nij,nj->ni", planes[..., NORMAL], line.points - course.origin.centreline.points
         )
         # The floor and the bounds stay where they are, so a face at one of them only moves in.
         fixed = course.origin.table(_at_bounds)
-        planes[:, :, 3] += np.where(fixed, np.minimum(shifts, 0), shifts)
+        planes[..., OFFSET] += np.where(fixed, np.minimum(shifts, 0), shifts)
         return planes.reshape(len(planes), -1)
     corridor = build_corridor(
         Solids((), (), bounds), course.gates, line, course.gate_lengths, course.drone_radius
@@ -162,34 +180,37 @@ def _at_bounds(course: Course) -> np.ndarray:
     """Return which faces of each section a moved gate could push through the floor or a bound."""
     points = course.centreline.points[:, None]
     planes = course.table(_open_planes).reshape(len(points), FACES, -1)
-    normals = planes[:, :, :3]
-    feet = points + (planes[:, :, 3] - (normals * points).sum(axis=2))[:, :, None] * normals
+    normals = planes[..., NORMAL]
+    feet = points + (planes[..., OFFSET] - (normals * points).sum(axis=2))[:, :, None] * normals
     beyond = (feet + FARTHEST_MOVE * normals).reshape(-1, 3)
     gaps = course.track.solids.plane_distance(beyond).reshape(len(points), FACES)
     return np.asarray(gaps < course.drone_radius)
 
 
 def _stage_walls() -> casadi.Function:
-    """Return (motion, the open corridor's walls, boxes, edges, numbers) -> one stage's walls."""
-    sizes = (9, WALL_COUNT * WALL_SIZE, BOX_COUNT * BOX_SIZE, EDGE_COUNT * EDGE_SIZE, 4)
-    motion, walls, boxes, edges, numbers = inputs = [casadi.SX.sym("input", n) for n in sizes]
-    step, margin, room, passing = casadi.vertsplit(numbers)
-    start, velocity, end = casadi.vertsplit(motion, 3)
-    arc = Arc(start, step * velocity, end - start - step * velocity)
-    candidates = [arc.wall(row[:3], row[3], row[4]) for row in casadi.vertsplit(walls, WALL_SIZE)]
-    for box in casadi.vertsplit(boxes, BOX_SIZE):
-        candidates.append(from_box(arc, box, casadi.fmin(margin, room)))
-    for edge in casadi.vertsplit(edges, EDGE_SIZE):
-        candidates.append(_discarded(from_edge(arc, edge, margin), 10 * (1 - passing)))
+    """Return (a row of `_STAGE`, the open corridor's walls) -> one stage's walls."""
+    vector, given = _STAGE.symbols()
+    walls = casadi.SX.sym("walls", WALL_COUNT * WALL_SIZE)
+    start, coasting, margin = given["start"], given["step"] * given["velocity"], given["margin"]
+    arc = Arc(start, coasting, given["end"] - start - coasting)
+    candidates = [
+        arc.wall(wall[NORMAL], wall[OFFSET], wall[SHARE])
+        for wall in casadi.vertsplit(walls, WALL_SIZE)
+    ]
+    for box in casadi.vertsplit(given["boxes"], BOX_SIZE):
+        candidates.append(from_box(arc, box, casadi.fmin(margin, given["room"])))
+    for edge in casadi.vertsplit(given["edges"], EDGE_SIZE):
+        candidates.append(_discarded(from_edge(arc, edge, margin), 10 * (1 - given["passing"])))
     chosen = []
     for _ in range(WALL_COUNT):
         best = functools.reduce(nearer, candidates)
-        offset = casadi.fmin(best[3], casadi.dot(best[:3], start) + _FARTHEST)
-        chosen.append(casadi.vertcat(best[:3], offset, best[4]))
+        offset = casadi.fmin(best[OFFSET], casadi.dot(best[NORMAL], start) + _FARTHEST)
+        chosen.append(casadi.vertcat(best[NORMAL], offset, best[SHARE]))
         candidates = [
-            _discarded(wall, casadi.dot(wall[:3], best[:3]) > _PARALLEL) for wall in candidates
+            _discarded(wall, casadi.dot(wall[NORMAL], best[NORMAL]) > _PARALLEL)
+            for wall in candidates
         ]
-    return casadi.Function("solid_walls", inputs, [casadi.cse(casadi.vertcat(*chosen))])
+    return casadi.Function("solid_walls", [vector, walls], [casadi.cse(casadi.vertcat(*chosen))])
 
 
 def _discarded(wall: casadi.SX, times: casadi.SX) -> casadi.SX:

@@ -24,6 +24,26 @@ FACES = 2 * WALL_COUNT
 """The corridor's section is an octagon. A plan can be near only one of two opposite faces."""
 MOTION = slice(POSITION.start, VELOCITY.stop)
 """Where a state holds position and velocity."""
+NORMAL, OFFSET, SHARE = slice(0, 3), WALL_SIZE - 2, WALL_SIZE - 1
+"""Where a wall holds n, b and t. A face of the corridor holds its greatest margin in t's place."""
+FIRST_SOLVES = 3
+"""A lap's first step solves this often, since walls beside a first guess may be the wrong ones."""
+_SPEEDING = 0.2
+"""Flying at twice the operator's cap counts as being this far beyond a wall [m]. A plan then gains
+by about 1 % too much, and the cap never outweighs a solid."""
+
+
+def beyond(
+    wall: casadi.SX, start: casadi.SX, coasting: casadi.SX, bend: casadi.SX | float
+) -> casadi.SX:
+    """Return how far [m] the stage p(t) = start + t coasting + t^2 bend is beyond a wall."""
+    position = start + wall[SHARE] * coasting + wall[SHARE] ** 2 * bend
+    return casadi.dot(wall[NORMAL], position) - wall[OFFSET]
+
+
+def over_speed(velocity: casadi.SX, cap: casadi.SX) -> casadi.SX:
+    """Return the cap on the speed [m/s] as one more wall, which is positive above it."""
+    return _SPEEDING * (casadi.sqrt(casadi.sumsqr(velocity) / cap**2 + 1e-4) - 1)
 
 
 class Walls(ABC):
@@ -72,9 +92,10 @@ class Walls(ABC):
         candidates = []
         for share, row, point, margin in zip(SHARES, *map(casadi.horzsplit, inputs), strict=True):
             for face in self._faces(row, point):
-                normal, offset = face[:3], face[3] - margin[1] * casadi.fmin(margin[0], face[4])
-                beyond = casadi.dot(normal, point) - offset
-                candidates.append(casadi.vertcat(normal, offset, share, beyond))
+                normal, offset, most = casadi.vertsplit(face, [0, OFFSET, SHARE, WALL_SIZE])
+                offset -= margin[1] * casadi.fmin(margin[0], most)
+                excess = casadi.dot(normal, point) - offset
+                candidates.append(casadi.vertcat(normal, offset, share, excess))
         walls = [
             functools.reduce(nearer, candidates[pair::WALL_COUNT])[:WALL_SIZE]
             for pair in range(WALL_COUNT)
@@ -83,7 +104,7 @@ class Walls(ABC):
 
 
 class RoundWalls(Walls):
-    """The paper's tube (its equation 10), by eight tangent planes, one where the plan is."""
+    """The paper's tube as eight tangent planes, one of them on the side where the plan is."""
 
     def __init__(
         self, course: SharedCourse, horizon: int, step: float, radii: tuple[float, float, float]

@@ -4,6 +4,7 @@ import functools
 import math
 
 import numpy as np
+from scipy.optimize import minimize
 from scipy.spatial import cKDTree
 
 from lmpc_racing_ros.course.centreline import Centreline
@@ -14,9 +15,21 @@ _WINDOW_BINS = 6
 """A search looks this many bins each way, too few to reach another branch of the track."""
 _NEWTON_STEPS = 4
 """It has mostly settled on a sample after two."""
-_FOLLOWED_SAMPLES, _CERTAIN_SLOPE = 12, 0.5
-"""An answer needs no search if it is within so many samples of the last, which is more than a
-control step covers, and less than halfway to the centre of a turn."""
+_FOLLOWED_SAMPLES = 12
+"""An answer needs no search within so many samples of the last, more than a control step covers."""
+_CERTAIN_SLOPE = 0.5
+"""That holds only for a position that is less than halfway to the centre of a turn."""
+
+
+def nearest_length(line: Centreline, position: np.ndarray, bounds: tuple[float, float]) -> float:
+    """Equation 11: return the s within `bounds` [m] that minimises |p_c(s) - p|, by L-BFGS-B."""
+
+    def half_square(s: np.ndarray) -> tuple[float, np.ndarray]:
+        offset = line.point(s[0]) - position
+        return offset @ offset / 2, line.tangent(s) @ offset
+
+    middle = [sum(bounds) / 2]
+    return float(minimize(half_square, middle, jac=True, method="L-BFGS-B", bounds=[bounds]).x[0])
 
 
 @functools.lru_cache(maxsize=2048)
@@ -65,6 +78,11 @@ class ArcLengthTracker:
         sample = self._nearest_bin(position) * _BIN_SAMPLES
         self._s, _ = self._refine(x, y, z, sample, _BIN_SAMPLES)
         return self._s
+
+    def bracket(self, position: np.ndarray) -> tuple[float, float]:
+        """Return the arc lengths [m] of the bins on either side of a finite position's nearest."""
+        index, size = self._nearest_bin(position), _BIN_SAMPLES * self._spacing
+        return max(index - 1, 0) * size, min((index + 1) * size, self._centreline.length)
 
     def _nearest_bin(self, position: np.ndarray) -> int:
         last_bin = self._last // _BIN_SAMPLES

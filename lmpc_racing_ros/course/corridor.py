@@ -30,7 +30,7 @@ _ALMOST_CUT = 0.85
 faces would move in too, and cut the corners off a square gate."""
 _SIGMOID_MIDDLE = 0.45
 """The arc length from a gate at which the round corridor is half open [m]."""
-_SIGMOID_SCALE = 0.07
+SIGMOID_SCALE = 0.07
 """The length scale of that opening [m]. It is 1 % open 0.13 m from a gate, and 99 % at 0.77 m."""
 
 
@@ -64,7 +64,7 @@ class Corridor:
         gates = np.concatenate([[-np.inf], self.gate_lengths, [np.inf]])
         following = np.searchsorted(gates, lengths)
         distance = np.minimum(lengths - gates[following - 1], gates[following] - lengths)
-        opened = expit((distance - _SIGMOID_MIDDLE) / _SIGMOID_SCALE)
+        opened = expit((distance - _SIGMOID_MIDDLE) / SIGMOID_SCALE)
         radius = gate_radius + (max_radius - gate_radius) * opened
         return np.minimum(radius, self.widths.min(axis=1))
 

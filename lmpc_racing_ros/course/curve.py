@@ -28,7 +28,7 @@ class Curve:
     def hermite(
         cls, origin: np.ndarray, leaving: np.ndarray, goal: np.ndarray, arriving: np.ndarray
     ) -> "Curve":
-        """Return the paper's cubic Hermite piece, whose variable runs over the chord's length."""
+        """Equation 9: return a cubic Hermite piece, whose variable runs over the chord's length."""
         third = np.linalg.norm(goal - origin) / 3
         return cls(np.array([origin, origin + third * leaving, goal - third * arriving, goal]))
 

@@ -10,10 +10,12 @@ from lmpc_racing_ros.model.signals import Array
 
 _NEWTON_STEPS = 3
 """Enough for a guess that is a plan's stage off."""
-_LONGEST_STEP, _LEAST_SLOPE = 0.25, 0.25
-"""Bound a step [m], and its divisor near the centre of a turn, where that goes to zero."""
-_ROW_SIZE = 10
-"""Of `Centreline.table`."""
+_LONGEST_STEP = 0.25
+"""Bounds a step [m], so that it cannot reach another branch of the track."""
+_LEAST_SLOPE = 0.25
+"""Bounds a step's divisor, which goes to zero at the centre of a turn."""
+_BLOCKS = (0, 1, 4, 7, 10)
+"""Where s, p, T and dT/ds begin in a row of `Centreline.table`, and where it ends."""
 
 
 class Projector:
@@ -26,7 +28,7 @@ class Projector:
         """Prepare for `count` points at a time."""
         self._newton = NumericFunction(_newton_step().map(count))
         rows, self._points, path = self._newton.inputs
-        self._rows = rows.reshape(count, _ROW_SIZE)
+        self._rows = rows.reshape(count, -1)
         self._path = path.reshape(count, 2)
         self.samples = np.zeros(count, dtype=np.intp)
         """The sample of the centreline that is nearest to each of the last answers."""
@@ -46,8 +48,8 @@ class Projector:
 
 def _newton_step() -> casadi.Function:
     """Return (row of the table, point, path) -> (next s, s in samples plus a half, to truncate)."""
-    row, point, path = inputs = [casadi.SX.sym("input", size) for size in (_ROW_SIZE, 3, 2)]
-    length, centre, tangent, curvature = casadi.vertsplit(row, [0, 1, 4, 7, _ROW_SIZE])
+    row, point, path = inputs = [casadi.SX.sym("input", size) for size in (_BLOCKS[-1], 3, 2)]
+    length, centre, tangent, curvature = casadi.vertsplit(row, list(_BLOCKS))
     spacing, end = casadi.vertsplit(path)
     offset = point - centre
     slope = casadi.fmax(1 - casadi.dot(offset, curvature), _LEAST_SLOPE)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lmpc_racing_ros.control.flatness import evenly, following
 from lmpc_racing_ros.course.course import Course
+from lmpc_racing_ros.model.dynamics import COMMAND_SIZE
 from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, VELOCITY, Array
 from lmpc_racing_ros.records.setup import FIRST_MARGINS, LapSetup, SafeStates
 from lmpc_racing_ros.settings import Settings
@@ -16,10 +17,14 @@ LEAST_ACCELERATION = 1.0
 """What any drone can follow [m/s^2], even before it has been measured."""
 _REJOIN = 0.4
 """An offset from the centreline dies away over this arc length [m]."""
-_SHORTEST_FILL, _CRAWL = 0.15, 0.05
-"""A shorter gap [m] is only the seam between two turns. No filled stretch is slower [m/s]."""
-COMMAND, LENGTH = slice(STATE_SIZE, STATE_SIZE + 3), -1
-"""A row is a state, a command and an arc length."""
+_SHORTEST_FILL = 0.15
+"""A shorter gap [m] is only the seam between two turns."""
+_CRAWL = 0.05
+"""No filled stretch is slower [m/s], so that each takes a finite time."""
+COMMAND = slice(STATE_SIZE, STATE_SIZE + COMMAND_SIZE)
+"""A row is a state, a command and an arc length. This is where it holds the command."""
+LENGTH = COMMAND.stop
+"""And this is where it holds the arc length."""
 
 
 def with_safe_set(setup: LapSetup, course: Course, settings: Settings) -> LapSetup:
@@ -43,7 +48,7 @@ def filled(
 ) -> Array:
     """Join pieces with stretches of centreline, from rest at its start to rest at its end."""
     line = course.centreline
-    rests = np.zeros((2, 1, COMMAND.stop + 1))
+    rests = np.zeros((2, 1, LENGTH + 1))
     rests[:, 0, POSITION], rests[1, 0, LENGTH] = line.points[[0, -1]], line.length
     joined, last = [], rests[0, 0]
     for piece in (*pieces, rests[1]):

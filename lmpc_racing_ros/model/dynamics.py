@@ -30,9 +30,15 @@ from lmpc_racing_ros.settings.drone import Drone, Model
 
 COMMAND_SIZE = 3
 """Thrust, roll and pitch. The heading is held, so no controller chooses it."""
-CONSTANT_COUNT = 15
-"""The length of what `constants` returns."""
-ACCELERATION = slice(12, 15)
+_CONSTANTS = (
+    "roll_alpha", "pitch_alpha", "roll_beta", "pitch_beta", "roll_trim", "pitch_trim", "rate_lag",
+    "thrust_gain", "thrust_lag", "mass", "drag_horizontal", "drag_vertical",
+    "bias_x", "bias_y", "bias_z",
+)  # fmt: skip
+"""What `constants` returns, by the names of the settings."""
+CONSTANT_COUNT = len(_CONSTANTS)
+"""Its length."""
+ACCELERATION = slice(_CONSTANTS.index("bias_x"), CONSTANT_COUNT)
 """Where the constants hold a, to which a disturbance is added."""
 
 _SHORTEST_LAG = 1e-4
@@ -43,41 +49,42 @@ _GAUSS_POINTS = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
 
 def constants(drone: Drone, model: Model) -> Array:
     """Pack a model as `step` reads it. Solvers take it as a parameter, so none is recompiled."""
-    return np.array([
-        model.roll_alpha, model.pitch_alpha, model.roll_beta, model.pitch_beta,
-        model.roll_trim, model.pitch_trim, max(model.rate_lag, _SHORTEST_LAG),
-        model.thrust_gain, max(model.thrust_lag, _SHORTEST_LAG), drone.mass,
-        model.drag_horizontal, model.drag_vertical, model.bias_x, model.bias_y, model.bias_z,
-    ])  # fmt: skip
+    lags = {name: max(getattr(model, name), _SHORTEST_LAG) for name in ("rate_lag", "thrust_lag")}
+    values = vars(model) | lags | {"mass": drone.mass}
+    return np.array([values[name] for name in _CONSTANTS])
+
+
+def named(constants: casadi.SX, *names: str) -> casadi.SX:
+    """Return some of the constants as a column."""
+    return constants[[_CONSTANTS.index(name) for name in names]]
 
 
 def settled(command: casadi.SX, constants: casadi.SX) -> casadi.SX:
     """Return the (thrust, roll, pitch) that holding `command` leads to."""
-    tilt = -constants[2:4] / constants[0:2] * (command[1:3] + constants[4:6])
-    return casadi.vertcat(constants[7] * command[0], tilt)
-
-
-def weight(constants: casadi.SX) -> casadi.SX:
-    """Return the drone's weight [N]."""
-    return constants[9] * GRAVITY
+    alpha, beta, trim = (
+        named(constants, f"roll_{name}", f"pitch_{name}") for name in ("alpha", "beta", "trim")
+    )
+    tilt = -beta / alpha * (command[1:] + trim)
+    return casadi.vertcat(named(constants, "thrust_gain") * command[0], tilt)
 
 
 def step(
     state: casadi.SX, command: casadi.SX, constants: casadi.SX, duration: casadi.SX | float
 ) -> casadi.SX:
-    """Return the state after holding `command` for `duration`, of at most about 0.1 s.
+    """Equation 3: return the state after holding `command` for `duration`, of at most 0.1 s.
 
     The lags may be far shorter than a step, where Runge-Kutta diverges. So the linear actuators
     are solved on their own, and the acceleration is integrated at two Gauss points.
     """
     position, velocity = state[POSITION], state[VELOCITY]
-    drag = casadi.vertcat(constants[10], constants[10], constants[11])
+    drag = named(constants, "drag_horizontal", "drag_horizontal", "drag_vertical")
+    mass = named(constants, "mass")
     pushes = []
     for share in _GAUSS_POINTS:
         tilt, _, thrust = _actuators(state, command, constants, share * duration)
         direction = thrust_direction(tilt[0], tilt[1], state[YAW])
         gravity = casadi.vertcat(0, 0, GRAVITY)
-        pushes.append(thrust / constants[9] * direction - gravity + constants[ACCELERATION])
+        pushes.append(thrust / mass * direction - gravity + constants[ACCELERATION])
     first, second = _GAUSS_POINTS
     early = pushes[0] - drag * (velocity + first * duration * (pushes[0] - drag * velocity))
     middle = (early + pushes[1] - drag * velocity) / 2
@@ -91,11 +98,6 @@ def step(
         rate,
         thrust,
     )
-
-
-def arc_length_rate(velocity: casadi.SX, tangent: casadi.SX) -> casadi.SX:
-    """Return s' = v . T(s), the dynamics of the state that the paper adds (its section V-A)."""
-    return casadi.dot(velocity, tangent)
 
 
 def thrust_direction(roll: casadi.SX, pitch: casadi.SX, yaw: casadi.SX) -> casadi.SX:
@@ -113,13 +115,13 @@ def _actuators(
 ) -> tuple[casadi.SX, casadi.SX, casadi.SX]:
     """Return tilt, tilt rate and thrust after `duration`."""
     target = settled(command, constants)
-    thrust = target[0] + (state[THRUST] - target[0]) * casadi.exp(-duration / constants[8])
+    rate_lag, thrust_lag = named(constants, "rate_lag"), named(constants, "thrust_lag")
+    thrust = target[0] + (state[THRUST] - target[0]) * casadi.exp(-duration / thrust_lag)
     identity = casadi.SX.eye(2)
     axes = []
-    for axis in range(2):
-        system = duration * casadi.blockcat(
-            [[0, 1], [constants[axis] / constants[6], -1 / constants[6]]]
-        )
+    for axis, name in enumerate(("roll_alpha", "pitch_alpha")):
+        stiffness = named(constants, name) / rate_lag
+        system = duration * casadi.blockcat([[0, 1], [stiffness, -1 / rate_lag]])
         # The (1, 2) Pade approximant of the exponential: third order, and stable for any lag.
         transition = casadi.solve(
             identity - 2 / 3 * system + system @ system / 6, identity + system / 3

@@ -11,19 +11,28 @@ from lmpc_racing_ros.control import hinge_squares
 from lmpc_racing_ros.control.solid_walls import SolidWalls
 from lmpc_racing_ros.control.walls import RoundWalls
 from lmpc_racing_ros.course.projection import Projector
+from lmpc_racing_ros.lmpc.additions import DropoutMargin
 from lmpc_racing_ros.lmpc.controller import Lmpc
-from lmpc_racing_ros.lmpc.cost import Cost, gate_weight
-from lmpc_racing_ros.lmpc.dropout_margin import DropoutMargin
-from lmpc_racing_ros.lmpc.problem import WEIGHTS
+from lmpc_racing_ros.lmpc.cost import CostToGo, Sections, gate_weight
+from lmpc_racing_ros.lmpc.problem import LENGTH, WEIGHTS
 from lmpc_racing_ros.lmpc.safe_set import SafeSet
 from lmpc_racing_ros.model.dynamics import command_limits, hover_state
 
 
-def safe_set(settings=SETTINGS):
-    setup, cost = racing_setup(), Cost(course(), settings.drone, settings.lmpc)
-    states = SafeSet(settings.lmpc)
-    states.load(setup.safe_set, setup.model, course(), cost)
+def safe_set(settings=SETTINGS, laps=None):
+    states = SafeSet(settings)
+    states.load(laps or racing_setup().safe_set, racing_setup().model, course())
     return states
+
+
+def ending_at(length):
+    return np.append(np.zeros(LENGTH), length)
+
+
+def cost_to_go(lap, **changes):
+    lmpc = replace(SETTINGS.lmpc, **changes)
+    sections = Sections(course(), lmpc).at(lap.lengths)
+    return CostToGo(SETTINGS.drone, lmpc).along(lap, sections, racing_setup().model)
 
 
 def project(points, guess):
@@ -39,12 +48,8 @@ def test_gate_weight_peaks_at_gates_and_halves_at_its_reach():
 
 
 def test_cost_to_go_is_the_time_to_the_finish_plus_penalties():
-    setup = racing_setup()
-    lap = setup.safe_set[0]
-    plain = Cost(course(), SETTINGS.drone, replace(SETTINGS.lmpc, adaptive_cost=False)).to_go(
-        lap, setup.model
-    )
-    adaptive = Cost(course(), SETTINGS.drone, SETTINGS.lmpc).to_go(lap, setup.model)
+    lap = racing_setup().safe_set[0]
+    plain, adaptive = cost_to_go(lap, adaptive_cost=False), cost_to_go(lap)
     assert np.all(np.diff(adaptive) < 0)
     assert plain[0] == pytest.approx(lap.lap_time, rel=0.01)
     assert adaptive[0] > plain[0]
@@ -53,7 +58,7 @@ def test_cost_to_go_is_the_time_to_the_finish_plus_penalties():
 
 def test_shifted_states_lie_across_the_centreline_and_cost_more():
     centreline, gate = course().centreline, course().gate_lengths[1]
-    local = safe_set().near(gate, np.inf)
+    local = safe_set().near(ending_at(gate), np.inf)
     flown, shifted = np.split(local.states[:, :3], [local.flown])
     centres = centreline.point(project(flown, gate))
     side = (flown - centres).mean(axis=0)
@@ -64,44 +69,46 @@ def test_shifted_states_lie_across_the_centreline_and_cost_more():
 
 
 def test_without_the_shift_all_neighbours_were_flown():
-    local = safe_set(SETTINGS.updated({"lmpc.shifted_safe_set": False})).near(2.0, np.inf)
+    local = safe_set(SETTINGS.updated({"lmpc.shifted_safe_set": False})).near(
+        ending_at(2.0), np.inf
+    )
     assert local.flown == len(local.states) == SETTINGS.lmpc.neighbours
 
 
 def test_no_neighbour_is_further_than_the_pace_allows():
-    local = safe_set().near(2.0, 1.8)
+    local = safe_set().near(ending_at(2.0), 1.8)
     lengths = project(local.states[: local.flown, :3], 1.8)
     assert lengths.max() == pytest.approx(1.8, abs=0.04)
 
 
 def test_a_pause_in_the_best_lap_does_not_hold_a_plan_back():
-    setup, cost = racing_setup(), Cost(course(), SETTINGS.drone, SETTINGS.lmpc)
-    lap = setup.safe_set[0]
+    lap = racing_setup().safe_set[0]
     at = lap.lengths.searchsorted(2.0)
     rows = np.insert(np.arange(len(lap.lengths)), at, np.full(round(3 / lap.step), at))
     paused = replace(
         lap, states=lap.states[rows], commands=lap.commands[rows], lengths=lap.lengths[rows]
     )
-    states = SafeSet(SETTINGS.lmpc)
-    states.load((paused,), setup.model, course(), cost)
+    states = safe_set(laps=(paused,))
     length = lap.lengths[at] - 0.05
-    local = states.near(lap.lengths[at], states.reach(length, 5.0, 1.0))
+    local = states.near(ending_at(lap.lengths[at]), states.reach(length, 5.0, 1.0))
     assert project(local.states[: local.flown, :3], length).max() > lap.lengths[at] + 0.04
 
 
 def test_a_gap_in_the_poses_adds_room_that_fades_slowly():
-    blindness = DropoutMargin()
-    assert blindness.room(0.0, pose_age=0.05) == 0
-    assert blindness.room(1.0, pose_age=0.26) == pytest.approx(0.03)
-    assert blindness.room(3.0, pose_age=0.01) == pytest.approx(0.02)
-    assert blindness.room(9.0, pose_age=0.01) == 0
+    dropouts = DropoutMargin()
+    assert dropouts.room(0.0, pose_age=0.05) == 0
+    assert dropouts.room(1.0, pose_age=0.26) == pytest.approx(0.03)
+    assert dropouts.room(3.0, pose_age=0.01) == pytest.approx(0.02)
+    assert dropouts.room(9.0, pose_age=0.01) == 0
 
 
 def test_stored_tilts_push_the_same_way_at_another_heading():
     turned = safe_set()
-    ahead = turned.near(1.0, np.inf).states[0, 6:8]
+    ahead = turned.near(ending_at(1.0), np.inf).states[0, 6:8]
     turned.turn_to(np.pi / 2)
-    assert turned.near(1.0, np.inf).states[0, 6:8] == pytest.approx([ahead[1], -ahead[0]], abs=0.01)
+    assert turned.near(ending_at(1.0), np.inf).states[0, 6:8] == pytest.approx(
+        [ahead[1], -ahead[0]], abs=0.01
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """MPCC++: the paper's baseline, and its faster kind of demonstration."""
 
+import math
+
 import numpy as np
 
 from lmpc_racing_ros.control.acados.solver import Solver
@@ -15,6 +17,7 @@ from lmpc_racing_ros.control.mpcc.problem import (
 )
 from lmpc_racing_ros.control.mpcc.tunnel import Tunnel, openness, terminal_speeds
 from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
+from lmpc_racing_ros.control.walls import FIRST_SOLVES
 from lmpc_racing_ros.course.course import Course, SharedCourse
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import (
@@ -31,14 +34,11 @@ from lmpc_racing_ros.records.setup import LapSetup
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.mpcc import Mpcc as MpccSettings
 
-_TERMINAL_POSITION_WEIGHT, _TERMINAL_VELOCITY_WEIGHT = 10.0, 1.0
-"""On the last state's squared errors [1/m, s^2/m]. Costs are in metres of progress, so these keep
-their force whatever mu is."""
+_TERMINAL_WEIGHT = 10.0
+"""On the last state's squared error of position [1/m]. That of its velocity counts as it is. Costs
+are in metres of progress, so these keep their force whatever mu is."""
 _DAMPING = 3.0
 """On tilt that differs from the last plan's [m/s/rad^2], or Gauss-Newton would overshoot."""
-
-_FIRST_SOLVES = 3
-"""A lap's first step solves this often, because its only guess is a hover."""
 _FASTEST_PROGRESS = 20.0
 """acados wants a bound on every control. This one [m/s] is beyond a Crazyflie's speed."""
 _STEEPEST_SLOPE = 4.0
@@ -54,7 +54,8 @@ class Mpcc:
         """Load the solver, compiling it on first use, and tabulate the course."""
         mpcc = self._settings = settings.mpcc
         self.period = 1 / mpcc.rate
-        self.solver = Solver(mpcc_problem(mpcc.horizon))
+        self._cap = settings.race.speed_cap
+        self.solver = Solver(mpcc_problem(mpcc.horizon, math.isfinite(self._cap)))
         self._course, self._drone = course, settings.drone
         self.uses_disturbance = settings.learning.model
         # The paper's baseline holds nothing back for the firmware.
@@ -63,6 +64,7 @@ class Mpcc:
         self._nodes = mpcc.step * np.arange(mpcc.horizon + 1)
         self._stage = STAGE.views(self.solver.parameters[:-1])
         self._terminal = TERMINAL.views(self.solver.parameters[-1])
+        self._stage["speed_cap"][:] = settings.race.speed_max
         self.reset(LapSetup(0, settings.model))
 
     def reset(self, setup: LapSetup) -> None:
@@ -76,7 +78,8 @@ class Mpcc:
         self._hover = dynamics.hover_command(self._drone, model).clip(lower, upper)
         self._tumble = TumbleCheck(PLANNED, self._drone, model)
         self.solver.reset()
-        self.solver.limit_controls(np.append(lower, 0.0), np.append(upper, _FASTEST_PROGRESS))
+        fastest = min(_FASTEST_PROGRESS, self._cap)
+        self.solver.limit_controls(np.append(lower, 0.0), np.append(upper, fastest))
         holds = np.diff(self._nodes[:-1], prepend=-self.period)
         self.solver.limit_steps(np.minimum(self._settings.slew * holds, 2 * upper[1])[:, None])
         self._last: tuple[float, Array, Array] | None = None
@@ -88,7 +91,7 @@ class Mpcc:
         self._stage["constants"][:, dynamics.ACCELERATION] = acceleration
         held = self._hover if self._last is None else self._last[2][0]
         start = np.concatenate([now.state, [now.arc_length], held[1:PROGRESS_RATE]])
-        for _ in range(_FIRST_SOLVES if self._last is None else 1):
+        for _ in range(FIRST_SOLVES if self._last is None else 1):
             self._guess(time, start)
             self._linearise()
             if self._minds_tumble_check:
@@ -118,8 +121,7 @@ class Mpcc:
         stage["progress_weight"][:] = np.sqrt(scale * settings.progress_weight)
         stage["best_progress_rate"][:] = mu / (2 * settings.progress_weight)
         stage["damping"][:] = np.sqrt(2 * settings.step * _DAMPING)
-        terminal["position_weight"][:] = np.sqrt(2 * _TERMINAL_POSITION_WEIGHT)
-        terminal["velocity_weight"][:] = np.sqrt(2 * _TERMINAL_VELOCITY_WEIGHT)
+        terminal["position_weight"][:] = np.sqrt(2 * _TERMINAL_WEIGHT)
         self.solver.weigh_violations(settings.tunnel_weight)
 
     def _guess(self, time: float, start: Array) -> None:

@@ -14,8 +14,9 @@ import casadi
 
 from lmpc_racing_ros.control.acados.layout import Layout
 from lmpc_racing_ros.control.acados.problem import Problem
+from lmpc_racing_ros.control.walls import WALL_COUNT, WALL_SIZE, beyond, over_speed
 from lmpc_racing_ros.model import dynamics
-from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, THRUST, TILT, VELOCITY
+from lmpc_racing_ros.model.signals import GRAVITY, POSITION, STATE_SIZE, THRUST, TILT, VELOCITY
 
 PROGRESS = STATE_SIZE
 """Where the state holds theta [m]."""
@@ -23,10 +24,6 @@ HELD_TILT = slice(PROGRESS + 1, PROGRESS + 3)
 """Where it holds the last roll and pitch command [rad], for the limit on their change."""
 PROGRESS_RATE = dynamics.COMMAND_SIZE
 """Where the controls hold v [m/s]."""
-FACE_COUNT = 4
-"""The tunnel's section is a rectangle, like a gate."""
-FACE_SIZE = 5
-"""A face of the tunnel is n . p <= b at a share t of the stage, stored as (n, b, t)."""
 
 _ARC = {
     "length": 1, "point": 3, "tangent": 3, "curvature": 3,
@@ -45,19 +42,20 @@ STAGE = Layout(
     best_progress_rate=1,
     damping=1,
     guessed_tilt=2,
-    faces=FACE_COUNT * FACE_SIZE,
+    faces=WALL_COUNT * WALL_SIZE,
+    speed_cap=1,
 )
 """The parameters of each stage but the last."""
-TERMINAL = Layout(**_ARC, position_weight=1, velocity_weight=1, end=1)
+TERMINAL = Layout(**_ARC, position_weight=1, end=1)
 """Those of the last. `end` is the centreline's length [m]."""
 
 
-def mpcc_problem(horizon: int) -> Problem:
-    """Return the problem. One iteration a step is enough at 90 Hz."""
+def mpcc_problem(horizon: int, capped: bool = False) -> Problem:
+    """Return the problem. One iteration a step is enough at 90 Hz. `capped` limits the speed."""
     state = casadi.SX.sym("state", HELD_TILT.stop)
     slewed = ((1, PROGRESS + 1), (2, PROGRESS + 2))
     return Problem(
-        "mpcc", horizon, _stage(state), _terminal(state), slewed=slewed, sqp_iterations=1
+        "mpcc", horizon, _stage(state, capped), _terminal(state), slewed=slewed, sqp_iterations=1
     )
 
 
@@ -70,7 +68,7 @@ def _errors(state: casadi.SX, arc: dict[str, casadi.SX]) -> tuple[casadi.SX, cas
     return lag, error - lag * tangent, tangent
 
 
-def _stage(state: casadi.SX) -> casadi.Function:
+def _stage(state: casadi.SX, capped: bool) -> casadi.Function:
     control = casadi.SX.sym("control", dynamics.COMMAND_SIZE + 1)
     vector, given = STAGE.symbols()
     command, rate = control[:PROGRESS_RATE], control[PROGRESS_RATE]
@@ -79,7 +77,9 @@ def _stage(state: casadi.SX) -> casadi.Function:
     lag, contour, _ = _errors(state, given)
     # The rates that the command asks for. Those of the tilt are -alpha times the gap.
     gaps = dynamics.settled(command, constants) - casadi.vertcat(state[THRUST], state[TILT])
-    rates = casadi.vertcat(1 / duration / dynamics.weight(constants), -constants[0:2]) * gaps
+    weight = dynamics.named(constants, "mass") * GRAVITY
+    alphas = dynamics.named(constants, "roll_alpha", "pitch_alpha")
+    rates = casadi.vertcat(1 / duration / weight, -alphas) * gaps
     residual = casadi.vertcat(
         given["lag_weight"] * lag,
         given["contour_weight"] * contour,
@@ -89,10 +89,10 @@ def _stage(state: casadi.SX) -> casadi.Function:
     )
     coasting = duration * state[VELOCITY]
     bend = after[POSITION] - state[POSITION] - coasting
-    violations = [
-        casadi.dot(face[:3], state[POSITION] + face[4] * (coasting + face[4] * bend)) - face[3]
-        for face in casadi.vertsplit(given["faces"], FACE_SIZE)
-    ]
+    faces = casadi.vertsplit(given["faces"], WALL_SIZE)
+    violations = [beyond(face, state[POSITION], coasting, bend) for face in faces]
+    if capped:
+        violations.append(over_speed(after[VELOCITY], given["speed_cap"]))
     following = casadi.vertcat(after, state[PROGRESS] + duration * rate, command[1:])
     outputs = [following, residual, casadi.vertcat(*violations)]
     return casadi.Function("stage", [state, control, vector], casadi.cse(outputs))
@@ -107,6 +107,6 @@ def _terminal(state: casadi.SX) -> casadi.Function:
     overrun = casadi.fmax(state[PROGRESS] - given["end"], 0)
     residual = casadi.vertcat(
         given["position_weight"] * casadi.vertcat(3 * lag, contour, 3 * overrun),
-        given["velocity_weight"] * (state[VELOCITY] - casadi.fmin(speed, limit) * tangent),
+        2**0.5 * (state[VELOCITY] - casadi.fmin(speed, limit) * tangent),
     )
     return casadi.Function("terminal", [state, vector], [residual])

@@ -3,27 +3,33 @@
 import numpy as np
 from scipy.special import expit
 
-from lmpc_racing_ros.control.mpcc.problem import FACE_COUNT, FACE_SIZE
-from lmpc_racing_ros.control.walls import SHARES
+from lmpc_racing_ros.control.walls import (
+    MOST_MARGIN,
+    NORMAL,
+    OFFSET,
+    SHARE,
+    SHARES,
+    WALL_COUNT,
+    WALL_SIZE,
+)
 from lmpc_racing_ros.course.centreline import Centreline
+from lmpc_racing_ros.course.corridor import SIGMOID_SCALE
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings.mpcc import Mpcc
 
-_SIGMOID_MIDDLE, _SIGMOID_SCALE = 0.3, 0.07
-"""The tunnel is half open this far from a gate [m], and opens on this scale [m]. So it is as narrow
-as the gate wherever the drone could touch the frame."""
+_SIGMOID_MIDDLE = 0.3
+"""The tunnel is half open this far from a gate [m]. So it is as narrow as the gate wherever the
+drone could touch the frame."""
 _SHARES = np.array(SHARES)
 """Where each stage is checked, as for the corridor's walls."""
-_LEAST_WIDTH = 0.25
-"""The margin leaves at least this share of the free width."""
 
 
 def openness(course: Course) -> tuple[Array, Array]:
     """Return a sigmoid from 0 at a gate to 1 between gates, and the nearest gate's sample."""
     lengths, gates = course.centreline.lengths, course.gate_lengths
     nearest = gates[np.searchsorted((gates[:-1] + gates[1:]) / 2, lengths)]
-    opened = expit((np.abs(lengths - nearest) - _SIGMOID_MIDDLE) / _SIGMOID_SCALE)
+    opened = expit((np.abs(lengths - nearest) - _SIGMOID_MIDDLE) / SIGMOID_SCALE)
     return opened, np.round(nearest / course.centreline.spacing).astype(int)
 
 
@@ -33,7 +39,7 @@ class Tunnel:
     def __init__(self, course: Course, settings: Mpcc) -> None:
         """Tabulate the faces of each section."""
         corridor, self._spacing = course.corridor, course.centreline.spacing
-        free = np.maximum(corridor.widths - settings.gate_margin, _LEAST_WIDTH * corridor.widths)
+        free = corridor.widths - np.minimum(settings.gate_margin, MOST_MARGIN * corridor.widths)
         opened, gate = openness(course)
         at_gate = free[gate, ::2]
         blended = at_gate + opened[:, None] * (settings.tunnel_width - at_gate)
@@ -45,7 +51,7 @@ class Tunnel:
         normals = corridor.normals[:, ::2]
         offsets = np.einsum("nij,nj->ni", normals, course.centreline.points) + self.widths
         self._planes = np.concatenate([normals, offsets[:, :, None]], axis=2)
-        self._stages, self._faces = np.arange(settings.horizon)[:, None], np.arange(FACE_COUNT)
+        self._stages, self._faces = np.arange(settings.horizon)[:, None], np.arange(WALL_COUNT)
 
     def faces(self, positions: Array, coasting: Array, progress: Array) -> Array:
         """Return each face of each stage where the plan comes closest to it, shape (N, 20).
@@ -60,10 +66,11 @@ class Tunnel:
         points = positions[:-1, None] + shares * (coasting[:-1, None] + shares * bend)
         lengths = progress[:-1, None] + _SHARES * (progress[1:] - progress[:-1])[:, None]
         planes = self._planes.take((lengths / self._spacing + 0.5).astype(int), 0, mode="clip")
-        beyond = (planes[..., :3] @ points[..., None])[..., 0] - planes[..., 3]
+        beyond = (planes[..., NORMAL] @ points[..., None])[..., 0] - planes[..., OFFSET]
         closest = beyond.argmax(axis=1)
-        faces = np.empty((len(points), FACE_COUNT, FACE_SIZE))
-        faces[..., :4], faces[..., 4] = planes[self._stages, closest, self._faces], _SHARES[closest]
+        faces = np.empty((len(points), WALL_COUNT, WALL_SIZE))
+        faces[..., :SHARE] = planes[self._stages, closest, self._faces]
+        faces[..., SHARE] = _SHARES[closest]
         return faces.reshape(len(points), -1)
 
 
