@@ -5,6 +5,7 @@ import numpy as np
 from lmpc_racing_ros.course.corridor import Corridor
 from lmpc_racing_ros.course.routes import descent_gaps
 from lmpc_racing_ros.course.space import LEAST_GAP, Space
+from lmpc_racing_ros.track.formats.plausibility import unit_advice
 from lmpc_racing_ros.track.track import Track
 
 MAX_LENGTH = 5000.0
@@ -74,17 +75,16 @@ def check_corridor(track: Track, space: Space, corridor: Corridor) -> None:
 
 
 def _check_size(track: Track) -> None:
-    hint = "if the file is in millimetres, add --scale 0.001"
     length, point = 0.0, track.start
     for index, gate in enumerate(track.gates):
         steps = np.diff(np.vstack([point, gate.waypoints, gate.position]), axis=0)
         length, point = length + float(np.linalg.norm(steps, axis=1).sum()), gate.position
         if length > MAX_LENGTH:
             cause = f"the track is longer than the limit of {MAX_LENGTH:g} m"
-            raise track.refusal(f"by {track.gate_name(index)} {cause}; {hint}", index)
+            raise track.refusal(f"by {track.gate_name(index)} {cause}; {unit_advice(track)}", index)
         if gate.reach > MAX_REACH:
             cause = f"{track.gate_name(index)} is larger than the limit of {MAX_REACH:g} m"
-            raise track.refusal(f"{cause}; {hint}", index)
+            raise track.refusal(f"{cause}; {unit_advice(track)}", index)
 
 
 def _crowding(space: Space, point: np.ndarray) -> str:

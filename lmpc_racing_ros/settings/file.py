@@ -19,12 +19,16 @@ FORMAT = 1
 _LONGEST_ADVICE = 400
 """A longer list of names [characters] would bury the message."""
 _SMALLER_UNITS = {
-    "m": ("millimetres", 1000.0),
-    "kg": ("grams", 1000.0),
-    "s": ("milliseconds", 1000.0),
-    "rad": ("degrees", math.degrees(1.0)),
+    "m": {"centimetres": 100.0, "millimetres": 1000.0},
+    "kg": {"grams": 1000.0},
+    "s": {"milliseconds": 1000.0},
+    "rad": {"degrees": math.degrees(1.0)},
 }
 """What people write in place of each unit, and how many of those make one."""
+_FAR_OUT = 3.0
+"""A value within this factor of its maximum is merely too large, and not in another unit."""
+_PLAUSIBLE = 8.0
+"""A value that is meant is within this factor of a default other than zero."""
 
 Value = bool | int | float | str
 
@@ -113,9 +117,12 @@ def _advice(name: str, known: Iterable[str]) -> str:
 
 
 def _unit_hint(value: Value, definition: Definition) -> str:
-    """Name the unit that a value which is too large was probably given in."""
-    maximum = definition.maximum
-    if not isinstance(value, float) or maximum is None or definition.unit not in _SMALLER_UNITS:
+    """Name the units in which a value that is far too large would be a plausible one."""
+    least, most = definition.minimum or 0.0, definition.maximum
+    if not isinstance(value, float) or most is None or value < _FAR_OUT * most:
         return ""
-    unit, factor = _SMALLER_UNITS[definition.unit]
-    return f"; is it in {unit}?" if value / factor <= maximum < value else ""
+    if usual := float(definition.default):
+        least, most = max(least, usual / _PLAUSIBLE), min(most, usual * _PLAUSIBLE)
+    units = _SMALLER_UNITS.get(definition.unit, {})
+    fitting = [unit for unit, count in units.items() if least <= value / count <= most]
+    return f"; is it in {' or '.join(fitting)}?" if fitting else ""

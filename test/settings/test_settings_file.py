@@ -48,6 +48,32 @@ def test_a_mistake_is_refused_with_its_file_line_and_cause(read, text, cause):
         read(text)
 
 
+@pytest.mark.parametrize(
+    ("assignment", "hint"),
+    [
+        ("drone.tilt_max=1.32", ""),
+        ("drone.tilt_max=20", "degrees"),
+        ("drone.tilt_max=400", ""),
+        ("learning.least_margin=1.2", ""),
+        ("learning.least_margin=20", "centimetres or millimetres"),
+        ("drone.radius=7", "centimetres"),
+        ("drone.mass=33", "grams"),
+        ("model.delay=35", "milliseconds"),
+        ("model.delay=0.6", ""),
+    ],
+)
+def test_another_unit_is_suggested_only_if_the_value_makes_sense_in_it(assignment, hint):
+    with pytest.raises(InputError, match="must be at most") as refusal:
+        parse_assignment(assignment)
+
+    assert refusal.value.cause.partition("; is it in ")[2].rstrip("?") == hint
+
+
+def test_a_delay_of_zero_that_is_asked_for_is_not_replaced_by_a_guess(read):
+    assert read("model: {delay: 0}").learning.guessed_delay == 0
+    assert read(settings_text(Settings())).learning.guessed_delay > 0
+
+
 def test_an_assignment_is_typed_and_checked():
     assert parse_assignment(" LMPC.horizon = 12") == ("lmpc.horizon", 12)
     for text, cause in (("lmpc.horizon", "not an assignment"), ("drone.mass=0", "at least")):

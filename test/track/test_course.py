@@ -62,7 +62,8 @@ def test_a_waypoint_chooses_the_side_of_a_pole(side):
         (layout(gate(0, 0, 1, waypoints=[[-1, 0, -1]])), "waypoint 1 of gate 1 is under the floor"),
         (layout(gate(1.85, 0, 1), bounds=ROOM), "no room to brake after gate 1: the arena's"),
         (layout(gate(0, 0, 1), poles=[pole(0, 90.3, 2, 90)]), "corridor closes near gate 1"),
-        (layout(gate(9000, 0, 1)), "longer than the limit.*millimetres"),
+        (layout(gate(9000, 0, 1)), "longer than the limit.*in metres$"),
+        (layout(gate(9000, 0, 1000)), "longer than the limit.*millimetres"),
         (
             layout(
                 gate(1, 0, 1), bounds=ROOM, poles=[pole(0, y, 3, 0.6) for y in (-2, -1, 0, 1, 2)]

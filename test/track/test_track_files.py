@@ -122,7 +122,10 @@ def test_a_file_past_a_limit_is_refused(load, limit):
 
 def test_millimetres_and_radians_get_a_warning(load):
     millimetres = json.dumps(layout(gate(0, 0, 1000), gate_size=400, frame_width=50))
-    assert "looks like millimetres" in load(millimetres).notes[0]
+    assert "--scale 0.001 converts a file in millimetres" in load(millimetres).notes[0]
+    centimetres = json.dumps(layout(gate(0, 0, 100), gate_size=40, frame_width=5))
+    assert "--scale 0.01 converts a file in centimetres" in load(centimetres).notes[0]
+    assert "--scale" not in load(json.dumps(layout(gate(0, 0, 1), gate_size=40))).notes[0]
     assert load(millimetres, scale=0.001).notes == ()
     assert "looks like radians" in load(json.dumps(layout(gate(0, 0, 1, 1.57)))).notes[0]
     assert load(CLEAN).notes == ()

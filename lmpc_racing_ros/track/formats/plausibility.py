@@ -79,10 +79,17 @@ def look_like_radians(degrees: np.ndarray) -> bool:
     return bool(within_a_turn and not in_half_degrees)
 
 
+def unit_advice(track: Track) -> str:
+    """Return the end of a sentence about a vast length, with the scale if that fits the track."""
+    height = np.median([gate.position[2] for gate in track.gates])
+    if not _HIGHEST < height < 1000 * _HIGHEST:
+        return "lengths are in metres"
+    unit, scale = ("centimetres", 0.01) if height < 10 * _HIGHEST else ("millimetres", 0.001)
+    return f"lengths are in metres, and --scale {scale} converts a file in {unit}"
+
+
 def _too_large(track: Track) -> Iterator[InputError]:
-    advice = (
-        "which looks like millimetres; lengths are in metres, and --scale 0.001 converts a file"
-    )
+    advice = f"which looks like another unit; {unit_advice(track)}"
     for number, gate in enumerate(track.listed, 1):
         sizes = {
             "an opening": (2 * gate.opening.inner_radius, _WIDEST),
