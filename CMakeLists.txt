@@ -54,7 +54,9 @@ if(NOT BUILD_FOR_WHEEL)
   configure_file(resource/lmpc-racing.in ${programs}/lmpc-racing @ONLY ${executable})
   install(PROGRAMS ${programs}/lmpc-racing DESTINATION bin)
   install(PROGRAMS ${programs}/lmpc-racing DESTINATION lib/${PROJECT_NAME})
-  set(nodes bag controller display estimator link mocap physics recorder replay track watchdog)
+  set(nodes
+    bag controller display estimator link mocap physics practice recorder replay track watchdog
+  )
   foreach(node IN LISTS nodes)
     configure_file(resource/node.in ${programs}/${node} @ONLY ${executable})
     install(PROGRAMS ${programs}/${node} DESTINATION lib/${PROJECT_NAME})

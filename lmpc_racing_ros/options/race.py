@@ -9,6 +9,7 @@ from lmpc_racing_ros.course import Course, SharedCourse, build_course
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.flight.registry import BUILT_IN, make_controller
 from lmpc_racing_ros.learning.demonstration import read_demonstration
+from lmpc_racing_ros.lmpc.users_cost import check_users_cost
 from lmpc_racing_ros.model.dynamics import hover_command
 from lmpc_racing_ros.options.reuse import set_aside_unflown
 from lmpc_racing_ros.options.track import add_track_options, track_from
@@ -49,7 +50,11 @@ def add_settings_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that change settings. Later ones here override earlier ones."""
     group = parser.add_argument_group("settings")
     presets, drones = ", ".join(built_in("presets")), ", ".join(built_in("drones"))
-    group.add_argument("--preset", default="", help=f"{presets}: the paper's controller")
+    group.add_argument(
+        "--preset",
+        default="",
+        help=f"{presets}: the paper's controller, to the letter or as we read it",
+    )
     group.add_argument("--drone", default="", metavar="NAME_OR_FILE", help=f"{drones}, or a file")
     group.add_argument(
         "--settings",
@@ -151,6 +156,7 @@ def race_from(arguments: argparse.Namespace) -> tuple[Course, Settings]:
     for name in sorted({settings.race.init, settings.race.controller} - set(BUILT_IN)):
         # Built now, so that a class that fails is refused before a folder is made.
         make_controller(name, SharedCourse(course), settings)
+    check_users_cost(course, settings)
     if settings.race.demonstration and not earlier:
         # Read now, so that a bad file is refused before a folder is made or a node starts.
         read_demonstration(course, settings)
