@@ -54,6 +54,7 @@ class Table:
         lines: The line of each row in the file, counted from 1.
         header_line: The line of the header.
         delimiter: What separates the cells.
+        title: The cells of the lines above the header.
     """
 
     file: Path | str
@@ -63,6 +64,7 @@ class Table:
     lines: list[int]
     header_line: int
     delimiter: str
+    title: list[list[str]]
 
     def __len__(self) -> int:
         """Count the rows."""
@@ -174,7 +176,8 @@ def parse_table(text: str, file: Path | str, required: Sequence[str] = ()) -> Ta
         lines.append(line)
     if not rows:
         raise InputError("has no rows below its header", file, header_line)
-    return Table(file, names, units, rows, lines, header_line, delimiter)
+    title = [_cells(line, delimiter) for line in top[: header_line - 1]]
+    return Table(file, names, units, rows, lines, header_line, delimiter, title)
 
 
 def _rows(
@@ -202,9 +205,8 @@ def _find_header(
     """Return the line, delimiter and cells of the first row with most of the required names."""
     best, most = None, (False, 0, False, 0)
     for delimiter, (index, line) in itertools.product(_DELIMITERS, enumerate(top)):
-        bare = line[: csv.field_size_limit()].lstrip("#%")
-        cells = next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True))
-        names = [name for name in _names_and_units(cells)[0] if name[:1].isalpha()]
+        cells = _cells(line.lstrip("#%"), delimiter)
+        names = [name for name in _names_and_units(cells)[0] if name.lstrip("_/")[:1].isalpha()]
         found = len([name for name in required if _find(name, names) is not None])
         merit = (found == len(required), found, len(names) > 1 and delimiter != " ", len(names))
         if merit > most and names and (found or delimiter != " "):
@@ -213,6 +215,11 @@ def _find_header(
         wanted = ", ".join(name.split("|")[0] for name in required) or "column names"
         raise InputError(f"found no header row with {wanted}", file, 1)
     return best
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = line[: csv.field_size_limit()]
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
 
 def _names_and_units(cells: list[str]) -> tuple[list[str], list[str]]:

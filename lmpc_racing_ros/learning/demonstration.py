@@ -1,18 +1,29 @@
 """Reads a lap that was recorded earlier, to stand in for the demonstration."""
 
+import functools
+import itertools
+import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.files.table import Table, read_table
+from lmpc_racing_ros.files.series import (
+    OTHER_AXES,
+    POSITION_ENDINGS,
+    POSITION_HEADERS,
+    columns_named,
+    read_spreadsheet,
+)
 from lmpc_racing_ros.learning.imported import flight_along, with_run_out
 from lmpc_racing_ros.learning.judge import judge_path
 from lmpc_racing_ros.model.signals import POSITION, Array
 from lmpc_racing_ros.records.lap import Lap, Role, Start
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.hardware import METRES_PER_UNIT, Poses
 from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.storage.lap_files import read_lap
 from lmpc_racing_ros.track import track_data
@@ -20,14 +31,6 @@ from lmpc_racing_ros.track import track_data
 RECORDED = "recorded"
 """The `controller` of a lap that this drone flew on this track, in an earlier race."""
 
-_TIME = "time|t|time_s|timestamp|stamp"
-"""The names that loggers give to the column of times."""
-_AXES = [f"{axis}|p{axis}|pos_{axis}|position_{axis}" for axis in "xyz"]
-"""The same for x, y and z."""
-_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-"""Each unit that a header may give to a time, in seconds."""
-_METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
-"""Each unit that it may give to a position, in metres."""
 _NEAR_START = 0.2
 """A lap begins this near the start [m], since the next one sets off from there and must reach
 it."""
@@ -35,10 +38,22 @@ _LONGEST_DEPARTURE = 1.5
 """A recording that stays near the start for longer [s] begins with a hover, which is cut off."""
 _PAST_FINISH = 0.15
 """The path is kept this far beyond the last gate [m], so that it surely holds the crossing."""
-_LONGEST_GAP, _LONGEST_LAP = 0.5, 3600.0
-"""A longer gap or lap [s] suggests times in milliseconds, and is refused."""
+_LONGEST_GAP = 0.5
+"""Between positions that are further apart [s], the path through a gate cannot be judged."""
+_LONGEST_LAP = 3600.0
+"""No battery lasts longer [s], so the unit of the time must be wrong."""
+_FEWEST_ROWS = 10
+"""Fewer positions give no speeds and accelerations."""
 _FASTEST = 40.0
 """No such drone averages more [m/s], so the unit of the time must be wrong."""
+
+
+class _Reading(NamedTuple):
+    """Times [s] and positions [m], and what had to be assumed to get them."""
+
+    times: Array
+    path: Array
+    notes: tuple[str, ...] = ()
 
 
 def read_demonstration(course: Course, settings: Settings, flown_on: str = "") -> Lap:
@@ -52,7 +67,7 @@ def read_demonstration(course: Course, settings: Settings, flown_on: str = "") -
     """
     path = Path(settings.race.demonstration).expanduser()
     if not path.is_dir():
-        return _imported(*_read_path(path), course, settings, path)
+        return _first_clean(_readings(path, course, settings.poses), course, settings, path)
     one_lap = (path / "lap.json").is_file()
     race = RaceFolder.open(path.resolve().parents[1] if one_lap else path)
     laps = [lap for lap in race.laps() if lap.verdict.clean and not lap.spoilt]
@@ -68,36 +83,56 @@ def read_demonstration(course: Course, settings: Settings, flown_on: str = "") -
     if same_drone and same_track and laps[0].role is not Role.IMPORTED:
         lap = replace(laps[0], number=0, controller=RECORDED, role=Role.DEMONSTRATION)
         return replace(lap, backed_off="", converged=False, restarted=False)
-    refusals = []
-    for lap in laps:
-        positions = lap.flight.states[:, POSITION]
-        try:
-            return _imported(lap.flight.times, positions, course, settings, path)
-        except InputError as error:
-            refusals.append(error)
-    raise refusals[0]
+    flights = [lap.flight for lap in laps]
+    readings = [_Reading(flight.times, flight.states[:, POSITION]) for flight in flights]
+    return _first_clean(readings, course, settings, path)
 
 
-def _read_path(path: Path) -> tuple[Array, Array]:
-    """Return the times and positions of a CSV file's complete rows."""
-    table = read_table(path, [_TIME, *_AXES])
-    columns = [_in_units(table, _TIME, _SECONDS), *(_in_units(table, x, _METRES) for x in _AXES)]
-    complete = np.isfinite(columns).all(axis=0)
-    rows, lines = np.column_stack(columns)[complete], np.array(table.lines)[complete]
-    steps = np.diff(rows[:, 0], prepend=-np.inf)
-    if (steps < 0).any():
-        raise InputError("the time runs backwards", path, int(lines[np.argmax(steps < 0)]))
-    rows = rows[steps > 0]
-    if len(rows) < 10:
+def _readings(path: Path, course: Course, source: Poses) -> list[_Reading]:
+    """Return a table's paths in each usual unit and frame, those that meet the start first.
+
+    At most one of them is clean on the track, which settles what the file does not say.
+    """
+    notes: list[str] = []
+    series = read_spreadsheet(path, notes, _LONGEST_GAP)
+    found = [columns_named(series, POSITION_HEADERS[a], POSITION_ENDINGS[a]) for a in "xyz"]
+    if missing := [axis for axis, columns in zip("xyz", found, strict=True) if not columns]:
+        present = ", ".join(each.name[:40] for each in series[:60])
+        raise InputError(f"there is no column {', '.join(missing)}; the header has {present}", path)
+    readings = []
+    for columns in zip(*found, strict=False):
+        times = functools.reduce(np.intersect1d, [each.samples[0] for each in columns])
+        if len(times) < _FEWEST_ROWS:
+            continue
+        raw = np.column_stack([np.interp(times, *each.samples) for each in columns])
+        declared = np.array([each.scale(METRES_PER_UNIT) for each in columns])
+        units = METRES_PER_UNIT if np.isnan(declared).any() else {"m": 1.0}
+        frames = dict.fromkeys([source.axes, Poses().axes, *OTHER_AXES])
+        for (unit, size), axes in itertools.product(units.items(), frames):
+            assumed = [f"the path is that of {columns[0].name}"] * (len(found[0]) > 1)
+            assumed += [f"positions were taken as {unit}"] * (unit != "m")
+            assumed += [f"the axes were read as {axes}"] * (axes != source.axes)
+            turn = Poses(axes=axes).world_from_source()
+            points = raw * np.nan_to_num(declared, nan=size) @ turn.T
+            readings.append(_Reading(times - times[0], points, (*notes, *assumed)))
+    if not readings:
         raise InputError("has fewer than ten complete rows with different times", path)
-    return rows[:, 0] - rows[0, 0], rows[:, 1:]
+    return sorted(readings, key=lambda each: _distances(each.path, course).min() >= _NEAR_START)
 
 
-def _in_units(table: Table, name: str, units: dict[str, float]) -> Array:
-    if (unit := table.unit(name)) not in units:
-        cause = f"column {name.split('|')[0]} is in {unit!r}: use {', '.join(filter(None, units))}"
-        raise InputError(cause, table.file, table.header_line)
-    return table.numbers(name, gaps=True) * units[unit]
+def _first_clean(readings: list[_Reading], course: Course, settings: Settings, file: Path) -> Lap:
+    """Import the first reading that holds a clean lap, or raise what is wrong with the first."""
+    refusals = []
+    for times, path, notes in readings:
+        try:
+            lap = _imported(times, path, course, settings, file)
+        except InputError as error:
+            refusals.append("; ".join([error.cause, *notes]))
+            continue
+        if notes:
+            warnings.warn(f"{file}: {'; '.join(notes)}", stacklevel=1)
+        return lap
+    raise InputError(refusals[0], file)
 
 
 def _imported(times: Array, path: Array, course: Course, settings: Settings, file: Path) -> Lap:
@@ -109,8 +144,8 @@ def _imported(times: Array, path: Array, course: Course, settings: Settings, fil
     steps = np.diff(times)
     if steps.max() > _LONGEST_GAP or times[-1] > _LONGEST_LAP:
         raise InputError(
-            f"the lap takes {times[-1]:g} s and has no position for {steps.max():g} s: if the time "
-            "is in milliseconds, head it `time [ms]`",
+            f"the lap takes {times[-1]:g} s and has no position for {steps.max():g} s: it needs "
+            f"one every {_LONGEST_GAP:g} s, and the header can give the unit, as in `time [ms]`",
             file,
         )
     if (speed := course.finish / times[-1]) > _FASTEST or times[-1] < 0.1:
@@ -121,7 +156,7 @@ def _imported(times: Array, path: Array, course: Course, settings: Settings, fil
 
 def _cut(times: Array, path: Array, course: Course, file: Path) -> tuple[Array, Array]:
     """Drop what comes before the drone leaves the start, and after it is past the last gate."""
-    distances = np.linalg.norm(path - course.start, axis=1)
+    distances = _distances(path, course)
     near = distances < _NEAR_START
     if not near.any():
         raise InputError(_far_from_start(distances.min(), course), file)
@@ -143,6 +178,10 @@ def _cut(times: Array, path: Array, course: Course, file: Path) -> tuple[Array, 
         away = np.linalg.norm(path[finish:] - path[finish], axis=1) > _PAST_FINISH
         last = finish + int(away.argmax()) + 1 if away.any() else last
     return times[first:last] - times[first], path[first:last]
+
+
+def _distances(path: Array, course: Course) -> Array:
+    return np.asarray(np.linalg.norm(path - course.start, axis=1))
 
 
 def _far_from_start(distance: float, course: Course) -> str:

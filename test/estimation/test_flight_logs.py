@@ -83,6 +83,9 @@ FORMS = {
     "the time was taken as us": lambda: scaled({"time": 1e6}),
     "positions are in mm": lambda: scaled(dict.fromkeys(XYZ, 1000)),
     "positions are in cm": lambda: scaled(dict.fromkeys(XYZ, 100) | dict.fromkeys(EULER, DEGREES)),
+    "z=/cf/pose/position/z": lambda: renamed(
+        flight(), {"time": "__time"} | {axis: f"/cf/pose/position/{axis}" for axis in XYZ}
+    ),
     "z=z_mm": lambda: renamed(scaled({"z": 1000}), {"z": "z_mm"}),
     "yaw were read as degrees": lambda: scaled({"yaw": DEGREES}),
     "measured pitch is inverted": as_the_firmware_logs,

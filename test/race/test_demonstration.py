@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -109,6 +110,61 @@ def test_a_resumed_race_needs_the_file_no_more(earlier, tmp_path):
     assert after.safe_set[0].lap_time == pytest.approx(before.safe_set[0].lap_time, rel=1e-3)
 
 
+MOTIVE = """\
+Format Version,1.23,Take Name,lap,Length Units,Millimeters,Coordinate Space,Global
+
+,Type,Rigid Body,Rigid Body,Rigid Body,Rigid Body,Rigid Body,Rigid Body,Rigid Body,Rigid Body,\
+Rigid Body,Marker,Marker,Marker
+,Name,gate 1,gate 1,gate 1,cf,cf,cf,cf,cf,cf,cf:1,cf:1,cf:1
+,ID,1,1,1,2,2,2,2,2,2,3,3,3
+,,Position,Position,Position,Rotation,Rotation,Rotation,Position,Position,Position,Position,\
+Position,Position
+Frame,Time (Seconds),X,Y,Z,X,Y,Z,X,Y,Z,X,Y,Z"""
+
+
+def as_motive(rows):
+    y_up, still = 1e3 * rows[:, [1, 3, 2]] * [1, 1, -1], np.ones((len(rows), 3))
+    return np.column_stack([np.arange(len(rows)), rows[:, 0], still, still, y_up, y_up + 30])
+
+
+@pytest.mark.parametrize(
+    ("header", "convert", "axes", "assumed"),
+    [
+        ("t,p_x,p_y,p_z", np.array, "x y z", ""),
+        ("time_msec,x_cm,y_cm,z_cm", lambda rows: rows * [1e3, 100, 100, 100], "x y z", ""),
+        (
+            "__time,/cf/pose/position/x,/cf/pose/position/y,/cf/pose/position/z",
+            np.array,
+            "x y z",
+            "",
+        ),
+        (
+            "Timestamp,stateEstimateZ.x,stateEstimateZ.y,stateEstimateZ.z",
+            lambda rows: 1e3 * rows,
+            "x y z",
+            "the time was taken as ms.*positions were taken as mm",
+        ),
+        (MOTIVE, as_motive, "x -z y", "that of cf.pose.position.x$"),
+        (MOTIVE, as_motive, "x y z", "the axes were read as x -z y"),
+        ("time,x,y,z", np.array, "x -z y", "the axes were read as x y z"),
+    ],
+)
+def test_other_programs_names_units_and_axes_give_the_same_lap(
+    earlier, tmp_path, header, convert, axes, assumed
+):
+    rows = rows_of(earlier[1])
+    plain = read_demonstration(COURSE, saved(tmp_path, rows))
+    settings = saved(tmp_path, convert(rows), header).updated({"poses.axes": axes})
+
+    with pytest.warns(match=assumed) if assumed else warnings.catch_warnings():
+        if not assumed:
+            warnings.simplefilter("error")
+        lap = read_demonstration(COURSE, settings)
+
+    assert lap.verdict.time == pytest.approx(plain.verdict.time, abs=1e-4)
+    assert lap.verdict.clearance == pytest.approx(plain.verdict.clearance, abs=1e-4)
+
+
 def shifted_late(rows):
     return rows + np.minimum(rows[:, :1], 1) * [0, 0, 0, 0.2]
 
@@ -119,8 +175,8 @@ def shifted_late(rows):
         (lambda rows: rows[len(rows) // 5 :], "must begin within 0.2 m"),
         (lambda rows: rows[: len(rows) // 2], "not clean on this track: it missed gate"),
         (shifted_late, "not clean on this track: it touched gate"),
-        (lambda rows: rows * [1, 1e3, 1e3, 1e3], "in metres"),
-        (lambda rows: rows * [1e3, 1, 1, 1], "milliseconds"),
+        (lambda rows: rows * [1, 39.37, 39.37, 39.37], "in metres"),
+        (lambda rows: rows + (rows[:, :1] > 1) * [1, 0, 0, 0], "has no position for 1.0"),
         (lambda rows: rows * [1e-2, 1, 1, 1], "unit of the time"),
         (lambda rows: rows[::-1], "lap.csv:3: the time runs backwards"),
         (lambda rows: rows[:3], "fewer than ten"),

@@ -8,8 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.files.series import (
+    POSITION_ENDINGS,
+    POSITION_HEADERS,
+    Series,
+    columns_named,
+    key,
+    with_unit,
+)
 from lmpc_racing_ros.files.text import suggestion
-from lmpc_racing_ros.logs.flights.series import UNIT_WORDS, Series, key, unit_named
 from lmpc_racing_ros.model.signals import Array
 
 POSITION = ("x", "y", "z")
@@ -19,7 +26,7 @@ COMMANDS = ("thrust_command", "roll_command", "pitch_command")
 COLUMNS = ("time", *POSITION, *QUATERNION, *EULER, *COMMANDS)
 
 _USUAL = {
-    **{a: f"{a} p{a} p_{a} pos_{a} position_{a} {a}_pos" for a in "xyz"},
+    **POSITION_HEADERS,
     **{
         f"q{a}": f"q{a} q_{a} quat_{a} quaternion_{a} orientation_{a} q{'wxyz'.index(a)}"
         for a in "xyzw"
@@ -34,7 +41,7 @@ _USUAL = {
 """Whole headers, the preferred one first."""
 
 _FIRMWARE = {
-    **{a: f"stateEstimate.{a} stateEstimateZ.{a} kalman.state{a} pose.position.{a}" for a in "xyz"},
+    **POSITION_ENDINGS,
     **{
         f"q{a}": f"stateEstimate.q{a} kalman.q{'wxyz'.index(a)} stateEstimateZ.quat.{a} "
         f"pose.orientation.{a}"
@@ -91,19 +98,8 @@ def _candidates(series: Sequence[Series], name: str, headers: Mapping[str, str])
     """Return the series that may be the column `name`, with the unit that ends their header."""
     if name in headers:
         wanted = key(headers[name].partition("[")[0].partition("(")[0])
-        return [_with_unit(each)[1] for each in series if key(each.name) == wanted]
-    stems = [_with_unit(each) for each in series]
-    usual = [each for alias in _USUAL[name].split() for stem, each in stems if stem == alias]
-    endings = [f"_{key(alias)}" for alias in _FIRMWARE[name].split()]
-    return usual + [each for end in endings for stem, each in stems if f"_{stem}".endswith(end)]
-
-
-def _with_unit(series: Series) -> tuple[str, Series]:
-    """Split a header such as `z_mm` into its stem and the series with that unit."""
-    stem, _, last = key(series.name).rpartition("_")
-    if stem and last in UNIT_WORDS:
-        return stem, dataclasses.replace(series, unit=series.unit or unit_named(last))
-    return key(series.name), series
+        return [with_unit(each)[1] for each in series if key(each.name) == wanted]
+    return columns_named(series, _USUAL[name], _FIRMWARE[name])
 
 
 def _has_data(series: Series) -> bool:

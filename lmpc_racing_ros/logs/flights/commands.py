@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from lmpc_racing_ros.crazyflie.thrust import FULL_SCALE, full_thrust
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.estimation.fit_data import STEP, FitData
-from lmpc_racing_ros.logs.flights.series import RADIANS, THRUST_UNITS, Series
+from lmpc_racing_ros.files.series import RADIANS, THRUST_UNITS, Series
 from lmpc_racing_ros.model.signals import GRAVITY, Array
 from lmpc_racing_ros.settings import Settings
 

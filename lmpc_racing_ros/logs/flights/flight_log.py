@@ -9,10 +9,10 @@ import numpy as np
 
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.estimation.fit_data import LONGEST_GAP, FitData
+from lmpc_racing_ros.files.series import Series, unit_named
 from lmpc_racing_ros.logs.flights.columns import COLUMNS, COMMANDS, QUATERNION, find_columns
 from lmpc_racing_ros.logs.flights.commands import thrust_scale, tilt_scale
 from lmpc_racing_ros.logs.flights.poses import AIRBORNE, NO_FLIGHT, SHORTEST_FLIGHT, mended_poses
-from lmpc_racing_ros.logs.flights.series import Series, unit_named
 from lmpc_racing_ros.logs.flights.sources import read_series
 from lmpc_racing_ros.logs.flights.topics import ROLES
 from lmpc_racing_ros.model.signals import HEIGHT, Array

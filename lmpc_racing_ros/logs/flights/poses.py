@@ -15,8 +15,8 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from scipy.spatial.transform import Rotation
 
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.files.series import OTHER_AXES, RADIANS, Series
 from lmpc_racing_ros.logs.flights.columns import EULER, POSITION
-from lmpc_racing_ros.logs.flights.series import RADIANS, Series
 from lmpc_racing_ros.model.signals import GRAVITY, HEIGHT, Array
 from lmpc_racing_ros.settings.hardware import METRES_PER_UNIT, Poses
 
@@ -45,8 +45,6 @@ _SLOPES = (0.7, 1.4)
 _LEAST_CORRELATION = 0.5
 """Below this, one axis has moved too little for its sign to show."""
 
-_OTHER_AXES = {"x -y -z": "z points down", "x -z y": "y points up"}
-"""The axes of aircraft and of OptiTrack, as `poses.axes` would give them."""
 _MOST_INVERTED = ("pitch", "roll", "yaw")
 """The order in which signs are doubted. The firmware inverts the first."""
 
@@ -85,10 +83,10 @@ def mended_poses(
     rows = np.flatnonzero(powered).take(following, mode="clip")
     trials = []
     readings = list(_attitudes(raw[:, 3:], columns))
-    for axes in dict.fromkeys([source.axes, Poses().axes, *_OTHER_AXES]):
+    for axes in dict.fromkeys([source.axes, Poses().axes, *OTHER_AXES]):
         turn = Poses(axes=axes).world_from_source()
         # Guessed axes with inverted angles would pass for any flight below the origin.
-        guessed = axes in _OTHER_AXES and axes != source.axes
+        guessed = axes in OTHER_AXES and axes != source.axes
         attitudes = [reading for reading in readings if not (guessed and reading.inverted)]
         turned = [_turned(attitude.values[rows], turn) for attitude in attitudes]
         ups = [_smooth(rotation.apply([0, 0, 1])) for rotation in turned]
@@ -112,7 +110,7 @@ def mended_poses(
     _, axes, position, attitude, leans, rotation = good
     _check(*leans, rotation.as_euler("xyz")[:, 2])
     if axes != Poses().axes:
-        notes.append(f"{_OTHER_AXES.get(axes, 'poses.axes fits')}, so the axes were read as {axes}")
+        notes.append(f"{OTHER_AXES.get(axes, 'poses.axes fits')}, so the axes were read as {axes}")
     notes += [*position.notes, *attitude.notes]
     turn = Poses(axes=axes).world_from_source()
     return np.hstack([position.values @ turn.T, _turned(attitude.values, turn).as_euler("xyz")])

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.logs.flights.series import Series
+from lmpc_racing_ros.files.series import Series
 from lmpc_racing_ros.model.signals import Array
 
 MAGIC = b"\xbc"

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.files.series import Series, read_spreadsheet
 from lmpc_racing_ros.logs.flights.sd_card import MAGIC, read_sd_card
-from lmpc_racing_ros.logs.flights.series import Series
-from lmpc_racing_ros.logs.flights.spreadsheet import read_spreadsheet
 from lmpc_racing_ros.logs.flights.topics import ROLES, read_bag
 from lmpc_racing_ros.settings import Settings
 
 _BAG_SUFFIXES = (".db3", ".mcap", ".zstd")
 _ROS_1_MAGIC = b"#ROSBAG V"
+_LONGEST_STEP = 0.2
+"""Rows are taken to be closer than this [s]. Units are 1000 apart, so one gives 5 Hz to 5 kHz."""
 
 
 def holds_logs(folder: Path) -> bool:
@@ -31,7 +32,7 @@ def read_series(
         raise InputError(
             f"--column {min(roles)} chooses a bag's topic, and this is no bag", paths[0]
         )
-    series = []
+    series, time_header = [], headers.get("time", "")
     for path in paths:
         if _is_bag(path):
             series += read_bag(path, settings, headers, notes)
@@ -44,7 +45,7 @@ def read_series(
             if start.startswith(MAGIC) and start[2:3] == b"\0":
                 series += read_sd_card(file, notes)
             else:
-                series += read_spreadsheet(file, headers.get("time", ""), time_unit, notes)
+                series += read_spreadsheet(file, notes, _LONGEST_STEP, time_header, time_unit)
     return series
 
 

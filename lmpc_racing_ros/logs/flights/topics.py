@@ -12,10 +12,10 @@ import numpy as np
 from rosbags.typesys import get_types_from_msg
 
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.files.series import Series
 from lmpc_racing_ros.logs.bag.reading import Bag
 from lmpc_racing_ros.logs.bag.types import typestore
 from lmpc_racing_ros.logs.flights.columns import COMMANDS, POSITION, QUATERNION
-from lmpc_racing_ros.logs.flights.series import Series
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings import Settings
 
