@@ -15,6 +15,7 @@ def lines(figures: Figures) -> Iterator[str]:
         ("flying_endurance", _endurance),
         ("gates", _gates),
         ("ros", _ros),
+        ("fly", _fly),
     ):
         if name in figures:
             yield ""
@@ -109,3 +110,8 @@ def _ros(part: Figures) -> Iterator[str]:
     )
     peaks = (f"{name} {size:.0f}" for name, size in part["peak_memory_mb"].items())
     yield f"peak memory [MB]: {', '.join(peaks)}"
+
+
+def _fly(part: Figures) -> Iterator[str]:
+    yield f"fly --practice: {part['key_to_firmware_ms']:.0f} ms from the cut's key to the firmware"
+    yield from _ros(part)
