@@ -15,7 +15,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.logs.bag.storage import readable_parts
+from lmpc_racing_ros.logs.bag.storage import readable_parts, unpacked
 from lmpc_racing_ros.logs.bag.types import typestore
 
 Decoder = Callable[[Any], Any]
@@ -59,7 +59,7 @@ class Bag:
                 stores = {item.topic: _store_for(item) for item in wanted}
                 for item, nanoseconds, data in reader.messages(wanted) if wanted else ():
                     with self._refusing(f"has a message on {item.topic} that cannot be read"):
-                        message = stores[item.topic].deserialize_cdr(data, item.msgtype)
+                        message = stores[item.topic].deserialize_cdr(unpacked(data), item.msgtype)
                         value = decoders[item.topic](message)
                     yield Entry(item.topic, nanoseconds / 1e9, value)
 

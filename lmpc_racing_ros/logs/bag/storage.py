@@ -5,14 +5,24 @@ import re
 import shutil
 import sqlite3
 import struct
+import sys
 from pathlib import Path
 
 import yaml
 
 from lmpc_racing_ros.errors import InputError
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
 _SUFFIXES = (".db3", ".mcap")
 """Of rosbag2's two kinds of storage."""
+_COMPRESSED = ".zstd"
+"""What rosbag2 adds to the name of a file that it compresses whole."""
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+"""Begins a message that rosbag2 compressed. One in CDR begins with a zero."""
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
 """Opens and closes an MCAP file."""
 _MCAP_RECORD = struct.Struct("<BQ")
@@ -25,27 +35,26 @@ CUT_SHORT = "The bag was not closed, so its last moments may be missing."
 def readable_parts(path: Path, scratch: Path, notes: list[str]) -> list[Path]:
     """Return what `rosbags` can open, in order. The bag itself is never changed.
 
-    The parts are links or mended copies in `scratch`, also because `rosbags` would take a `?` or a
-    `#` in a path for a part of a URI.
+    The parts are links, or mended or unpacked copies, in `scratch`, also because `rosbags` would
+    take a `?` or a `#` in a path for a part of a URI.
     """
     if path.name == "metadata.yaml":
         path = path.parent
     if path.is_dir():
-        names, compressed = _listed(path, notes)
-        if compressed:
-            (scratch / "bag").symlink_to(path.resolve())
-            return [scratch / "bag"]
-        files = [path / name for name in names] or _found(path)
+        files = [path / name for name in _listed(path, notes)] or _found(path)
     else:
-        files = [path] if path.suffix in _SUFFIXES else []
+        files = [path] if _storage(path) in _SUFFIXES else []
     if not files:
         raise InputError("is not a race folder or a ROS 2 bag (.db3 or .mcap files)", path)
     parts = []
     for number, file in enumerate(files):
         if not file.is_file():
             raise InputError("is listed in the bag's metadata.yaml, but is missing", file)
-        part = scratch / f"{number}{file.suffix}"
-        if not (_mend_mcap if file.suffix == ".mcap" else _mend_sqlite)(file, part):
+        part = scratch / f"{number}{_storage(file)}"
+        if file.suffix == _COMPRESSED:
+            with zstd.open(file) as packed, part.open("wb") as plain:
+                shutil.copyfileobj(packed, plain)
+        elif not (_mend_mcap if file.suffix == ".mcap" else _mend_sqlite)(file, part):
             part.symlink_to(file.resolve())
         elif CUT_SHORT not in notes:
             notes.append(CUT_SHORT)
@@ -53,21 +62,31 @@ def readable_parts(path: Path, scratch: Path, notes: list[str]) -> list[Path]:
     return parts
 
 
-def _listed(folder: Path, notes: list[str]) -> tuple[list[str], bool]:
-    """Return the files that the metadata names, and whether rosbag2 compressed them."""
+def unpacked(message: bytes) -> bytes:
+    """Return a message in CDR. Only the metadata, which may be lost, says if it was compressed."""
+    return zstd.decompress(message) if message[: len(_ZSTD_MAGIC)] == _ZSTD_MAGIC else message
+
+
+def _storage(file: Path) -> str:
+    return Path(file.name.removesuffix(_COMPRESSED)).suffix
+
+
+def _listed(folder: Path, notes: list[str]) -> list[str]:
+    """Return the files that the metadata names."""
     try:
         text = (folder / "metadata.yaml").read_text(encoding="utf-8")
         information = yaml.safe_load(text)["rosbag2_bagfile_information"]
-        names = [Path(name).name for name in information["relative_file_paths"]]
-        return names, str(information.get("compression_mode")).lower() in ("file", "message")
+        return [Path(name).name for name in information["relative_file_paths"]]
     except (OSError, ValueError, LookupError, TypeError, RecursionError, yaml.YAMLError):
         notes.append("The bag's metadata.yaml is missing or damaged; its files were read directly.")
-        return [], False
+        return []
 
 
 def _found(folder: Path) -> list[Path]:
-    files = [file for file in folder.iterdir() if file.suffix in _SUFFIXES]
-    return sorted(files, key=lambda file: [int(n) for n in re.findall(r"\d+", file.stem)])
+    """Return a folder's files in order. A kill can leave one beside half of its compressed copy."""
+    files = {file for file in folder.iterdir() if _storage(file) in _SUFFIXES}
+    files -= {Path(f"{file}{_COMPRESSED}") for file in files}
+    return sorted(files, key=lambda file: [int(n) for n in re.findall(r"\d+", file.name)])
 
 
 def _mend_sqlite(file: Path, copy: Path) -> bool:
