@@ -2,7 +2,9 @@
 
 import argparse
 import re
+import select
 import sys
+from collections.abc import Callable
 
 from lmpc_racing_ros.errors import InputError, SetupError
 from lmpc_racing_ros.nodes.launching.graph import NAMESPACE
@@ -12,6 +14,9 @@ lmpc-racing drone start
 lmpc-racing drone stop
 lmpc-racing drone emergency --on-enter
 """
+
+_LOOK_PERIOD = 0.1
+"""Between two looks at the nodes while waiting for Enter [s], which ends the wait by itself."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--on-enter",
         action="store_true",
-        help="find the nodes now, which takes a second or two, and act the moment Enter is pressed",
+        help="wait for Enter and act at once, showing meanwhile whether that would reach the drone",
     )
     parser.add_argument("--namespace", default=NAMESPACE, help="of the nodes (default %(default)s)")
     parser.add_argument(
@@ -40,17 +45,29 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.timeout > 0:
         raise InputError(f"--timeout must be above 0, not {arguments.timeout:g}")
     try:
-        from lmpc_racing_ros.nodes.hardware.remote import call_trigger
+        from lmpc_racing_ros.nodes.hardware.remote import Remote, temporary_node
     except ImportError as error:
         raise SetupError(
             f"ROS is missing ({error}): source it, or install the ros extra"
         ) from error
-
-    def when_ready() -> None:
+    with temporary_node() as node:
+        remote = Remote(node, service)
         if arguments.on_enter:
-            print(f"press Enter to call {service}", file=sys.stderr, flush=True)
-            if not sys.stdin.readline():
-                raise InputError("--on-enter needs a keyboard, and the input has ended")
-
-    print(call_trigger(service, arguments.timeout, when_ready))
+            _wait_for_enter(service, remote.obstacle)
+        print(remote.call(arguments.timeout))
     return 0
+
+
+def _wait_for_enter(service: str, obstacle: Callable[[], str]) -> None:
+    """Wait for as long as it takes, through starts and ends of the nodes, and say each change."""
+    said = ""
+    while True:
+        cause = obstacle()
+        state = f"NOT ARMED: {cause}" if cause else f"ARMED: press Enter to call {service}"
+        if state != said:
+            said = state
+            print(state, file=sys.stderr, flush=True)
+        if select.select([sys.stdin], [], [], _LOOK_PERIOD)[0]:
+            break
+    if not sys.stdin.readline():
+        raise InputError("--on-enter needs a keyboard, and the input has ended")

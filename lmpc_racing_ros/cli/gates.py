@@ -1,14 +1,18 @@
 """`lmpc-racing gates`: saves the gates that motion capture sees as a track."""
 
 import argparse
+import contextlib
 import math
 import sys
 import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.crazyflie.bodies import Source
+from lmpc_racing_ros.crazyflie.cameras import CameraSource
 from lmpc_racing_ros.crazyflie.survey import MOST_GATES, surveyed_gates, with_gates_moved
 from lmpc_racing_ros.errors import InputError, SetupError
 from lmpc_racing_ros.estimation.landmarks import Landmark
@@ -22,6 +26,7 @@ from lmpc_racing_ros.track.opening import Rectangle
 EXAMPLES = """\
 lmpc-racing gates lab.yaml
 lmpc-racing gates today.yaml --track lab.yaml
+lmpc-racing gates lab.yaml --set poses.system=vicon --set poses.host=HOST
 lmpc-racing gates lab.yaml --set poses.message=PoseStamped --set 'poses.topic=/vrpn_mocap/{}/pose'
 """
 
@@ -106,32 +111,43 @@ def _new_track(
     return Track(arguments.out.stem, np.array(start, dtype=float), gates)
 
 
-def _measure(settings: Settings) -> tuple[Landmark, dict[int, Landmark]]:
-    """Return the drone and the gates, watched for a while from when the first gate is seen."""
+@contextlib.contextmanager
+def _opened(settings: Settings, names: Iterable[str]) -> Iterator[Source]:
+    if settings.poses.direct:
+        with contextlib.closing(CameraSource(settings, names, _SAMPLES)) as source:
+            yield source
+        return
     try:
         from lmpc_racing_ros.nodes.hardware.remote import temporary_node
-        from lmpc_racing_ros.nodes.hardware.source import Source
+        from lmpc_racing_ros.nodes.hardware.source import TopicSource
     except ImportError as error:
         raise SetupError(
             f"ROS is missing ({error}): source it, or install the ros extra"
         ) from error
+    with temporary_node() as node:
+        yield TopicSource(node, settings, names, _SAMPLES)
+
+
+def _measure(settings: Settings) -> tuple[Landmark, dict[int, Landmark]]:
+    """Return the drone and the gates, watched for a while from when the first gate is seen."""
     drone, found = Landmark(_SAMPLES), False
     numbers = settings.poses.gate_bodies(MOST_GATES)
     gates = {number: Landmark(_SAMPLES) for number in numbers.values()}
-    with temporary_node() as node:
-        source = Source(node, settings, numbers, _SAMPLES)
+    with _opened(settings, numbers) as source:
         deadline = time.monotonic() + _SEARCH_TIME
         while time.monotonic() < deadline:
             time.sleep(_READ_PERIOD)
-            for pose in source.poses(0.0):
+            for pose in source.poses(time.monotonic):
                 drone.observe(pose)
             for name, pose in source.objects(0.0):
                 gates[numbers[name]].observe(pose)
             if not found and any(gate.poses for gate in gates.values()):
                 found, deadline = True, time.monotonic() + _MEASURING_TIME
+        if problem := source.problem():
+            raise InputError(problem)
         if not found:
             raise InputError(
-                f"no body named like {settings.poses.gate(1)!r} on {settings.poses.topic} within "
-                f"{_SEARCH_TIME:g} s: check poses.gates, poses.topic and poses.message"
+                f"no body named like {settings.poses.gate(1)!r} (poses.gates) "
+                f"{settings.poses.origin} within {_SEARCH_TIME:g} s"
             )
         return drone, {number: gate for number, gate in gates.items() if gate.poses}

@@ -27,6 +27,11 @@ REPEAT_PERIOD = 0.1
 """Requests to arm or to cut the motors can be lost, so they go again with each report [s]."""
 COOLING_TIME = 3.0
 """The firmware counts as flying for 2 s after the last thrust, and locks on silence then [s]."""
+FADING_PERIOD = 0.03
+"""Between setpoints for a link that queues, while the drone is silent [s]: the LMPC's own period,
+rounded down. So the drone can still be flown if only its reports are lost."""
+CHECKS = ("link", "drone", "battery", "thrust margin", "decks", "onboard attitude")
+"""The names that the refusals begin with."""
 
 
 class Stage(Enum):
@@ -55,26 +60,41 @@ class Commander:
         self.stop_unconfirmed = False
         """Whether an emergency stop is still being repeated."""
         self._settings, self._heading = settings, HeadingHold()
-        self._since = self._repeated = -math.inf
+        self._since = self._repeated = self._sent = -math.inf
+
+    def unreachable(self, now: float) -> str:
+        """Return why nothing may be reaching the drone, or an empty string."""
+        if problem := self.link.problem():
+            return problem
+        if self.health.silent(now):
+            return f"no status from {self._settings.link.name}; {self.link.revival}"
+        return ""
 
     def refusals(self, now: float) -> list[str]:
         """Return why the link, the drone or its battery forbids a start."""
         if self.stage not in (Stage.IDLE, Stage.COOLING):
             return [f"link: busy ({self.stage.value})"]
         if self.stop_unconfirmed:
-            return ["link: the drone has not confirmed the emergency stop"]
+            return [
+                "link: the drone has not confirmed the emergency stop; switch it off, and restart "
+                "the nodes"
+            ]
         self._identify()
         thrust = thrust_refusals(replace(self._settings, link=self.firmware.link))
-        if problem := self.link.problem():
+        if problem := self.unreachable(now):
             return [f"link: {problem}", *thrust]
-        refusals = self.health.refusals(now)
+        refusals = self.health.refusals()
         if not refusals and self.stage is Stage.IDLE and self._reports(Supervisor.FLYING):
-            return ["drone: it is flying already, commanded by something else"]
-        return refusals + thrust + self.onboard.refusals(self.firmware)
+            refusals = ["drone: it is flying already, commanded by something else; end that first"]
+        return refusals + thrust + self.firmware.refusals() + self.onboard.refusals(self.firmware)
 
     def warnings(self, now: float) -> list[str]:
         """Return what does not forbid a start, but should be put right."""
-        return self.firmware.warnings() + self.onboard.warnings(now, self.firmware)
+        return (
+            self.link.warnings()
+            + self.firmware.warnings()
+            + self.onboard.warnings(now, self.firmware)
+        )
 
     def why_unarmed(self) -> str:
         """Return the refusal for a start that did not get as far as `ARMED`."""
@@ -118,7 +138,7 @@ class Commander:
         elif not decision.phase.airborne:
             self._cool(now)
         elif all(math.isfinite(value) for value in decision.command.vector()):
-            self.link.send(self._setpoint(decision.command, now))
+            self._send(self._setpoint(decision.command, now), now)
 
     def tick(self, now: float) -> None:
         """Read the drone's reports, and send what the stage calls for between decisions."""
@@ -135,8 +155,15 @@ class Commander:
         if self.stage is Stage.FLYING:
             self.reason_to_land = self.reason_to_land or self._trouble(now)
         elif self.stage is not Stage.IDLE:
-            self.link.send(MOTORS_OFF)
+            self._send(MOTORS_OFF, now)
             self._tick_on_floor(now, now - self._since)
+
+    def _send(self, setpoint: Setpoint, now: float) -> None:
+        # After a fade, each stale setpoint in a queue delays the fresh ones, and a stop.
+        queued = self.link.queues and self.health.fading(now)
+        if not queued or now - self._sent >= FADING_PERIOD:
+            self._sent = now
+            self.link.send(setpoint)
 
     def _identify(self) -> None:
         """Follow the drone that is connected. In a flight the release stays what it was."""

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from lmpc_racing_ros.crazyflie.link import Supervisor, Telemetry
-from lmpc_racing_ros.crazyflie.releases import Identity
+from lmpc_racing_ros.crazyflie.releases import DECK_PARAMETERS, Identity
 from lmpc_racing_ros.errors import RacingError, SetupError
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings.hardware import Link
@@ -42,7 +42,7 @@ _CONNECT_TIMEOUT = 60.0
 """For a drone that keeps answering. Its tables take many seconds to come by radio [s]."""
 _CHECK_PERIOD = 0.05
 """How often the handshake's timeouts are looked at [s], a sixth of the shortest."""
-_RETRIES = 100_000
+RETRIES = 100_000
 """Lost packets after which cflib gives up. Its own 100 are spent in a fade of some tenths of a
 second, and these outlast any flight that could still be saved."""
 _VERSION_CHANNEL, _GET_TAG = 1, 1
@@ -60,11 +60,11 @@ def _load_cflib() -> Any:
         import cflib.crazyflie.log
         import cflib.crtp.radiodriver
     except ImportError as error:
-        raise SetupError("cflib is not installed: pip install cflib") from error
+        raise SetupError("cflib is not installed; run pip install cflib") from error
     # Its failures reach us through callbacks, and its log repeats them with stack traces.
     logging.getLogger("cflib").setLevel(logging.CRITICAL)
     cflib.crtp.init_drivers()
-    cflib.crtp.radiodriver.set_retries_before_disconnect(_RETRIES)
+    cflib.crtp.radiodriver.set_retries_before_disconnect(RETRIES)
     return cflib
 
 
@@ -113,7 +113,8 @@ class Connection:
         try:
             self._connect()
             self._set_flight_modes()
-            self.identity = Identity(self._read_tag(), self._drone.platform.get_protocol_version())
+            protocol = self._drone.platform.get_protocol_version()
+            self.identity = Identity(self._read_tag(), protocol, decks=self._read_decks())
             self._start_telemetry()
             self.ready = True
             self._ended.wait()
@@ -191,6 +192,12 @@ class Connection:
         except queue.Empty:
             return ""
         return tag.partition(b"\0")[0].decode(errors="replace")
+
+    def _read_decks(self) -> frozenset[str]:
+        values = self._drone.param.values.get("deck", {})
+        return frozenset(
+            name for name in DECK_PARAMETERS if int(values.get(name.removeprefix("deck."), 0))
+        )
 
     def _start_telemetry(self) -> None:
         block = _load_cflib().crazyflie.log.LogConfig("status", _TELEMETRY_PERIOD_MS)

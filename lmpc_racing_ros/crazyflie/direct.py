@@ -6,15 +6,13 @@ import warnings
 from typing import Any
 
 from lmpc_racing_ros.crazyflie.connection import Connection
-from lmpc_racing_ros.crazyflie.link import Feed, Setpoint, Telemetry, seed_parameters
+from lmpc_racing_ros.crazyflie.link import Feed, Link, Setpoint, Telemetry, seed_parameters
 from lmpc_racing_ros.crazyflie.releases import Identity
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.model.attitude import has_attitude
 from lmpc_racing_ros.model.signals import Array, Pose
-from lmpc_racing_ros.settings.hardware import Link
+from lmpc_racing_ros.settings import hardware
 
-_POSE_PERIOD = 0.0199
-"""Poses share the radio with setpoints, so only 50 a second are passed on [s, rounded down]."""
 _RETRY_PERIOD = 1.0
 """Between two attempts to connect on the floor [s], where nothing is lost by waiting."""
 _URGENT_RETRY_PERIOD = 0.05
@@ -25,25 +23,29 @@ _CLOSE_TIMEOUT = 4.0
 """cflib takes up to 2 s to send and 2 s to close [s]. After that it is stuck for good."""
 
 
-class CflibLink:
+class CflibLink(Link):
     """Connects to `link.uri`, and again whenever the drone is lost, on the floor or in flight."""
 
-    def __init__(self, settings: Link) -> None:
+    def __init__(self, settings: hardware.Link) -> None:
         """Start connecting. Raises `RacingError` without a URI or without cflib."""
         if not settings.uri:
-            raise InputError("cflib needs the drone's address: set link.uri")
+            raise InputError("cflib needs the drone's address; set link.uri")
         # Older firmware takes other packets, which cflib picks by itself and then warns about.
         warnings.filterwarnings("ignore", message="The supervisor subsystem requires")
         self._settings, self._connection = settings, Connection(settings, settings.timeout)
         self._last_failure = ""
-        self._forwarded = self._reported = self._worked = -math.inf
+        self._reported = self._worked = -math.inf
 
     def problem(self) -> str:
         """Return why the drone is not fully connected, or an empty string."""
         if self._connection.ready and not self._connection.broken:
             return ""
         failure = self._connection.failure or self._last_failure
-        return f"no connection to {self._settings.uri}" + (f" ({failure})" if failure else " yet")
+        cause = f"({failure})" if failure else "yet"
+        return (
+            f"no connection to {self._settings.uri} {cause}; plug in the radio, switch the drone "
+            "on, and check link.uri"
+        )
 
     def identity(self) -> Identity:
         """Return the tag and the protocol's version, as they were read when connecting."""
@@ -97,9 +99,7 @@ class CflibLink:
             else:
                 drone.extpos.send_extpos(*pose.position)
 
-        if abs(pose.time - self._forwarded) > _POSE_PERIOD:
-            self._forwarded = pose.time
-            self._connection.post(self._connection.poses, send)
+        self._connection.post(self._connection.poses, send)
 
     def seed(self, pose: Pose) -> None:
         """Restart the drone's own estimator at this pose."""

@@ -43,15 +43,19 @@ class Health:
         """Return whether the link counts as dead."""
         return now - self.heard > self._settings.timeout
 
-    def refusals(self, now: float) -> list[str]:
-        """Return why the drone must not take off."""
-        if self.telemetry is None or self.silent(now):
-            return [f"link: no status from {self._settings.name}; is it switched on and in range?"]
+    def fading(self, now: float) -> bool:
+        """Return whether more reports are missing than chance would lose."""
+        return now - self.heard > max(FADE_TIME, FADE_PERIODS * statistics.median(self._intervals))
+
+    def refusals(self) -> list[str]:
+        """Return why the latest report forbids a start."""
+        if self.telemetry is None:
+            return []
         refusals = [f"drone: {self.telemetry.grounded}"] if self.telemetry.grounded else []
         if not self.telemetry.voltage >= self._settings.battery_start:
             refusals.append(
                 f"battery: {self.telemetry.voltage:.2f} V, and a start needs "
-                f"{self._settings.battery_start:.2f} V (link.battery_start)"
+                f"{self._settings.battery_start:.2f} V (link.battery_start); change the battery"
             )
         return refusals
 
@@ -60,7 +64,7 @@ class Health:
         if self.telemetry is None or self.silent(now):
             cause = f"no status from the drone for {self._settings.timeout:g} s"
             return Fault(Kind.DEAD_LINK, f"dead link: {cause}")
-        if now - self.heard > max(FADE_TIME, FADE_PERIODS * statistics.median(self._intervals)):
+        if self.fading(now):
             cause = f"no status from the drone for {now - self.heard:.2f} s"
             return Fault(Kind.RADIO_FADE, f"radio fade: {cause}")
         if self._voltage < self._settings.battery_land:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from enum import Enum, IntFlag, auto
-from typing import Protocol
 
 from lmpc_racing_ros.crazyflie.frames import heading
 from lmpc_racing_ros.crazyflie.releases import Identity
@@ -57,9 +56,9 @@ class Telemetry:
     def grounded(self) -> str:
         """Why the firmware will not run the motors. Empty if it will."""
         if self.supervisor & Supervisor.LOCKED:
-            return "the firmware has locked the motors: switch the drone off and on"
+            return "the firmware has locked the motors; switch the drone off and on"
         if self.supervisor & (Supervisor.TUMBLED | Supervisor.CRASHED):
-            return "the firmware reports a tumble: stand the drone up and switch it off and on"
+            return "the firmware reports a tumble; stand the drone up and switch it off and on"
         return ""
 
 
@@ -85,23 +84,44 @@ def seed_parameters(pose: Pose) -> dict[str, float]:
     }
 
 
-class Link(Protocol):
-    """A way to reach the drone. No method blocks, and none confirms: only telemetry does."""
+class Link:
+    """A way to reach the drone. No method blocks, and none confirms: only telemetry does.
+
+    This one reaches none. It takes the place of a link that cannot be opened.
+    """
+
+    queues = False
+    """Whether what is sent during a fade is all delivered after it."""
+    revival = "switch it on, within the radio's range"
+    """What to do about a drone that is silent."""
+
+    def __init__(self, reason: str = "") -> None:
+        """Keep the reason, which every start is refused with."""
+        self._reason = reason
 
     def problem(self) -> str:
-        """Return why the drone is not fully connected, or an empty string."""
+        """Return why the drone is not fully connected and what to do, or an empty string."""
+        return self._reason
+
+    def warnings(self) -> list[str]:
+        """Return how this link is weaker than it could be."""
+        return []
 
     def identity(self) -> Identity:
         """Return what could be read of the firmware. It holds while there is no problem."""
+        return Identity()
 
     def feed(self) -> Feed:
         """Return which poses the drone hears."""
+        return Feed.NONE
 
     def poll(self, now: float, urgent: bool) -> Telemetry | None:
         """Return the report that came since the last call. If `urgent`, the motors may turn."""
+        return None
 
     def attitude(self) -> Array | None:
         """Return the onboard quaternion that came since the last call, if one did."""
+        return None
 
     def send(self, setpoint: Setpoint) -> None:
         """Send one setpoint. Nothing repeats it."""
@@ -120,49 +140,3 @@ class Link(Protocol):
 
     def close(self) -> None:
         """Let go of the drone, which must be on the floor."""
-
-
-class NoLink:
-    """Takes the place of a link that the settings or the installation do not allow."""
-
-    def __init__(self, reason: str) -> None:
-        """Keep the reason, which every start is refused with."""
-        self._reason = reason
-
-    def problem(self) -> str:
-        """Return the reason."""
-        return self._reason
-
-    def identity(self) -> Identity:
-        """Know nothing."""
-        return Identity()
-
-    def feed(self) -> Feed:
-        """Feed no drone."""
-        return Feed.NONE
-
-    def poll(self, now: float, urgent: bool) -> Telemetry | None:
-        """Hear nothing."""
-        return None
-
-    def attitude(self) -> Array | None:
-        """Hear nothing."""
-        return None
-
-    def seed(self, pose: Pose) -> None:
-        """Reach no drone."""
-
-    def send(self, setpoint: Setpoint) -> None:
-        """Reach no drone."""
-
-    def forward(self, pose: Pose) -> None:
-        """Reach no drone."""
-
-    def arm(self, armed: bool) -> None:
-        """Reach no drone."""
-
-    def emergency(self) -> None:
-        """Reach no drone."""
-
-    def close(self) -> None:
-        """Hold nothing."""

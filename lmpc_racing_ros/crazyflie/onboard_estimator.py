@@ -11,6 +11,8 @@ from lmpc_racing_ros.crazyflie.onboard import OnboardAttitude
 from lmpc_racing_ros.crazyflie.releases import Firmware
 from lmpc_racing_ros.model.signals import Pose
 
+_POSE_PERIOD = 0.0199
+"""Poses share the radio with setpoints, so only 50 a second are passed on [s, rounded down]."""
 _SETTLING_TIME = 0.4
 """From a seed to the reports that count [s]: five parameters by radio, and then some poses."""
 _RESEED_PERIOD = 1.5
@@ -26,12 +28,15 @@ class OnboardEstimator:
         """Start with no pose."""
         self._link, self.attitude = link, OnboardAttitude()
         self._pose: Pose | None = None
-        self._seeded = self._reported = -math.inf
+        self._seeded = self._reported = self._forwarded = -math.inf
 
     def observe(self, pose: Pose, now: float, firmware: Firmware) -> None:
         """Pass a pose on, without its attitude if the firmware may mishandle that."""
         self._pose = pose
         self.attitude.observe(pose.quaternion, now)
+        if abs(pose.time - self._forwarded) <= _POSE_PERIOD:
+            return
+        self._forwarded = pose.time
         if not firmware.takes_attitude(heading(pose.quaternion)):
             pose = replace(pose, quaternion=np.full(4, math.nan))
         self._link.forward(pose)

@@ -36,6 +36,17 @@ FULL_POSE_RELEASE = (2025, 9, 1)
 """Earlier firmware turns each attitude correction by the yaw, and diverges beyond 90 degrees."""
 FULL_POSE_HEADING = math.radians(45)
 """Within this heading [rad], half of that limit, every release can be given attitudes."""
+RANGING_DECKS = {
+    "deck.bcFlow": "Flow deck",
+    "deck.bcFlow2": "Flow deck",
+    "deck.bcZRanger": "Z-ranger deck",
+    "deck.bcZRanger2": "Z-ranger deck",
+}
+"""By the parameter that is 1 if one is mounted. The firmware's Kalman filter takes their range for
+the height, trusts it to 2.5 mm where it trusts a pose to 10 mm, and has no switch for it."""
+POSITIONING_DECKS = {"deck.bcLighthouse4": "Lighthouse deck", "deck.bcDWM1000": "Loco deck"}
+"""These feed the same filter, but only while their base stations or anchors are on."""
+DECK_PARAMETERS = (*RANGING_DECKS, *POSITIONING_DECKS)
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,8 @@ class Identity:
     protocol: int = 0
     commit: int = 0
     parameters: frozenset[str] = frozenset()
+    decks: frozenset[str] | None = None
+    """Those of `DECK_PARAMETERS` that are 1, or None if they could not be read."""
 
 
 def possible_releases(identity: Identity) -> tuple[str, ...]:
@@ -110,9 +123,30 @@ class Firmware:
         surely_repaired = release_numbers(self._possible[0]) >= FULL_POSE_RELEASE
         return surely_repaired or abs(heading) <= FULL_POSE_HEADING
 
+    def refusals(self) -> list[str]:
+        """Return the decks that would upset the drone's own attitude in a race."""
+        return [
+            f"decks: the drone has a {deck}, and would take each gate's frame below it for the "
+            "floor; take the deck off"
+            for deck in self._mounted(RANGING_DECKS)
+        ]
+
+    def _mounted(self, decks: dict[str, str]) -> list[str]:
+        # A Flow deck also counts as the Z-ranger that it holds.
+        return [decks[name] for name in decks if name in (self.identity.decks or ())][:1]
+
     def warnings(self) -> list[str]:
-        """Return what the operator should know about the release."""
-        release, warnings = self.link.firmware, []
+        """Return what the operator should know about the release and the decks."""
+        release = self.link.firmware
+        warnings = [
+            f"the drone has a {deck}, whose positions compete with motion capture's: take it off, "
+            "or switch off what it listens to"
+            for deck in self._mounted(POSITIONING_DECKS)
+        ]
+        if self.identity.decks is None:
+            warnings.append(
+                "the drone's decks cannot be read: see that it has no Flow or Z-ranger deck"
+            )
         if len(self._possible) > 1:
             warnings.append(
                 f"the firmware's release cannot be read, and may be any from {self._possible[0]} "

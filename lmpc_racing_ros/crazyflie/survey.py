@@ -36,16 +36,17 @@ def with_gates_moved(track: Track, seen: Mapping[int, Landmark], settings: Poses
 
     Every pass through that frame moves with it and keeps its direction.
     """
-    if not any(number <= len(track.gates) for number in seen):
+    if not any(number <= len(track.listed) for number in seen):
         raise InputError(f"motion capture has no body named like {settings.gate(1)!r}")
-    gates = list(track.gates)
-    for number in (number for number in seen if number <= len(gates)):
+    written = (*track.gates, *track.unflown)
+    gates, passes = list(written), len(track.gates)
+    for number in (number for number in seen if number <= len(track.listed)):
         position, rotation = _pose_of(seen, number, settings)
-        for index, gate in enumerate(track.gates):
-            if math.dist(gate.position, track.gates[number - 1].position) < _SAME_GATE:
+        for index, gate in enumerate(written):
+            if math.dist(gate.position, track.listed[number - 1].position) < _SAME_GATE:
                 way = 1.0 if gate.direction @ rotation[:, 0] >= 0 else -1.0
                 gates[index] = _placed(gate, position, rotation * [way, way, 1.0])
-    return replace(track, gates=tuple(gates))
+    return replace(track, gates=tuple(gates[:passes]), unflown=tuple(gates[passes:]))
 
 
 def _pose_of(seen: Mapping[int, Landmark], number: int, settings: Poses) -> tuple[Array, Array]:

@@ -43,7 +43,7 @@ def full_thrust(link: Link) -> float:
         if link.release >= first_release:
             return newtons
     raise InputError(
-        f"firmware {link.firmware} has no known thrust scale for the {link.airframe} airframe: "
+        f"firmware {link.firmware} has no known thrust scale for the {link.airframe} airframe; "
         "update it, or measure link.full_thrust"
     )
 
@@ -78,5 +78,5 @@ def thrust_refusals(settings: Settings) -> list[str]:
         scale = f"a link.full_thrust of {link.full_thrust:g} N"
     return [
         f"thrust margin: drone.thrust_max is {drone.thrust_max:g} N, but {scale} gives "
-        f"{most:.3f} N, so lower it to that, or set link.full_thrust to a scale that you measured"
+        f"{most:.3f} N; lower it to that, or set link.full_thrust to a scale that you measured"
     ]

@@ -5,16 +5,17 @@ import math
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
-from lmpc_racing_ros.crazyflie.commander import TICK, Commander, Stage
+from lmpc_racing_ros.crazyflie.commander import CHECKS, TICK, Commander, Stage
 from lmpc_racing_ros.crazyflie.direct import CflibLink
-from lmpc_racing_ros.crazyflie.link import Link, NoLink
+from lmpc_racing_ros.crazyflie.link import Link
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.messages import decoding
+from lmpc_racing_ros.messages.checks import CONNECTED
 from lmpc_racing_ros.nodes.hardware.crazyswarm2 import Crazyswarm2Link
 from lmpc_racing_ros.nodes.hardware.incidents import Incidents
-from lmpc_racing_ros.nodes.hardware.starter import Starter
-from lmpc_racing_ros.nodes.hardware.waiting import Waiting
+from lmpc_racing_ros.nodes.hardware.operator import Cutter, Starter
+from lmpc_racing_ros.nodes.hardware.waiting import Checks, Waiting
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.following import Follower
 from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, run_node
@@ -44,16 +45,15 @@ class LinkNode(RacingNode):
         self._own_commands = self.publisher(topics.COMMAND)
         self._land_requests = self.publisher(topics.LAND_REQUEST)
         self._battery = self.publisher(topics.BATTERY)
-        service = topics.WATCHDOG_EMERGENCY
-        self._watchdog = self.create_client(service.type, service.name)
+        self._cutter = Cutter(self, self._commander)
         self._tick_at = self._report_at = self._backup_at = -math.inf
         self._warnings: list[str] = []
-        self.trigger(topics.EMERGENCY, self._emergency)
 
     def tick(self) -> None:
-        """Send the commands that have come, before anything else."""
+        """Send an emergency stop or the commands that have come, before anything else."""
         # Read before the inboxes, so that a pause of this process is never blamed on another.
         now = self.now()
+        self._cutter.tick(now)
         self._pass_on(now)
         for message in self._models:
             self._backup.watchdog.set_model(decoding.model_from(message))
@@ -74,7 +74,7 @@ class LinkNode(RacingNode):
             self._commander.tick(now)
             if self._commander.reason_to_land is not known:
                 self._report_at = now
-            self._starter.tick()
+        self._starter.tick()
         if now >= self._report_at:
             self._report_at = now + _REPORT_PERIOD
             self._publish_state(now)
@@ -98,21 +98,29 @@ class LinkNode(RacingNode):
         values: dict[str, object] = {"stage": commander.stage.value}
         values["firmware"] = commander.firmware.link.firmware
         values["battery [V]"] = f"{telemetry.voltage:.2f}" if telemetry else "unknown"
+        values["radio"] = commander.unreachable(self.now()) or CONNECTED
         if commander.stage in (Stage.IDLE, Stage.COOLING):
-            return self._waiting.health(commander.refusals(self.now()), values)
+            return self._waiting.health(self._judge(), self._warnings, values)
         trouble = self._backup.watchdog.fault if self._backup.active else commander.reason_to_land
         return Health(ERROR if trouble else OK, str(trouble or commander.stage.value), values)
+
+    def _judge(self) -> Checks:
+        problem = self.clock_problem()
+        refusals = [f"link: {problem}"] if problem else self._commander.refusals(self.now())
+        failed = {name: [item for item in refusals if item.startswith(name)] for name in CHECKS}
+        # All else is judged by what the drone reports.
+        return {name: own or (None if failed["link"] else []) for name, own in failed.items()}
 
     def _open(self) -> Link:
         settings = self.settings.link
         if not settings.backend:
-            return NoLink(f"no back end is named: set link.backend to one of {', '.join(BACKENDS)}")
+            return Link(f"no back end is named; set link.backend to one of {', '.join(BACKENDS)}")
         try:
             if settings.backend == "cflib":
                 return CflibLink(settings)
             return Crazyswarm2Link(self, self.settings)
         except RacingError as error:
-            return NoLink(str(error))
+            return Link(str(error))
 
     def _pass_on(self, now: float) -> None:
         for message in self._commands:
@@ -143,16 +151,6 @@ class LinkNode(RacingNode):
             if warning not in self._warnings:
                 self.get_logger().warning(warning)
         self._warnings = warnings
-
-    def _emergency(self) -> str:
-        self._commander.emergency(self.now())
-        self._watchdog.call_async(self._watchdog.srv_type.Request())
-        if problem := self._commander.link.problem():
-            raise RacingError(
-                f"the emergency stop may not have reached the drone: {problem}; it is repeated "
-                "until the drone confirms it"
-            )
-        return "emergency stop sent; to fly again, restart the drone and the nodes"
 
 
 def main() -> None:

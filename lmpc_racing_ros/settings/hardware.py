@@ -16,8 +16,19 @@ METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 RELEASE_PATTERN = r"20\d\d\.\d\d?(\.\d+)?"
 """A release of the firmware is named by its year, its month and perhaps a patch number."""
 
+SYSTEMS = ("vicon", "optitrack", "qualisys", "vrpn")
+"""The motion capture systems that can be read without ROS, by `motioncapture`'s names."""
+MESSAGES = (
+    "NamedPoseArray", "PoseStamped", "Odometry", "TransformStamped", "PoseWithCovarianceStamped",
+)  # fmt: skip
+"""The types of topic that poses can come on. The first holds all bodies, and the others one."""
+
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 """What ROS allows as one part of a topic's name."""
+_NAME_RULE = "each part of a topic's name takes only letters, digits and _, and no digit first"
+_HOST = r"[A-Za-z0-9][A-Za-z0-9.-]*(:(?P<port>[0-9]{1,5}))?"
+"""A name or an IPv4 address, and perhaps a port."""
+_PORTS = range(1, 2**16)
 
 
 def release_numbers(name: str) -> tuple[int, ...]:
@@ -59,8 +70,12 @@ class Link(Section):
     def __post_init__(self) -> None:
         """Also refuse a name that ROS would, and a release that is not one."""
         super().__post_init__()
-        if not re.fullmatch(_NAME, self.name):
-            raise InputError(f"link.name must be letters, digits and _, not {self.name!r}")
+        if not self.name.strip():
+            raise InputError("link.name must name the drone's rigid body, and is empty")
+        if self.backend.startswith("crazyswarm2") and not re.fullmatch(_NAME, self.name):
+            raise InputError(
+                f"link.name {self.name!r} becomes a part of crazyswarm2's topics, and {_NAME_RULE}"
+            )
         if not re.fullmatch(RELEASE_PATTERN, self.firmware):
             raise InputError(
                 f"link.firmware must be a release such as '2025.12.1', not {self.firmware!r}"
@@ -76,12 +91,16 @@ class Link(Section):
 class Poses(Section):
     """Where poses come from, and what they must show before a start."""
 
+    system: str = setting(
+        "ros",
+        "Take poses from a ROS topic, or straight from the cameras' own software.",
+        choices=("ros", *SYSTEMS),
+    )
+    host: str = setting("", "The computer that runs that software, as HOST or HOST:PORT.")
     topic: str = setting(
-        "/poses", "Topic of the poses. With PoseStamped, {} in it stands for a body's name."
+        "/poses", "Topic of the poses. If it has one body, {} in it stands for the body's name."
     )
-    message: str = setting(
-        "NamedPoseArray", "The topic's type.", choices=("NamedPoseArray", "PoseStamped")
-    )
+    message: str = setting("NamedPoseArray", "The topic's type.", choices=MESSAGES)
     reliable: bool = setting(
         False, "Ask for lost poses again. Best effort hears both kinds of publisher."
     )
@@ -113,13 +132,46 @@ class Poses(Section):
         super().__post_init__()
         self.world_from_source()
         for key, name in ("gates", self.gates), ("poles", self.poles):
-            if name and (name.count("{}") != 1 or not re.fullmatch(_NAME, name.replace("{}", "1"))):
+            if name and name.count("{}") != 1:
                 raise InputError(f"poses.{key} must be a name with one {{}} in it, not {name!r}")
         if self.gates and self.gates == self.poles:
             raise InputError(f"poses.gates and poses.poles are both {self.gates!r}: change one")
-        topic = self.topic.replace("{}", "body") if self.message == "PoseStamped" else self.topic
+        host = re.fullmatch(_HOST, self.host)
+        if self.host and not (host and int(host["port"] or _PORTS[0]) in _PORTS):
+            raise InputError(f"poses.host must be HOST or HOST:PORT, not {self.host!r}")
+        if self.named and "{}" in self.topic:
+            raise InputError(
+                f"poses.topic {self.topic!r} is a topic for each body, but a NamedPoseArray holds "
+                f"them all: set poses.message to one of {', '.join(MESSAGES[1:])}"
+            )
+        self.topic_of("body", "poses.topic")
+        for key, name in ("poses.gates", self.gates), ("poses.poles", self.poles):
+            if name and not self.direct:
+                self.topic_of(name.replace("{}", "1"), key)
+
+    @property
+    def direct(self) -> bool:
+        """Whether poses come straight from the cameras' software, and not through ROS."""
+        return self.system in SYSTEMS
+
+    @property
+    def named(self) -> bool:
+        """Whether one message on the topic holds all bodies."""
+        return self.message == "NamedPoseArray"
+
+    @property
+    def origin(self) -> str:
+        """Where poses come from, as words that follow "poses"."""
+        if self.direct:
+            return f"from {self.system} at {self.host} (poses.system, poses.host)"
+        return f"on {self.topic} (poses.topic, poses.message)"
+
+    def topic_of(self, body: str, key: str) -> str:
+        """Return a body's topic, or raise an `InputError` that blames the setting `key`."""
+        topic = self.topic.replace("{}", body)
         if not re.fullmatch(rf"/?{_NAME}(/{_NAME})*", topic):
-            raise InputError(f"poses.topic is no name for a {self.message} topic: {self.topic!r}")
+            raise InputError(f"{key} gives the topic {topic!r}, but {_NAME_RULE}")
+        return topic
 
     def gate(self, number: int) -> str:
         """Return the name of a gate's body. Gates count from 1, in the track's order."""

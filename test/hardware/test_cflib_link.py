@@ -1,6 +1,8 @@
 """Real cflib against the firmware stand-in, on a loopback port that the test opens."""
 
 import math
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -124,10 +126,12 @@ def test_setpoints_arming_and_emergency_mean_the_same_to_the_firmware(radio, con
 
 
 @pytest.mark.parametrize("radio", ["2025.02", "2025.12.1", "2026.08"], indirect=True)
-def test_the_release_is_read_from_the_drone(radio, connect):
+def test_the_release_and_the_decks_are_read_from_the_drone(radio, connect):
+    radio.firmware.parameters |= {"deck.bcFlow": 0, "deck.bcFlow2": 1}
     link = connect()
     connected(radio, link)
-    assert link.identity() == Identity(radio.firmware.release, radio.firmware.protocol)
+    decks = frozenset({"deck.bcFlow2"})
+    assert link.identity() == Identity(radio.firmware.release, radio.firmware.protocol, decks=decks)
 
 
 def test_poses_seed_and_feed_the_drones_own_estimator_which_reports_back(radio, connect):
@@ -151,6 +155,17 @@ def test_cflibs_radio_does_not_give_up_in_a_fade(connect):
     thread = radiodriver._RadioDriverThread(*[None] * 7)
     # The radio tries about a thousand packets a second, and the firmware waits for two seconds.
     assert thread._retry_before_disconnect > 2000
+
+
+def test_crazyswarm2s_python_server_is_run_with_the_same_patience(tmp_path):
+    script = tmp_path / "crazyflie_server"
+    script.write_text(
+        "import sys\nfrom cflib.crtp.radiodriver import _RadioDriverThread as Thread\n"
+        "print(__name__, Thread(*[None] * 7)._retry_before_disconnect > 2000, *sys.argv)"
+    )
+    command = [sys.executable, "-m", "lmpc_racing_ros.crazyflie.patient_server", script]
+    output = subprocess.check_output([*command, "--ros-args"], text=True)
+    assert output == f"__main__ True {script} --ros-args\n"
 
 
 def test_in_flight_setpoints_do_not_wait_for_the_handshake_and_none_is_zero(radio, connect):

@@ -1,6 +1,7 @@
 """Arming, conversion and failsafes between a decision and the firmware, without a radio."""
 
 import math
+import re
 import struct
 
 import numpy as np
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from lmpc_racing_ros.course import SharedCourse, build_course
 from lmpc_racing_ros.crazyflie.commander import TICK, Commander, Stage
 from lmpc_racing_ros.crazyflie.health import Health
-from lmpc_racing_ros.crazyflie.link import Feed, NoLink, Supervisor, Telemetry, seed_parameters
+from lmpc_racing_ros.crazyflie.link import Feed, Link, Supervisor, Telemetry, seed_parameters
 from lmpc_racing_ros.crazyflie.releases import Identity
 from lmpc_racing_ros.crazyflie.thrust import flying_counts, full_thrust, most_thrust
 from lmpc_racing_ros.errors import InputError
@@ -21,20 +22,21 @@ from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.model.signals import Command, Pose
 from lmpc_racing_ros.records.decision import Decision, Phase, Source
 from lmpc_racing_ros.safety.backup import BackupWatchdog
-from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.hardware import Link
+from lmpc_racing_ros.settings import Settings, hardware
 from lmpc_racing_ros.track import load_track
 
 
-class Wire(NoLink):
+class Wire(Link):
     """Hands packets straight to the firmware, and runs a commander on its clock."""
+
+    decks = frozenset()
 
     def __init__(self, changes=None, **firmware):
         super().__init__("")
         self.firmware, self.hears, self.takes_seeds = Firmware(**firmware), Feed.SCREENED, True
         self.commander = Commander(self, Settings().updated(changes or {}))
         self.connected, self.to_lose, self.yaw, self.seen_turned = True, 0, 0.0, 0.0
-        self.force = (0, 0, 1)
+        self.force, self.forwarded = (0, 0, 1), 0
         self.run(0.1)
 
     def _deliver(self, port, channel, data):
@@ -53,12 +55,13 @@ class Wire(NoLink):
         self._deliver(9, 1, b"\x03")
 
     def identity(self):
-        return Identity(self.firmware.tag)
+        return Identity(self.firmware.tag, decks=self.decks)
 
     def feed(self):
         return self.hears
 
     def forward(self, pose):
+        self.forwarded += 1
         if self.hears is Feed.SCREENED and np.isfinite(pose.quaternion).all():
             self.firmware.receive(6, 1, struct.pack("<B7f", 8, *pose.position, *pose.quaternion))
 
@@ -113,15 +116,17 @@ class Wire(NoLink):
     ],
 )
 def test_counts_follow_the_airframe_and_the_release(airframe, release, hover, most):
-    link = Link(airframe=airframe, firmware=release)
+    link = hardware.Link(airframe=airframe, firmware=release)
     assert flying_counts(0.0328 * 9.81, full_thrust(link), 0) == pytest.approx(hover, abs=60)
     assert most_thrust(link) == pytest.approx(most, abs=0.001)
 
 
 def test_a_release_without_a_known_scale_needs_a_measured_one():
     with pytest.raises(InputError, match=r"link\.full_thrust"):
-        full_thrust(Link(airframe="brushless", firmware="2025.02"))
-    assert full_thrust(Link(airframe="brushless", firmware="2025.02", full_thrust=0.9)) == 0.9
+        full_thrust(hardware.Link(airframe="brushless", firmware="2025.02"))
+    assert (
+        full_thrust(hardware.Link(airframe="brushless", firmware="2025.02", full_thrust=0.9)) == 0.9
+    )
 
 
 @given(st.tuples(*[st.floats()] * 4))
@@ -238,7 +243,7 @@ def test_a_fade_ends_the_flight_but_a_lost_report_does_not(silence, kind):
 
 
 def test_reports_at_one_hertz_are_no_fade_but_silence_is_a_dead_link():
-    health = Health(Link())
+    health = Health(hardware.Link())
     for now in range(10):
         health.hear(Telemetry(4.0, Supervisor.ARMED), now)
         assert health.reason_to_land(now + 0.99) is None
@@ -355,3 +360,38 @@ def test_each_refusal_of_the_link_is_named():
     flying.commander = Commander(flying, Settings())
     flying.run(0.1)
     assert "commanded by something else" in flying.refusals()
+
+
+@pytest.mark.parametrize(
+    ("decks", "refusal", "warning"),
+    [
+        ({"deck.bcFlow2", "deck.bcZRanger2"}, "decks: the drone has a Flow deck", ""),
+        ({"deck.bcZRanger"}, "decks: the drone has a Z-ranger deck", ""),
+        ({"deck.bcLighthouse4"}, "", "the drone has a Lighthouse deck"),
+        (None, "", "the drone's decks cannot be read"),
+    ],
+)
+def test_a_deck_that_feeds_the_drones_estimator_is_named(decks, refusal, warning):
+    wire = Wire({"link.firmware": "2026.08"})
+    wire.decks = decks
+    assert re.split("[,:] (?:and|see|whose)", wire.refusals())[0] == refusal
+    warnings = " ".join(wire.commander.warnings(wire.firmware.time))
+    assert re.split("[,:] (?:and|see|whose)", warnings)[0] == warning
+
+
+def test_every_link_is_given_fifty_poses_a_second():
+    wire = Wire()
+    wire.forwarded = 0
+    for now in np.arange(200) / 200 + 5:
+        wire.commander.observe(Pose(now, np.zeros(3), np.array([0, 0, 0, 1.0])), now)
+    assert wire.forwarded == 50
+
+
+@pytest.mark.parametrize(("queues", "sent"), [(False, 90), (True, 30)])
+def test_a_link_that_queues_gets_only_the_lmpcs_rate_while_the_drone_is_silent(queues, sent):
+    wire = Wire().take_off()
+    wire.queues, wire.firmware.setpoints = queues, []
+    for now in wire.firmware.time + 0.5 + np.arange(90) / 90:
+        decision = Decision(Command(now, 0.32, 0, 0, 0), now, Phase.BRAKE, 0, "pid")
+        wire.commander.receive(decision, now)
+    assert len(wire.firmware.setpoints) == sent

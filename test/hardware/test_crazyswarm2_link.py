@@ -25,11 +25,13 @@ from lmpc_racing_ros.settings import Settings
 
 
 @contextlib.contextmanager
-def joined(backend, released):
+def joined(backend, released, ready=True):
     """Yield the link, the server, and a function that runs both until a condition holds."""
     with contextlib.closing(PrivateDomain()) as domain, Monitor(domain) as monitor:
         node = monitor.node
-        server = Server(node, Firmware("2025.12"), backend, released=released)
+        firmware = Firmware("2025.12")
+        firmware.parameters["deck.bcFlow2"] = 1
+        server = Server(node, firmware, backend, released=released, ready=ready)
         link = Crazyswarm2Link(node, Settings().updated({"link.backend": f"crazyswarm2_{backend}"}))
         executor = SingleThreadedExecutor(context=node.context)
         executor.add_node(node)
@@ -45,7 +47,7 @@ def joined(backend, released):
                 server.listen()
 
         until(lambda: link.poll(0.0, urgent=False))
-        until(lambda: not link.poll(0.0, urgent=False) and not link.problem())
+        until(lambda: not link.poll(0.0, urgent=False) and not (ready and link.problem()))
         yield link, server, until
         server.close()
 
@@ -62,6 +64,35 @@ def test_the_release_is_read_as_far_as_the_server_shows(crazyswarm2, backend, re
     with joined(backend, released) as (link, _, _):
         assert possible_releases(link.identity()) == possible
         assert link.feed() is (Feed.UNSCREENED if released else Feed.SCREENED)
+        assert link.identity().decks == (None if released else {"deck.bcFlow2"})
+        gives_up = any("100 lost packets" in warning for warning in link.warnings())
+        assert gives_up == (released and backend == "cflib")
+
+
+def test_a_server_that_reports_before_it_has_set_the_parameters_is_waited_for(crazyswarm2):
+    with joined("cflib", released=False, ready=False) as (link, server, until):
+
+        def problem():
+            link.poll(0.0, urgent=False)
+            return link.problem()
+
+        for mirrored in ("", "kalman"):
+            server.mirror(until=mirrored)
+            end = time.monotonic() + 0.8
+            until(lambda end=end: not problem() or time.monotonic() > end)
+            assert link.problem()
+        server.mirror()
+        until(lambda: not problem())
+        assert possible_releases(link.identity()) == ("2025.12",)
+
+
+def test_a_seed_that_the_python_server_keeps_is_not_taken_for_the_firmwares_list(crazyswarm2):
+    with joined("cflib", released=True) as (link, server, until):
+        link.seed(Pose(1.0, np.ones(3), np.array([0.0, 0.0, 0.0, 1.0])))
+        until(lambda: server.node.has_parameter("cf231.params.kalman.resetEstimation"))
+        until(lambda: link.poll(60.0, urgent=False))
+        until(lambda: not link.poll(60.0, urgent=False) and not link.problem())
+        assert possible_releases(link.identity()) == tuple(RELEASES)
 
 
 def test_a_seed_and_a_pose_reach_the_drone_within_the_servers_deadline(crazyswarm2):

@@ -20,6 +20,7 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.estimation.landmarks import move_warnings
 from lmpc_racing_ros.estimation.object_tracker import ObjectTracker
 from lmpc_racing_ros.files.resources import config_folder
+from lmpc_racing_ros.messages.checks import Check, check_values, checks_from, warnings_from
 from lmpc_racing_ros.model.attitude import euler_from_quaternion, lean
 from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.safety.preflight import PoseChecks
@@ -41,8 +42,9 @@ def refusals(position=(1.1, -1.4, 0.02), quaternion=LEVEL, rate=200, age=0.004, 
     checks = PoseChecks(COURSE, Poses())
     positions = itertools.cycle(np.reshape(position, (-1, 3)))
     quaternions = itertools.cycle(np.reshape(quaternion, (-1, 4)))
+    ages = itertools.cycle(np.reshape(age, -1) + 1e-6 * np.arange(np.size(age)))
     for now in np.arange(0, 2, 1 / rate):
-        checks.observe(pose(next(positions), next(quaternions), now - age), now)
+        checks.observe(pose(next(positions), next(quaternions), now - next(ages)), now)
     return checks.refusals(2 + silence)
 
 
@@ -55,7 +57,13 @@ def test_a_drone_that_stands_at_the_start_passes_at_any_yaw(yaw):
     ("poses", "name", "detail"),
     [
         ({"rate": 50}, "pose rate", "80 Hz"),
-        ({"age": 0.08}, "pose age", "0.080 s"),
+        (
+            {"age": 0.15},
+            "pose age",
+            "0.150 s on arrival, and a start needs 0 to 0.05 s; every pose",
+        ),
+        ({"age": (0.004, 0.1, 0.2)}, "pose age", "free this computer's processor"),
+        ({"age": 37.0}, "pose age", "poses.stamp"),
         ({"age": -37.0}, "pose age", "poses.stamp"),
         ({"silence": 0.5}, "pose age", "stopped"),
         ({"quaternion": [math.nan] * 4}, "attitude", "single marker"),
@@ -75,6 +83,32 @@ def test_each_fault_in_the_poses_is_refused_by_name(poses, name, detail):
     (refusal,) = refusals(**poses)
     assert refusal.startswith(f"{name}: ")
     assert detail in refusal
+    values = check_values({name: [refusal], "gates": None, "battery": []}, ["low: mind it"])
+    status = SimpleNamespace(values=[SimpleNamespace(key=k, value=v) for k, v in values.items()])
+    failed, *others = checks_from(status)
+    assert (failed.passed, f"{failed.name}: {failed.cause}; {failed.advice}") == (False, refusal)
+    assert others == [Check("gates", None), Check("battery", True)]
+    assert warnings_from(status) == ["low: mind it"]
+
+
+@pytest.mark.parametrize(
+    ("age", "stamp", "refused"),
+    [
+        (0.15, "source", True),
+        (0.15, "arrival", False),
+        (0.04, "source", False),
+        (100.0, "source", False),
+        (-0.2, "source", False),
+        (math.nan, "source", False),
+    ],
+)
+def test_a_stamp_of_any_clock_forbids_a_start_only_if_it_shows_a_delay(age, stamp, refused):
+    checks = PoseChecks(COURSE, Poses(stamp=stamp))
+    for now in np.arange(0, 1, 0.01):
+        checks.observe(pose(START * [1, 1, 0], time=now), now, now - age)
+    assert ["every pose comes late" in refusal for refusal in checks.refusals(1)] == [
+        True
+    ] * refused
 
 
 def test_silence_names_the_topic():
@@ -87,7 +121,7 @@ def test_silence_names_the_topic():
         ({"drone.mass": 0.040}, "1.12 times the weight of 40.0 g"),
         ({"model.thrust_gain": 0.8}, "1.09 times"),
         ({"link.firmware": "2025.09"}, "gives 0.412 N"),
-        ({"drone.thrust_max": 0.6}, "gives 0.439 N, so lower it to that, or set link.full_thrust"),
+        ({"drone.thrust_max": 0.6}, "gives 0.439 N; lower it to that, or set link.full_thrust"),
         ({"link.full_thrust": 0.45}, "a link.full_thrust of 0.45 N gives 0.412 N"),
         ({"link.airframe": "brushless", "link.firmware": "2025.02"}, "link.full_thrust"),
     ],
@@ -141,7 +175,10 @@ def test_a_pose_in_other_axes_and_millimetres_comes_back(roll, pitch, yaw, axes)
         ("poses.gates", "gate", "one {}"),
         ("poses.poles", "gate{}", "change one"),
         ("poses.topic", "/my poses", "poses.topic"),
-        ("link.name", "cf-1", "link.name"),
+        ("poses.topic", "/mocap/{}", "set poses.message to one of PoseStamped"),
+        ("poses.host", "tcp://lab", "HOST:PORT"),
+        ("poses.host", "lab:70000", "HOST:PORT"),
+        ("link.name", " ", "link.name"),
         ("link.firmware", "latest", "release"),
         ("link.backend", "crazyswarm2", "crazyswarm2_cpp"),
     ],
@@ -152,6 +189,20 @@ def test_bad_hardware_settings_are_refused(name, value, detail):
     assert detail in str(refusal.value)
 
 
+@pytest.mark.parametrize(
+    ("name", "value", "making_topics"),
+    [
+        ("poses.gates", "Rigid Body {}", {"poses.message": "Odometry", "poses.topic": "/a/{}"}),
+        ("poses.poles", "{}", {"poses.message": "PoseStamped", "poses.topic": "/a/{}/pose"}),
+        ("link.name", "cf-1", {"link.backend": "crazyswarm2_cpp"}),
+    ],
+)
+def test_a_body_may_have_any_name_until_that_becomes_a_topic(name, value, making_topics):
+    assert Settings().updated({name: value}).values()[name] == value
+    with pytest.raises(InputError, match=f"{name} .* only letters, digits and _"):
+        Settings().updated({name: value, **making_topics})
+
+
 def test_of_two_bodies_with_one_name_the_one_that_was_followed_is_kept():
     body, real, ghost = Body("cf1"), pose([1, 0, 1]), pose([0, 0, 0])
     body.choose(0.0, [real], ["cf1"])
@@ -159,9 +210,8 @@ def test_of_two_bodies_with_one_name_the_one_that_was_followed_is_kept():
     assert body.choose(0.1, [pose([math.nan] * 3), ghost, real], ["cf1"] * 3) is real
     assert body.problems(0.1)[0].startswith("body named twice")
     assert body.choose(2.0, [], ["cf2", "wand"]) is None
-    assert body.problems(2.0) == [
-        "body missing: motion capture has no 'cf1' (link.name), only 'cf2', 'wand'"
-    ]
+    (missing,) = body.problems(2.0)
+    assert "body missing: motion capture has no 'cf1' (link.name), only 'cf2', 'wand'" in missing
 
 
 def test_the_crazyswarm2_settings_ask_for_the_modes_that_the_link_assumes():

@@ -1,5 +1,7 @@
 """Gates from motion capture become a track."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -34,6 +36,18 @@ def test_a_frame_that_is_flown_twice_moves_once_and_keeps_its_direction():
         assert new.position == pytest.approx([0.1, 0, 1.05] if twice else old.position)
         direction = [-np.cos(0.2), -np.sin(0.2), 0] if twice else old.direction
         assert new.direction == pytest.approx(direction, abs=0.003)
+
+
+def test_bodies_are_numbered_as_the_file_lists_the_gates():
+    first, second, third = EIGHT.gates[:3]
+    track = replace(
+        EIGHT, gates=(third, first, third.reversed()), order=(3, 1, -3), unflown=(second,)
+    )
+    bodies = {2: seen([5.0, 0, 1], yaw=0.0), 3: seen([7.0, 0, 1], yaw=0.0)}
+    moved = with_gates_moved(track, bodies, Poses())
+    assert [gate.position[0] for gate in moved.listed] == [first.position[0], 5.0, 7.0]
+    assert moved.gates[2].position[0] == 7.0
+    assert moved.gates[2].direction == pytest.approx(-moved.gates[0].direction)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,9 @@
 
 import contextlib
 import dataclasses
+import os
 import re
+import subprocess
 import time
 import types
 
@@ -110,6 +112,36 @@ def test_nodes_that_are_run_by_hand_record_their_own_values(domain, tmp_path):
     folder = RaceFolder.open(out)
     assert folder.settings == Settings().updated({"lmpc.horizon": 11})
     assert track_text(folder.track) == track_text(load_track("figure_eight"))
+
+
+def test_a_clock_that_nobody_publishes_is_named_by_every_node(domain, tmp_path):
+    values = {"use_sim_time": True, "track": "figure_eight", "lmpc.corridor": False}
+    values |= {"poses.message": "PoseStamped"}
+    graph = run_by_hand(("track", "mocap"), values)
+    with Runner(graph, domain, tmp_path) as runner:
+
+        def named():
+            assert not runner.ended(), [runner.output(name) for name in graph]
+            return all("nothing publishes /clock" in runner.output(name) for name in graph)
+
+        until(named)
+        runner.kill()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--params-file", ROOT / "config/tracks/split_s.yaml"], "then ros__parameters"),
+        (["-p", "link.firmware:=2025.02"], "read it as 2025.02: put it in quotes"),
+    ],
+)
+def test_arguments_that_ros_misreads_end_a_node_with_one_line(domain, arguments, words):
+    command = [*program("estimator"), "--ros-args", *arguments]
+    done = subprocess.run(
+        command, env=os.environ | domain.environment(), capture_output=True, text=True, check=False
+    )
+    (line,) = done.stderr.splitlines()
+    assert (done.returncode, words in line) == (2, True), line
 
 
 def test_a_simulation_ends_rather_than_start_a_real_drone(domain, tmp_path):

@@ -10,7 +10,14 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Empty
 
-from lmpc_racing_ros.crazyflie.link import Feed, Setpoint, Supervisor, Telemetry, seed_parameters
+from lmpc_racing_ros.crazyflie.link import (
+    Feed,
+    Link,
+    Setpoint,
+    Supervisor,
+    Telemetry,
+    seed_parameters,
+)
 from lmpc_racing_ros.crazyflie.releases import Identity
 from lmpc_racing_ros.errors import SetupError
 from lmpc_racing_ros.model.signals import Array, Pose
@@ -27,8 +34,10 @@ _DEADLINE_MS = 5
 end asks for 10 ms, and the C++ one for the tracker's period, which is 5 ms at 200 Hz."""
 
 
-class Crazyswarm2Link:
+class Crazyswarm2Link(Link):
     """Uses `cmd_vel_legacy`, `status`, `pose`, `arm` and `emergency` under `/<link.name>`."""
+
+    revival = "switch it on within the radio's range, and then restart crazyswarm2's server"
 
     def __init__(self, node: Node, settings: Settings) -> None:
         """Join the server's topics. Raises `SetupError` if crazyswarm2 is not installed."""
@@ -38,13 +47,14 @@ class Crazyswarm2Link:
             from motion_capture_tracking_interfaces.msg import NamedPose, NamedPoseArray
         except ImportError as error:
             raise SetupError(
-                f"{error.name} is not installed: source crazyswarm2's workspace"
+                f"{error.name} is not installed; source crazyswarm2's workspace"
             ) from error
         self._node, self._settings, self._prefix = node, settings, f"/{settings.link.name}"
         self._named_pose, self._parameters = NamedPose, ServerParameters(node, settings.link.name)
         self._telemetry: Telemetry | None = None
         self._attitude: Array | None = None
-        self._reported = -math.inf
+        self._reported, self._may_differ = -math.inf, False
+        self.queues = settings.link.backend == "crazyswarm2_cpp"
         # Reliable suits every back end, and with a depth of 1 no stale setpoint is sent again.
         self._commands = node.create_publisher(Twist, f"{self._prefix}/cmd_vel_legacy", 1)
         sensor = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -64,20 +74,30 @@ class Crazyswarm2Link:
 
     def problem(self) -> str:
         """Return what of the server is missing, or an empty string."""
+        advice = "start crazyswarm2.launch.py, with the drone switched on and named link.name"
         if not self._commands.get_subscription_count():
-            return f"no crazyswarm2 server listens on {self._prefix}/cmd_vel_legacy"
+            return f"no crazyswarm2 server listens on {self._prefix}/cmd_vel_legacy; {advice}"
         for client in (self._arm, self._emergency):
             if not client.service_is_ready():
-                return f"no crazyswarm2 server offers {client.srv_name}"
+                return f"no crazyswarm2 server offers {client.srv_name}; {advice}"
         if self._parameters.reading:
-            return "no answer yet from crazyswarm2's server about the firmware's release"
+            return "no answer yet from crazyswarm2's server about the firmware's parameters; wait"
         # DDS counts a subscriber whose deadline is too short, but does not match it.
         if self.feed() is not Feed.SCREENED and self._node.count_subscribers(SCREENED_POSES):
             return (
-                f"no pose on {SCREENED_POSES} reaches crazyswarm2's server: the deadline in "
+                f"no pose on {SCREENED_POSES} reaches crazyswarm2's server; the deadline in "
                 f"motion_capture.yaml must be at most {1000 // _DEADLINE_MS} Hz"
             )
         return ""
+
+    def warnings(self) -> list[str]:
+        """Return that the Python server gives up in a fade, unless our launch file started it."""
+        if self.queues or self.feed() is Feed.SCREENED:
+            return []
+        return [
+            "crazyswarm2's Python server drops the drone for good after 100 lost packets, and the "
+            "drone then flies on unsteered: start crazyswarm2 with crazyswarm2.launch.py"
+        ]
 
     def identity(self) -> Identity:
         """Return what the server's parameters show of the firmware."""
@@ -91,13 +111,15 @@ class Crazyswarm2Link:
         return Feed.UNSCREENED if tracked else Feed.NONE
 
     def poll(self, now: float, urgent: bool) -> Telemetry | None:
-        """Return the status that came since the last call. The server does the reconnecting."""
+        """Return the status that came since the last call. No server reconnects to a lost drone."""
         telemetry, self._telemetry = self._telemetry, None
         if telemetry is not None:
             # After a silence it may be another server, or another drone.
-            if now - self._reported > self._settings.link.timeout and not urgent:
-                self._parameters.read_again()
+            self._may_differ |= now - self._reported > self._settings.link.timeout
             self._reported = now
+        if self._may_differ and not urgent:
+            self._may_differ = False
+            self._parameters.read_again()
         self._parameters.tick()
         return telemetry
 

@@ -5,10 +5,10 @@ import math
 from rclpy.duration import Duration
 
 from lmpc_racing_ros.course.blocking import blockage
+from lmpc_racing_ros.crazyflie.bodies import Source
 from lmpc_racing_ros.estimation.landmarks import move_warnings
 from lmpc_racing_ros.estimation.object_tracker import ObjectTracker
 from lmpc_racing_ros.messages.places import Move
-from lmpc_racing_ros.nodes.hardware.source import Source
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.node import RacingNode
 from lmpc_racing_ros.track.places import Places
@@ -30,13 +30,14 @@ class Objects:
             node.publisher(topics.INCIDENT),
         )
         track, settings = self._course.track, node.settings.poses
-        self._gates = settings.gate_bodies(len(track.gates))
+        self._gates = settings.gate_bodies(len(track.listed))
         self._poles = settings.pole_bodies(len(track.poles))
         self.names = [*self._gates, *self._poles]
         """Those of the bodies to look for."""
         self._seen: set[str] = set()
         self._published: Places | None = None
-        self._warnings: list[str] = []
+        self.warnings: list[str] = []
+        """Which objects stand well off their places."""
         self._looked_at = -math.inf
 
     def watch(self, source: Source, now: float) -> None:
@@ -63,18 +64,18 @@ class Objects:
         """Return what stands too far off or in the way, or else who has yet to learn of it."""
         self._course = self._course.moved(self._objects.places)
         blocked = self._course.table(blockage)
-        refusals = self._objects.refusals() + ([blocked.message] if blocked else [])
+        refusals = self._objects.refusals() + ([f"{blocked.message}; move it"] if blocked else [])
         if not refusals and (late := self._uninformed()):
-            return [f"places: waiting for {late} to hear where the gates stand"]
+            return [f"places: waiting for {late} to hear where the gates stand; ask again"]
         return refusals
 
     def summary(self) -> str:
         """Say how many objects are tracked, and which stand well off their places."""
         track = self._course.track
-        counts = f"{len(self._seen & self._gates.keys())} of {len(track.gates)} gates"
+        counts = f"{len(self._seen & self._gates.keys())} of {len(track.listed)} gates"
         if track.poles:
             counts += f" and {len(self._seen & self._poles.keys())} of {len(track.poles)} poles"
-        return "; ".join([f"{counts} are tracked", *(f"warning: {w}" for w in self._warnings)])
+        return "; ".join([f"{counts} are tracked", *(f"warning: {w}" for w in self.warnings)])
 
     def _uninformed(self) -> str:
         """Name a node that may lack the latest places. DDS connects each pair in its own time."""
@@ -90,6 +91,6 @@ class Objects:
         written, settings = self._course.written.places, self._node.settings.poses
         warnings = move_warnings(written, self._objects.places, settings)
         for warning in warnings:
-            if warning not in self._warnings:
+            if warning not in self.warnings:
                 self._node.get_logger().warning(warning)
-        self._warnings = warnings
+        self.warnings = warnings

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Generator, Iterator, Mapping
+from typing import Any
 
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from lmpc_racing_ros.crazyflie.releases import Identity
+from lmpc_racing_ros.crazyflie.connection import FLIGHT_MODES
+from lmpc_racing_ros.crazyflie.releases import DECK_PARAMETERS, Identity
 from lmpc_racing_ros.nodes.hardware.services import advance, answer_to, call_and_forget
 from lmpc_racing_ros.nodes.launching.graph import SERVER
 
@@ -17,10 +19,13 @@ _COMMIT = "firmware.revision0"
 """The firmware's parameter that holds the first 32 bits of its commit."""
 _DISCOVERY_TIME = 3.0
 """DDS finds a server's services within this time of its topics [s on the wall clock]."""
+_SETTLING_TIME = 0.3
+"""A list of parameters that has not grown for this long [s on the wall clock] is whole. On a busy
+computer the Python server adds one every 4 ms."""
 
 
 class ServerParameters:
-    """Tells the release from them, since the server does not publish it, and writes them."""
+    """Tells the release and the decks from them, and writes them."""
 
     def __init__(self, node: Node, name: str) -> None:
         """`name` is the drone's."""
@@ -53,19 +58,39 @@ class ServerParameters:
             if time.monotonic() > deadline:
                 return
             yield
-        listed = yield from answer_to(self._list, ListParameters.Request(prefixes=[self._prefix]))
-        if listed is None:
-            return
-        names = frozenset(name.removeprefix(f"{self._prefix}.") for name in listed.result.names)
-        commit = 0
         # rclcpp raises an exception in the server for a parameter that has no value.
-        if _COMMIT in names and (yield from self._integer(_HAS_VALUES)):
-            commit = yield from self._integer(f"{self._prefix}.{_COMMIT}")
-        self.identity = Identity(commit=commit, parameters=names)
+        (has_values,) = yield from self._integers([_HAS_VALUES])
+        names = yield from self._names()
+        # The Python server reports status before it has any. It then sets them one by one.
+        earlier: frozenset[str] = frozenset()
+        while has_values and not (names == earlier and names >= FLIGHT_MODES.keys()):
+            settled = time.monotonic() + _SETTLING_TIME
+            while time.monotonic() < settled:
+                yield
+            earlier, names = names, (yield from self._names())
+        if has_values:
+            asked = [name for name in (_COMMIT, *DECK_PARAMETERS) if name in names]
+            numbers = yield from self._integers([f"{self._prefix}.{name}" for name in asked])
+            values = dict(zip(asked, numbers, strict=True))
+            decks = frozenset(name for name in DECK_PARAMETERS if values.get(name))
+            self.identity = Identity(commit=values.get(_COMMIT, 0), parameters=names, decks=decks)
+        elif names >= FLIGHT_MODES.keys():
+            # With fewer they are only those that a seed has left in the Python server.
+            self.identity = Identity(parameters=names)
 
-    def _integer(self, name: str) -> Generator[None, None, int]:
-        """Return an integer or a flag of the server's, or 0 if it has none."""
-        answer = yield from answer_to(self._get, GetParameters.Request(names=[name]))
-        if answer is None or not answer.values:
-            return 0
-        return int(answer.values[0].integer_value or answer.values[0].bool_value)
+    def _names(self) -> Generator[None, None, frozenset[str]]:
+        listed = yield from _insist(self._list, ListParameters.Request(prefixes=[self._prefix]))
+        return frozenset(name.removeprefix(f"{self._prefix}.") for name in listed.result.names)
+
+    def _integers(self, names: list[str]) -> Generator[None, None, list[int]]:
+        """Return integers or flags of the server's. It answers with none if one is unknown."""
+        answer = yield from _insist(self._get, GetParameters.Request(names=names))
+        numbers = [int(value.integer_value or value.bool_value) for value in answer.values]
+        return numbers or [0] * len(names)
+
+
+def _insist(client: Any, request: Any) -> Generator[None, None, Any]:
+    """Ask until there is an answer. A server that is still connecting gives none."""
+    while (answer := (yield from answer_to(client, request))) is None:
+        pass
+    return answer

@@ -5,6 +5,7 @@ import functools
 import gc
 import math
 import os
+import re
 import signal
 import sys
 import time
@@ -14,9 +15,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import rclpy
+import yaml
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import LoggingSeverity, get_logger_effective_level, set_logger_level
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.signals import SignalHandlerOptions
@@ -133,6 +136,13 @@ class RacingNode(Node):
         heard = time.monotonic() - self._status_at < _WATCHDOG_SILENCE
         return self.flight_phase.airborne and heard
 
+    def wait(self, seconds: float) -> None:
+        """Wait for so long or until something comes, and run its callback."""
+        if shortcut.AVAILABLE:
+            shortcut.wait_and_serve(self, self._own_executor, seconds)
+        else:
+            self._own_executor.spin_once(timeout_sec=seconds)
+
     def close(self) -> None:
         """Finish the work, after the last tick."""
 
@@ -150,6 +160,12 @@ class RacingNode(Node):
         if self.simulated_time:
             return float(self.get_clock().now().nanoseconds / 1e9)
         return _EPOCH + time.monotonic()
+
+    def clock_problem(self) -> str:
+        """Return why the node's clock stands still for good, or an empty string."""
+        if not self.simulated_time or self.get_publishers_info_by_topic("/clock"):
+            return ""
+        return "use_sim_time is set, and nothing publishes /clock; unset it, or start the simulator"
 
     @property
     def stamp_lead(self) -> float:
@@ -198,8 +214,8 @@ class RacingNode(Node):
 
     def run(self) -> None:
         """Work until the node is told to end and is not busy."""
-        executor = SingleThreadedExecutor()
-        executor.add_node(self)
+        self._own_executor = SingleThreadedExecutor()
+        self._own_executor.add_node(self)
         if self.PAUSE and not self.simulated_time:
             # Learning, storing and drawing must leave the processor to the control loop.
             os.nice(_NICENESS)
@@ -208,7 +224,7 @@ class RacingNode(Node):
         gc.disable()
         chores_at = needed_at = time.monotonic()
         while time.monotonic() - needed_at < _LINGER or not self.interrupted or self.busy():
-            self._wait(executor)
+            self._rest()
             self.tick()
             if not self.interrupted or self.busy():
                 needed_at = time.monotonic()
@@ -217,9 +233,9 @@ class RacingNode(Node):
                 self._chores()
                 if not self.flight_phase.airborne:
                     # For rclpy's warnings of a peer whose QoS does not fit.
-                    executor.spin_once(timeout_sec=0)
+                    self._own_executor.spin_once(timeout_sec=0)
 
-    def _wait(self, executor: SingleThreadedExecutor) -> None:
+    def _rest(self) -> None:
         left = self.due() - self.now()
         if self.PAUSE:
             time.sleep(self.PAUSE)
@@ -230,10 +246,7 @@ class RacingNode(Node):
             seconds = _CHORE_PERIOD
         else:
             seconds = min(left, _CHORE_PERIOD)
-        if shortcut.AVAILABLE:
-            shortcut.wait_and_serve(self, executor, seconds)
-        else:
-            executor.spin_once(timeout_sec=seconds)
+        self.wait(seconds)
 
     def _chores(self) -> None:
         if (status := self._statuses.newest()) is not None:
@@ -250,6 +263,8 @@ class RacingNode(Node):
         if time.monotonic() - self._reported_at < _REPORT_PERIOD:
             return
         self._reported_at, health = time.monotonic(), ask()
+        if health.level == OK and self.now() == 0 and (problem := self.clock_problem()):
+            health = Health(WARN, f"waiting: {problem}", health.values)
         if health.message != self._said:
             self._said = health.message
             # rclpy ties a severity to each line that logs.
@@ -288,10 +303,26 @@ class RacingNode(Node):
         declared = self.declare_parameters(
             "", [(name, item.default, _describe(item)) for name, item in definitions.items()]
         )
-        values = {parameter.name: parameter.value for parameter in declared}
-        for name, value in values.items():
-            definitions[name].check(name, value)
-        return values
+        return {
+            parameter.name: _meant(parameter.name, parameter.value, definitions[parameter.name])
+            for parameter in declared
+        }
+
+
+def _meant(name: str, value: Any, definition: Definition) -> Any:
+    """Return a checked value. ROS reads each as YAML, in which `off` and `2025.02` are no text."""
+    if isinstance(definition.default, str) and isinstance(value, bool | int | float):
+        for choice in definition.choices:
+            if repr(yaml.safe_load(choice)) == repr(value):
+                return choice
+        if not definition.choices:
+            # The text cannot be had back: 2024.10 and 2024.1 are the same number.
+            raise InputError(
+                f"{name} must be text, but ROS has read it as {value!r}: put it in quotes, which "
+                f"in a shell is -p {name}:=\"'...'\""
+            )
+    definition.check(name, value)
+    return value
 
 
 def _describe(definition: Definition) -> ParameterDescriptor:
@@ -314,13 +345,29 @@ def allowed_values(definition: Definition) -> str:
     return f"from {low:g}" if high is None else f"{low:g} to {high:g}"
 
 
+def _init_rclpy() -> None:
+    """End with one line and status 2 if rcl refuses the arguments or the environment."""
+    set_logger_level("rcl", LoggingSeverity.FATAL)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        # It ends each cause with a line of its own source.
+        cause = " ".join(re.sub(r",? at \S+:\d+", "", str(error)).split())
+        if "params file" in cause:
+            cause += "; a parameter file holds its values under /** and then ros__parameters"
+        print(f"error: {cause}", file=sys.stderr)
+        sys.exit(2)
+    if get_logger_effective_level("rcl") == LoggingSeverity.FATAL:
+        set_logger_level("rcl", LoggingSeverity.UNSET)
+
+
 def run_node(make: Callable[[], RacingNode]) -> None:
     """Be the process of one node. SIGINT, SIGTERM and SIGHUP end it once the drone has landed."""
     signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     for number in signals:
         signal.signal(number, _ending.ask)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, signals)
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    _init_rclpy()
     node, status = None, 0
     try:
         node = make()

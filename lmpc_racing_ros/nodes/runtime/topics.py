@@ -142,7 +142,7 @@ START = Service(
 STOP = Service("stop", Trigger, "controller", "Brake and land. `start` flies again.")
 EMERGENCY = Service(
     "emergency", Trigger, "link, or watchdog in simulation",
-    "Cut the motors at once, until the nodes are restarted.",
+    "Cut the motors until the nodes are restarted. The link succeeds once the drone confirms.",
 )  # fmt: skip
 CONTROLLER_START = Service(
     "controller/start", Trigger, "controller",

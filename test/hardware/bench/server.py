@@ -20,14 +20,22 @@ from lmpc_racing_ros.nodes.runtime.topics import Topic
 class Server:
     """Has the same methods as `Radio`. It acts on what has arrived when `listen` is called."""
 
-    def __init__(self, node, firmware, backend, name="cf231", *, released=False):
-        """A `released` one has crazyswarm2's own launch file and none of the newer settings."""
+    def __init__(self, node, firmware, backend, name="cf231", *, released=False, ready=True):
+        """A `released` one has crazyswarm2's own launch file and none of the newer settings.
+
+        One that is not `ready` reports status, and has no parameters until `mirror` is called.
+        """
         from crazyflie_interfaces.msg import Status
         from crazyflie_interfaces.srv import Arm
         from motion_capture_tracking_interfaces.msg import NamedPoseArray
 
         remapping = [] if released else ["--ros-args", "-r", ":=".join(SERVER_REMAPPING)]
-        self.node = node = create_node("crazyflie_server", context=node.context, cli_args=remapping)
+        self.node = node = create_node(
+            "crazyflie_server",
+            context=node.context,
+            cli_args=remapping,
+            allow_undeclared_parameters=backend == "cflib",
+        )
 
         self.firmware, self._backend, self._status_type = firmware, backend, Status
         self.lose = lambda port, channel, data: False
@@ -45,16 +53,22 @@ class Server:
         sensor.deadline = Duration(nanoseconds=5_000_000 if backend == "cpp" else 10_000_000)
         topic = "poses" if backend == "cpp" else "/poses"
         self._poses = Inbox(node, Topic(topic, NamedPoseArray, sensor, "", "", ""))
-        self._mirror_parameters(with_values=not released)
+        node.declare_parameter("firmware_params.query_all_values_on_connect", not released)
+        self._unmirrored = sorted(firmware.parameters.items())
+        if released:
+            # Without values, the C++ back end still has the names, and the other has nothing.
+            names = [(name, type(value)()) for name, value in self._unmirrored]
+            self._unmirrored = names if backend == "cpp" else []
+        if ready:
+            self.mirror()
 
-    def _mirror_parameters(self, with_values):
-        """Without values, the C++ back end still has the names, and the other has nothing."""
-        self.node.declare_parameter("firmware_params.query_all_values_on_connect", with_values)
-        commit = self.firmware.parameters["firmware.revision0"] if with_values else 0
-        if with_values or self._backend == "cpp":
-            for name, value in {**self.firmware.parameters, "firmware.revision0": commit}.items():
-                self.node.declare_parameter(f"{self._name}.params.{name}", value)
-        self.node.add_on_set_parameters_callback(self._set_parameters)
+    def mirror(self, until="~"):
+        """Declare the firmware's parameters in alphabetical order, and at the end take writes."""
+        while self._unmirrored and self._unmirrored[0][0] < until:
+            name, value = self._unmirrored.pop(0)
+            self.node.declare_parameter(f"{self._name}.params.{name}", value)
+        if not self._unmirrored:
+            self.node.add_on_set_parameters_callback(self._set_parameters)
 
     def _set_parameters(self, parameters):
         for parameter in parameters:
