@@ -168,12 +168,12 @@ def _times(table: Table, header: str, unit: str, longest_step: float, notes: lis
 def _with_motive_names(table: Table) -> Table:
     """Name the rigid bodies' positions in an export of Motive, whose header has five rows."""
     rows = [[normal_name(cell) for cell in row] for row in table.title if any(row[1:])]
-    if not rows or rows[0][0] != "format_version":
+    labelled = {row[1]: row for row in rows}
+    if not {"type", "name"} <= labelled.keys():
         return table
     unit = dict(zip(rows[0][::2], rows[0][1::2], strict=False)).get("length_units", "")
-    labelled = {row[1]: row for row in rows}
     names, units = list(table.names), list(table.units)
-    above = zip(labelled.get("type", []), labelled.get("name", []), rows[-1], names, strict=False)
+    above = zip(labelled["type"], labelled["name"], rows[-1], names, strict=False)
     for index, (kind, body, quantity, axis) in enumerate(above):
         if (kind, quantity) == ("rigid_body", "position"):
             names[index], units[index] = f"{body}.pose.position.{axis}", unit

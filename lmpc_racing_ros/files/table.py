@@ -40,6 +40,8 @@ _COMMENT = re.compile(r"#+( |$|[a-z]|[A-Z][a-z])")
 """A row that starts with a label such as `#1`, or an error such as `#DIV/0!`, is no comment."""
 _GROUPED = re.compile(r"[+\-\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 """A number such as `1,250` or `1.250`, whose mark may also separate thousands."""
+_ROW_UNITS = frozenset(("m", "cm", "mm", "s", "ms"))
+"""A first row with one of these and no number gives the columns' units."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Table:
     Attributes:
         file: Where the table was read from.
         names: The column names in lower case, with underscores and without units.
-        units: What the header gives in brackets after each name, as in `x [mm]`, or "".
+        units: What the header gives in brackets after each name, as in `x [mm]`, or below it.
         rows: The cells of every row that is not empty.
         lines: The line of each row in the file, counted from 1.
         header_line: The line of the header.
@@ -174,6 +176,9 @@ def parse_table(text: str, file: Path | str, required: Sequence[str] = ()) -> Ta
             raise InputError(cause, file, line)
         rows.append(cells + [""] * (len(names) - len(cells)))
         lines.append(line)
+    if rows and (below := _units_in(rows[0][: len(names)])):
+        units = [unit or other for unit, other in zip(units, below, strict=True)]
+        del rows[0], lines[0]
     if not rows:
         raise InputError("has no rows below its header", file, header_line)
     title = [_cells(line, delimiter) for line in top[: header_line - 1]]
@@ -215,6 +220,13 @@ def _find_header(
         wanted = ", ".join(name.split("|")[0] for name in required) or "column names"
         raise InputError(f"found no header row with {wanted}", file, 1)
     return best
+
+
+def _units_in(row: list[str]) -> list[str]:
+    """Return the units of a row that holds those in place of numbers, or else nothing."""
+    words = [cell.strip("()[]- ").lower() for cell in row]
+    is_units = _ROW_UNITS.intersection(words) and not any(map(_NUMERIC.fullmatch, words))
+    return words if is_units else []
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

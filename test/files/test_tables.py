@@ -73,3 +73,11 @@ def test_an_unclear_table_is_refused_with_its_line(read, content, cause):
 def test_gaps_become_nan_only_when_asked_for(read):
     values = read(CLEAN + "0.02,,c\n0.03,nan,d\n").numbers("pos_x", gaps=True)
     np.testing.assert_array_equal(values, [1.25, -0.001, np.nan, np.nan])
+
+
+def test_a_row_below_the_header_may_give_the_units(tmp_path):
+    (tmp_path / "log.csv").write_text("t,x,label\n[ms],mm,-\n0,5,m\n")
+
+    table = read_table(tmp_path / "log.csv", ["t"])
+
+    assert (table.units, table.lines, table.texts("label")) == (["ms", "mm", ""], [3], ["m"])

@@ -290,3 +290,12 @@ def test_real_files_agree_with_the_same_tracks_in_format_1():
             )
     for name in ("split_s", "figure_eight"):
         assert track_data(load_track(name)) == track_data(load_track(SAMPLES / f"{name}.yaml"))
+
+
+@pytest.mark.parametrize(("numbers", "warned"), [("123", False), ("213", True), ("121", False)])
+def test_a_spreadsheet_that_was_sorted_by_another_column_gets_a_warning(load, numbers, warned):
+    rows = [f"{number},{x},0,1,0" for x, number in enumerate(numbers)]
+
+    notes = load("gates.csv", "\n".join(["order,x,y,z,yaw_deg", *rows])).notes
+
+    assert any("not as column order numbers them" in note for note in notes) == warned

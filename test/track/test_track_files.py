@@ -41,6 +41,7 @@ VARIANTS = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 with no mark": CLEAN.encode("utf-16-be"),
+    "decomposed accents": CLEAN.replace("ü", "u\u0308"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "tabs for pairs of spaces": CLEAN.replace("  ", "\t"),
     "tabs for fours of spaces": CLEAN.replace("    ", "\t"),

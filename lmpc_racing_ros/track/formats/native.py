@@ -1,6 +1,7 @@
 """Reading our own format. Files of other projects are first translated into it."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -142,7 +143,7 @@ def written_angles(rotation: np.ndarray) -> dict[str, float]:
 
 def _one_line(name: str) -> str:
     """Return a name with nothing that a terminal would act on, or that UTF-8 cannot hold."""
-    return " ".join(_UNPRINTABLE.sub(" ", name).split())
+    return " ".join(_UNPRINTABLE.sub(" ", unicodedata.normalize("NFC", name)).split())
 
 
 def _gate(node: Node, shared: dict[str, Node], placement: Placement) -> Gate:

@@ -1,5 +1,6 @@
 """A table with one gate in each row, translated into format 1."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,7 @@ def translate_spreadsheet(text: str, file: Path, scale: float, notes: list[str])
         values = {key: value for key, value in values.items() if not np.isnan(value)}
         row = Node.of(values, f"this {kind}'s row", file, table.lines[index])
         rows[kind].append(_entry(row, kind, rows["waypoint"]))
+    notes += _unsorted(table, rows["gate"])
     if rows["waypoint"]:
         raise rows["waypoint"][0].error("a waypoint must come before the gate that it leads to")
     if not rows["gate"]:
@@ -90,6 +92,21 @@ def translate_spreadsheet(text: str, file: Path, scale: float, notes: list[str])
     if any("frame_width" not in gate.fields() for gate in rows["gate"]):
         notes.append(f"note: {file}: assumed a frame_width of {DEFAULT_FRAME_WIDTH:g} m")
     return Node.of(data, "the table", file, table.header_line)
+
+
+def _unsorted(table: Table, gates: list[Node]) -> list[str]:
+    """Warn of gates that are numbered out of turn, as after a sort by another column."""
+    lines = {gate.line for gate in gates}
+    for label in (label for label in _LABELS if label in table):
+        cells = zip(table.texts(label), table.lines, strict=True)
+        found = [re.fullmatch(r"(?i)(?:gate|g)?[ _]?(\d{1,9})", c) for c, n in cells if n in lines]
+        numbers = [int(match[1]) for match in found if match]
+        if len(set(numbers)) == len(gates) and numbers != sorted(numbers):
+            cause = (
+                f"the gates are flown from top to bottom, and not as column {label} numbers them"
+            )
+            return [f"warning: {table.file}: {cause}"]
+    return []
 
 
 def _column(table: Table, key: str) -> np.ndarray:
