@@ -1,6 +1,7 @@
 """Spreads independent jobs over this machine's cores, or over a Dask cluster."""
 
 import argparse
+import inspect
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -29,7 +30,10 @@ class Workers:
         """Yield `work(*arguments)` for each job, in their order."""
         if self.scheduler:
             return self._on_cluster(work, jobs)
-        parallel = Parallel(n_jobs=self.jobs or -1, return_as="generator", batch_size=1)
+        # Ubuntu 22.04's joblib cannot stream, so there the results all come at the end.
+        streams = "return_as" in inspect.signature(Parallel).parameters
+        options = {"return_as": "generator"} if streams else {}
+        parallel = Parallel(n_jobs=self.jobs or -1, batch_size=1, **options)
         return iter(parallel(delayed(work)(*arguments) for arguments in jobs))
 
     def _on_cluster(
