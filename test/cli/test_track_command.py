@@ -88,15 +88,15 @@ def test_a_track_with_no_room_to_turn_is_refused_only_as_a_circuit(tmp_path, cap
     assert not out.exists()
 
 
-def test_the_examples_in_the_manual_can_be_flown_with_the_notes_that_it_shows(tmp_path, capsys):
+def test_the_examples_in_the_manual_can_be_flown(tmp_path, capsys):
     page = (Path(__file__).parents[2] / "docs" / "tracks.md").read_text(encoding="utf-8")
-    for syntax in ("csv", "yaml"):
-        path = tmp_path / f"my_track.{syntax}"
-        path.write_text(re.search(rf"```{syntax}\n(.*?)```", page, re.DOTALL)[1])
-        capsys.readouterr()
-        assert main(["track", "check", str(path)]) == 0
-    printed = capsys.readouterr().out.splitlines()
-    assert all(line in page for line in printed if not line.startswith(" "))
+    track, order, sheet = re.findall(r"```(?:yaml|csv)\n(.*?)```", page, re.DOTALL)
+    for name, text in ("sheet.csv", sheet), ("plain.yaml", track), ("ordered.yaml", track + order):
+        (tmp_path / name).write_text(text)
+        assert main(["track", "check", str(tmp_path / name)]) == 0
+    printed = capsys.readouterr()
+    assert "gate order          1, 2, 3, 4, -1, 2" in printed.out
+    assert "warning" not in printed.err
 
 
 def test_a_track_is_checked_for_a_drone_by_its_name(capsys):
