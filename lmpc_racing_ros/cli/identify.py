@@ -14,8 +14,7 @@ from lmpc_racing_ros.estimation.identification import HORIZON, Fit, fit
 from lmpc_racing_ros.files.writing import write_atomically
 from lmpc_racing_ros.learning.learner import record
 from lmpc_racing_ros.logs.flights.columns import COLUMNS
-from lmpc_racing_ros.logs.flights.flight_log import read_flight_log
-from lmpc_racing_ros.logs.flights.sources import holds_logs
+from lmpc_racing_ros.logs.flights.flight_log import holds_logs, read_flight_log
 from lmpc_racing_ros.logs.flights.verdict import caveat, doubts, fit_to_race, tilt_doubts
 from lmpc_racing_ros.options.race import add_settings_options, settings_from
 from lmpc_racing_ros.settings import Settings

@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import argparse
+import itertools
 import sys
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,19 @@ from lmpc_racing_ros.flight.registry import BUILT_IN, make_controller
 from lmpc_racing_ros.learning.demonstration import read_demonstration
 from lmpc_racing_ros.lmpc.users_cost import check_users_cost
 from lmpc_racing_ros.model.dynamics import hover_command
-from lmpc_racing_ros.options.reuse import set_aside_unflown
 from lmpc_racing_ros.options.track import add_track_options, track_from
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.sources import built_in, gather_settings
 from lmpc_racing_ros.storage.folder import RaceFolder, new_race_path
 from lmpc_racing_ros.track import Track
 
+_EARLIER = "earlier"
+"""The folder, within the race folder, that keeps what such launches left."""
+_LEFT_BEHIND = (
+    "bag", "bag_[0-9]*", "logs", "laps/0000", "faults.json", "model.yaml", "parameters.yaml",
+    "report.html", "timing.json",
+)  # fmt: skip
+"""What the nodes write. A file that the user has put in the folder stays where it is."""
 _SHORTCUTS = {
     "init": "race.init",
     "controller": "race.controller",
@@ -172,5 +179,44 @@ def folder_from(
     if arguments.resume:
         return RaceFolder.resume(arguments.out, track, settings, origin)
     path = arguments.out or new_race_path()
-    set_aside_unflown(path, settings.race.demonstration)
+    _set_aside_unflown(path, settings.race.demonstration)
     return RaceFolder.create(path, track, settings, origin)
+
+
+def _set_aside_unflown(path: Path, demonstration: str) -> None:
+    """If `path` holds a race without a flown lap, move its bags and logs to `earlier/N`.
+
+    They are kept, since they may show why the take-off failed. A demonstration that was read from
+    a file is stored before the start, and so does not count as flown.
+
+    Args:
+        path: The folder of the new race.
+        demonstration: What the new race reads its demonstration from, which must not be moved.
+    """
+    if not (path / "race.json").is_file():
+        return
+    if demonstration and Path(demonstration).resolve().is_relative_to(path.resolve()):
+        return
+    folder = RaceFolder.open(path)
+    read_laps = 1 if folder.settings.race.demonstration else 0
+    if len(list(itertools.islice(folder.laps(), read_laps + 1))) > read_laps:
+        return
+    folder.claim()
+    try:
+        _move([item for pattern in _LEFT_BEHIND for item in path.glob(pattern)], path)
+    except OSError as error:
+        raise InputError(f"cannot hold a race: {error.strerror}", path) from error
+    finally:
+        folder.release()
+
+
+def _move(items: list[Path], race: Path) -> None:
+    if not items:
+        return
+    places = (race / _EARLIER / str(number) for number in itertools.count(1))
+    place = next(place for place in places if not place.exists())
+    for item in items:
+        target = place / item.relative_to(race)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        item.rename(target)
+    print(f"note: the last race in {race} flew no lap. What it left is in {place}", file=sys.stderr)

@@ -15,7 +15,7 @@ def add_track_options(parser: argparse.ArgumentParser) -> None:
         "--track",
         default="split_s",
         metavar="NAME_OR_FILE",
-        help="split_s (default), figure_eight, or a file: format 1, LSY TOML, TOGT YAML or CSV",
+        help="split_s (default), figure_eight, or a file: our YAML, LSY TOML, TOGT YAML or CSV",
     )
     add_reading_options(parser)
 

@@ -1,4 +1,4 @@
-"""Track files: format 1, LSY's TOML and YAML, TOGT's YAML, and tables of gates."""
+"""Track files: our own, LSY's TOML and YAML, TOGT's YAML, and tables of gates."""
 
 import dataclasses
 import os
@@ -69,7 +69,7 @@ def load_track(
 
 
 def parse_track(text: str) -> Track:
-    """Read the text of a track in format 1, as `track_text` writes it."""
+    """Read the text of a track as `track_text` writes it."""
     track = read_native(parse_yaml(text), "track", Placement())
     refuse_impossible(track)
     return track
@@ -102,7 +102,7 @@ def _from_toml(document: Node, axis: str | None, notes: list[str]) -> Node:
 
 
 def _from_yaml(document: Node, scale: float, notes: list[str]) -> Node:
-    """Return a document as format 1, which it may be already."""
+    """Return a document in our format, which it may be already."""
     keys = document.value if isinstance(document.value, dict) else {}
     if "gates" not in keys and ("orders" in keys or "initstate" in keys):
         return translate_togt(document, scale, notes)

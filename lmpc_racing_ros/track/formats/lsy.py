@@ -1,4 +1,4 @@
-"""The TOML files of utiasDSL/lsy_drone_racing, translated into format 1."""
+"""The TOML files of utiasDSL/lsy_drone_racing, translated into our format."""
 
 from typing import Any
 
@@ -35,7 +35,7 @@ _TRACK_KEYS = (
 
 
 def translate_lsy(document: Node, axis: str | None, notes: list[str]) -> Node:
-    """Return an LSY configuration as format 1, and add what was assumed to `notes`."""
+    """Return an LSY configuration in our format, and add what was assumed to `notes`."""
     track = document.field("env").field("track")
     fields = track.fields(_TRACK_KEYS)
     gates = _gates(track)

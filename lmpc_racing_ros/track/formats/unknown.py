@@ -34,7 +34,7 @@ _KEYS_SHOWN = 5
 
 
 def is_native(document: Node) -> bool:
-    """Tell whether a document is meant as format 1, so that its mistakes are named as such."""
+    """Tell whether a document is meant in our format, so that its mistakes are named as such."""
     fields = _fields(document)
     entries = _entries(fields["gates"]) if "gates" in fields else []
     if any("yaw_deg" in _fields(entry) for entry in entries):
