@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.track.track import Gate, Track
@@ -123,7 +122,8 @@ def _crossing(track: Track) -> Iterator[InputError]:
     centres, reaches = np.array([g.position for g in gates]), np.array([g.reach for g in gates])
     in_a_row = set(map(frozenset, itertools.pairwise(track.numbers)))
     advice = "if they are one gate, list it once and name it twice in gate_order"
-    for one, two in np.argwhere(np.tril(cdist(centres, centres) < reaches + reaches[:, None], -1)):
+    near = np.linalg.norm(centres - centres[:, None], axis=2) < reaches + reaches[:, None]
+    for one, two in np.argwhere(np.tril(near, -1)):
         late, early = gates[one], gates[two]
         names = f"gates {numbers[two]} and {numbers[one]}"
         if _overlap(late, early, _DEPTH) or _overlap(early, late, _DEPTH):
