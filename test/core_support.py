@@ -1,5 +1,6 @@
 """A short track and a race on it, shared by the tests of the core."""
 
+import copy
 import functools
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from lmpc_racing_ros.control.controller import Situation
 from lmpc_racing_ros.course import SharedCourse, build_course
 from lmpc_racing_ros.estimation.fit_data import FitData
+from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.learning.learner import Learner
 from lmpc_racing_ros.model.attitude import quaternion_from_euler
 from lmpc_racing_ros.model.dynamics import hover_state
@@ -57,6 +59,18 @@ def setup_after(laps, settings=SETTINGS):
 @functools.cache
 def racing_setup():
     return setup_after(learned_laps())
+
+
+@functools.cache
+def _learned_race():
+    race = Iterations(course(), SETTINGS, None, len(learned_laps()))
+    race.recall(learned_laps())
+    return race
+
+
+def learned_race():
+    """The race after `learned_laps`, with one more lap to fly."""
+    return copy.deepcopy(_learned_race(), {id(course()): course()})
 
 
 def hovering(position, time=0.0):

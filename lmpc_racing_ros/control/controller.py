@@ -1,11 +1,13 @@
 """What a controller is given, and what it answers."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from lmpc_racing_ros.faults import Fault
-from lmpc_racing_ros.model.signals import Array, Plan, Solve
+from lmpc_racing_ros.model.signals import Array, Estimate, Plan, Solve
 from lmpc_racing_ros.records.setup import LapSetup
+from lmpc_racing_ros.settings.drone import Model
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,12 @@ class Situation:
     """For how long the timer of the firmware's tumble check may have been running [s]."""
     pose_age: float = 0.0
     """How old the last believed pose is [s]."""
+    model: Model = field(default_factory=Model)
+    """What the state was predicted with."""
+    estimate: Estimate | None = None
+    """What it was predicted from."""
+    knocked_at: float = -math.inf
+    """When the drone was last knocked [s]."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,9 @@ class Controller(Protocol):
 
     def reset(self, setup: LapSetup) -> None:
         """Get ready for a lap."""
+
+    def update(self, setup: LapSetup) -> None:
+        """Change to another setup in flight, as on a circuit."""
 
     def step(self, now: Situation) -> Output:
         """Choose the command that starts to act at `now.time`."""

@@ -47,21 +47,13 @@ _NOTICE = 0.45
 """A plan that ends its light spell by this age [s] gets no pulse, so short dips stay as fast."""
 
 
-class TumbleCheck:
-    """Follows the firmware's timer, and knows the least thrust that keeps it from running out."""
+class TumbleTimer:
+    """Follows the firmware's timer."""
 
-    def __init__(self, envelope: Envelope, drone: Drone, model: Model) -> None:
+    def __init__(self, envelope: Envelope) -> None:
         """Start with a drone that is not light."""
-        self._envelope, self._mass = envelope, drone.mass
-        self.set_model(model)
+        self._envelope = envelope
         self.reset()
-
-    def set_model(self, model: Model) -> None:
-        """Go by `model` from now on."""
-        self._drag = np.array([model.drag_horizontal, model.drag_horizontal, model.drag_vertical])
-        self._bias = np.array([model.bias_x, model.bias_y, model.bias_z])
-        self._newtons_per_g = self._mass * GRAVITY / model.thrust_gain
-        self._pulse_begins = self._envelope.longest - _RISE * model.thrust_lag
 
     def reset(self) -> None:
         """Forget the flight so far."""
@@ -69,9 +61,9 @@ class TumbleCheck:
         self._light_since: float | None = None
         self._heavy_since = math.inf
 
-    def observe(self, time: float, state: Array, disturbance: Array) -> float:
-        """Take the next state, and return for how long the drone has then been light [s]."""
-        if self._felt(state, self._from_air(state, disturbance)) < self._envelope.light:
+    def observe(self, time: float, felt: float) -> float:
+        """Take what is felt next [g], and return for how long the drone has then been light [s]."""
+        if felt < self._envelope.light:
             self._heavy_since = math.inf
             if self._light_since is None:
                 # It may have become light right after the state before.
@@ -83,13 +75,28 @@ class TumbleCheck:
         self._last_time = time
         return 0.0 if self._light_since is None else time - self._light_since
 
+
+class TumbleCheck:
+    """Knows what a drone feels, and the least thrust that keeps the timer from running out."""
+
+    def __init__(self, envelope: Envelope, drone: Drone, model: Model) -> None:
+        self._envelope, self._mass = envelope, drone.mass
+        self._drag = np.array([model.drag_horizontal, model.drag_horizontal, model.drag_vertical])
+        self._bias = np.array([model.bias_x, model.bias_y, model.bias_z])
+        self._newtons_per_g = self._mass * GRAVITY / model.thrust_gain
+        self._pulse_begins = envelope.longest - _RISE * model.thrust_lag
+
+    def felt(self, state: Array, disturbance: Array) -> float:
+        """Return what the accelerometer reads along the body's z [g]."""
+        return float(self._felt(state, self._from_air(state, disturbance)))
+
     def least_thrusts(
         self, light_for: float, nodes: NDArray[np.floating], states: Array, disturbance: Array
     ) -> Array:
         """Return the least thrust command [N] of each stage of a plan. It may be negative.
 
         Args:
-            light_for: What `observe` returns for the plan's first state.
+            light_for: What the timer gives for the plan's first state.
             nodes: The time from that state to each stage [s], shape (N,).
             states: The state that is expected at each stage, shape (N, 12).
             disturbance: Acceleration that the model does not explain [m/s^2].

@@ -11,9 +11,9 @@ from collections import deque
 import numpy as np
 
 from lmpc_racing_ros.estimation.belief import DISTURBANCE, MEASURED, Belief
+from lmpc_racing_ros.estimation.prediction import MEMORY, Predictor
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.attitude import quaternion_from_euler, rotate
-from lmpc_racing_ros.model.prediction import MEMORY, CommandHistory
 from lmpc_racing_ros.model.signals import (
     ATTITUDE,
     POSITION,
@@ -24,7 +24,6 @@ from lmpc_racing_ros.model.signals import (
     Estimate,
 )
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Model
 
 _UNKNOWN_DISTURBANCE = np.array([0.3, 0.3, 1.5])
 """Its deviation before a fit [m/s^2]: a draught, and a thrust that may be 15 % off."""
@@ -41,11 +40,11 @@ _STEADY_TIME = 1.0
 
 
 class Ekf:
-    """Give it the commands in `history`, then `predict` to each pose and `correct` with it."""
+    """`predict` to each pose, and `correct` with it."""
 
-    def __init__(self, settings: Settings) -> None:
-        """Use the model and the noise levels in `settings`. The motors are off."""
-        self._drone, self.model = settings.drone, settings.model
+    def __init__(self, settings: Settings, predictor: Predictor) -> None:
+        """Use the noise levels in `settings`, and the commands in `predictor`."""
+        self._drone, self._predictor, self.model = settings.drone, predictor, predictor.model
         noise = settings.estimation
         self._pose_variances = np.repeat([noise.position_noise, noise.attitude_noise], 3) ** 2
         variance_rates = np.square(
@@ -57,15 +56,19 @@ class Ekf:
         self.state, self.variances = belief.mean, belief.variances
         """Views of the mean and of the covariance's diagonal at `time`, shape (15,)."""
         self.time = -math.inf
-        self.history = CommandHistory(np.zeros(3))
         self._disturbance_spread = _UNKNOWN_DISTURBANCE
         self._past: deque[tuple[Estimate, Array, Array]] = deque()
         """Each estimate, the belief then, and what its pose added to the velocity."""
 
-    def set_model(self, model: Model) -> None:
-        """Change to a fitted model. What was believed under the old one cannot be returned to."""
-        if model == self.model:
-            return
+    def follow_model(self) -> bool:
+        """Change to the predictor's model, and return whether that is another.
+
+        What was believed under the old one cannot be returned to.
+        """
+        model = self._predictor.model
+        if model is self.model or model == self.model:
+            self.model = model
+            return False
         before = self._modelled_acceleration()
         self.state[THRUST] *= model.thrust_gain / self.model.thrust_gain
         self.model = model
@@ -74,6 +77,7 @@ class Ekf:
         # The drone is the same as a moment ago, so the disturbance is what the new model leaves.
         self.state[DISTURBANCE] += before - self._modelled_acceleration()
         self.shift(np.zeros(6))
+        return True
 
     def distrust_thrust(self) -> None:
         """Expect any disturbance from the next `place` on, as after a change of battery."""
@@ -95,7 +99,7 @@ class Ekf:
     def predict(self, time: float) -> None:
         """Move on to `time` by the model and the commands, unless that is in the past."""
         begin, delay = max(self.time, time - MEMORY), self.model.delay
-        for command, duration in self.history.pieces(begin - delay, time - delay):
+        for command, duration in self._predictor.history.pieces(begin - delay, time - delay):
             self._belief.predict(command, duration)
         self.time = max(time, self.time)
 
@@ -169,8 +173,8 @@ class Ekf:
         """Return what the motors deliver after the last commands [N]. They may be spinning up."""
         model, lag = self.model, max(self.model.thrust_lag, 1e-4)
         since = time - model.delay - _SPIN_UP * lag
-        thrust = float(self.history.at(since)[0])
-        for command, duration in self.history.pieces(since, time - model.delay):
+        thrust = float(self._predictor.history.at(since)[0])
+        for command, duration in self._predictor.history.pieces(since, time - model.delay):
             thrust = command[0] + (thrust - command[0]) * math.exp(-duration / lag)
         return model.thrust_gain * thrust
 

@@ -8,6 +8,7 @@ from lmpc_racing_ros.estimation.crash import hangs
 from lmpc_racing_ros.estimation.ekf import Ekf
 from lmpc_racing_ros.estimation.incidents import Incidents
 from lmpc_racing_ros.estimation.noise import Noise
+from lmpc_racing_ros.estimation.prediction import Predictor
 from lmpc_racing_ros.estimation.stillness import StillTilt
 from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.model.attitude import lean, wrap
@@ -57,20 +58,20 @@ class JumpCheck:
 class AttitudeCheck:
     """Judges each attitude. Without one, the filter goes by the position and the commands."""
 
-    def __init__(self, ekf: Ekf, noise: Noise, incidents: Incidents) -> None:
+    def __init__(self, ekf: Ekf, predictor: Predictor, noise: Noise, incidents: Incidents) -> None:
         """Judge beside this filter, and report to `incidents`."""
         self._ekf, self._noise, self._incidents = ekf, noise, incidents
-        self._still = StillTilt(ekf)
+        self._still = StillTilt(ekf, predictor)
         self.time = -math.inf
         """When the last attitude was believed."""
-        self.doubt: Kind | None = None
+        self.rejection: Kind | None = None
         """Why none has been since."""
         self.overturned = False
         """Whether the last one was disbelieved, and looked like a drone that hangs."""
 
     def assume(self, time: float, whole: bool) -> None:
         """Believe whatever attitude there is at `time`, as on the floor."""
-        self.doubt, self.overturned = None if whole else Kind.ATTITUDE_MISSING, False
+        self.rejection, self.overturned = None if whole else Kind.ATTITUDE_MISSING, False
         self._still.level(time)
         if whole:
             self.time = time
@@ -82,7 +83,7 @@ class AttitudeCheck:
         if whole and max(lean(*measured[3:5]), turn) < _YAW_JUMP:
             self.assume(time, whole)
             return measured
-        self.doubt = self.doubt or (Kind.ATTITUDE_FLIP if whole else Kind.ATTITUDE_MISSING)
+        self.rejection = self.rejection or (Kind.ATTITUDE_FLIP if whole else Kind.ATTITUDE_MISSING)
         return [*measured[:3], 0.0, 0.0, heading]
 
     def passes(self, measured: list[float], innovation: Array, whole: bool, reported: bool) -> bool:
@@ -94,11 +95,11 @@ class AttitudeCheck:
         self.overturned = kind is not None and hangs(measured, self._ekf.state[TILT].tolist())
         if kind is not None:
             self._incidents.rejections[kind] += 1
-            self.doubt = self.doubt or kind
+            self.rejection = self.rejection or kind
             return False
-        if self.doubt is not None and not reported:
-            self._incidents.end(self.time, self._ekf.time, self.doubt)
-        self.time, self.doubt = self._ekf.time, None
+        if self.rejection is not None and not reported:
+            self._incidents.end(self.time, self._ekf.time, self.rejection)
+        self.time, self.rejection = self._ekf.time, None
         return True
 
     def _fault(self, measured: list[float], innovation: Array) -> Kind | None:
@@ -106,7 +107,7 @@ class AttitudeCheck:
         frozen = self._still.frozen(measured[3:5], self._noise)
         roll, pitch, yaw = innovation[3:].tolist()
         tilt_limit, yaw_limit = self._noise.slack * _TILT_JUMP + radius, _YAW_JUMP
-        if self.doubt is not Kind.ATTITUDE_FLIP:
+        if self.rejection is not Kind.ATTITUDE_FLIP:
             tilt_limit += _DEVIATIONS * math.sqrt(variances[TILT].sum())
             yaw_limit += _DEVIATIONS * math.sqrt(variances[YAW])
         if math.hypot(roll, pitch) > tilt_limit or abs(yaw) > yaw_limit:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -43,12 +44,16 @@ class Landmark:
         return float(np.quantile(np.linalg.norm(offsets, axis=1), 0.9))
 
 
-def move_warnings(written: Places, seen: Places, settings: Poses) -> list[str]:
+def move_warnings(
+    written: Places, seen: Places, settings: Poses, numbers: Sequence[int] = ()
+) -> list[str]:
     """Name the objects that stand so far from the track's places that it may be by mistake."""
-    moved = []
-    for number, (old, new) in enumerate(zip(written.gates, seen.gates, strict=True), 1):
+    moved, numbers = [], numbers or range(1, len(written.gates) + 1)
+    for index, (number, old, new) in enumerate(
+        zip(numbers, written.gates, seen.gates, strict=True)
+    ):
         # A frame that is flown twice is named once.
-        if any(other[:3] == old[:3] for other in written.gates[: number - 1]):
+        if any(other[:3] == old[:3] for other in written.gates[:index]):
             continue
         shift = math.dist(old[:3], new[:3])
         between = rotation_from_angles(*old[3:6]).T @ rotation_from_angles(*new[3:6])

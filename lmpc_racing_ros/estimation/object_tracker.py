@@ -13,13 +13,15 @@ from lmpc_racing_ros.model.signals import Array, Pose
 from lmpc_racing_ros.track.gate import angles_from_rotation, rotation_from_angles
 from lmpc_racing_ros.track.places import FARTHEST_MOVE, Places, Row, rounded
 
-_NOISE, _TURN_NOISE = 0.005, 0.02
-"""A smaller change [m, rad] is noise, or too little to matter beside the least margin."""
-_SAME, _SAME_TURN = 0.01, 0.05
-"""Two poses this close [m, rad] agree."""
-_SETTLING, _LEAST_POSES = 0.15, 3
-"""An object has moved once so many poses have agreed for this long [s]. One that is being carried,
-or a drone that the tracker takes for it, never stands as still."""
+_NOISE = 0.005
+"""A smaller move [m] is noise, or too little to matter. Two poses within twice that agree."""
+_TURN_NOISE = 0.02
+"""The same for a turn [rad]."""
+_SETTLING = 0.15
+"""An object has moved once its poses have agreed for this long [s]. One that is being carried, or a
+drone that the tracker takes for it, never stands as still."""
+_LEAST_POSES = 3
+"""That takes so many poses, since two agree by chance."""
 _MOST_TURN = 0.6
 """A gate that seems to have turned by more [rad] has its markers confused."""
 _HALF_TURN = np.diag([-1.0, -1.0, 1.0])
@@ -46,7 +48,7 @@ class ObjectTracker:
         self.incidents: list[Incident] = []
         """One for each object whose poses have begun to be ignored. The caller empties it."""
         self._runs: dict[str, _Sighting] = {}
-        self._doubted: set[str] = set()
+        self._rejected: set[str] = set()
         self._astray: dict[str, float] = {}
 
     def refusals(self) -> list[str]:
@@ -60,13 +62,18 @@ class ObjectTracker:
     def observe_gate(self, number: int, pose: Pose) -> None:
         """Take a pose of a gate. It moves every pass through the same frame."""
         gates, name = self._track.gates, f"gate {number}"
-        gate = gates[number - 1]
+        numbers = self._track.numbers
+        if number not in numbers and number <= len(self._track.listed):
+            return  # A gate that is not flown stays where the track has it.
+        # Beyond the listed gates a number counts passes, as it does in a track with no order.
+        first = numbers.index(number) if number in numbers else number - 1
+        gate = gates[first]
         others = [
             row
             for each, row in zip(gates, self.places.gates, strict=True)
             if each.place != gate.place
         ]
-        row = self.places.gates[number - 1]
+        row = self.places.gates[first]
         if not (is_whole(pose) and self._is_its_own(name, pose, gate.position, row, others)):
             return
         rotation = Rotation.from_quat(pose.quaternion).as_matrix()
@@ -74,7 +81,7 @@ class ObjectTracker:
             rotation, rotation @ _HALF_TURN, key=lambda turned: _angle(turned, gate.rotation)
         )
         if _angle(rotation, gate.rotation) > _MOST_TURN:
-            self._doubt(name, pose.time, "it seems to have turned over")
+            self._reject(name, pose.time, "it seems to have turned over")
             return
         position = self._settled(name, pose, rotation)
         if position is None:
@@ -109,11 +116,11 @@ class ObjectTracker:
         position = pose.position.tolist()
         nearest = min((math.dist(position, other[:3]) for other in others), default=math.inf)
         if not any(position):
-            self._doubt(name, pose.time, "it is reported at the origin, as a hidden body is")
+            self._reject(name, pose.time, "it is reported at the origin, as a hidden body is")
         elif nearest < min(math.dist(position, row[:3]), FARTHEST_MOVE):
-            self._doubt(name, pose.time, "it is reported where another stands")
+            self._reject(name, pose.time, "it is reported where another stands")
         elif (distance := math.dist(position, written)) > FARTHEST_MOVE:
-            self._doubt(name, pose.time, f"it is reported {distance:.2f} m from its place")
+            self._reject(name, pose.time, f"it is reported {distance:.2f} m from its place")
             self._astray[name] = distance
         else:
             self._astray.pop(name, None)
@@ -122,13 +129,13 @@ class ObjectTracker:
 
     def _settled(self, name: str, pose: Pose, rotation: Array) -> Array | None:
         """Return where an object stands, once its poses agree. Its very first is believed."""
-        self._doubted.discard(name)
+        self._rejected.discard(name)
         run = self._runs.get(name)
         first = run is None
         if (
             run is None
-            or math.dist(pose.position, run.position) > _SAME
-            or _angle(rotation, run.rotation) > _SAME_TURN
+            or math.dist(pose.position, run.position) > 2 * _NOISE
+            or _angle(rotation, run.rotation) > 2 * _TURN_NOISE
         ):
             run = self._runs[name] = _Sighting(pose.time, pose.position, rotation)
         run.positions.append(pose.position)
@@ -139,9 +146,9 @@ class ObjectTracker:
         self._runs[name] = _Sighting(pose.time, pose.position, rotation)
         return np.asarray(np.mean(run.positions, axis=0))
 
-    def _doubt(self, name: str, time: float, cause: str) -> None:
-        if name not in self._doubted:
-            self._doubted.add(name)
+    def _reject(self, name: str, time: float, cause: str) -> None:
+        if name not in self._rejected:
+            self._rejected.add(name)
             fault = Fault(Kind.OBJECT_POSE, f"the pose of {name} is ignored: {cause}")
             self.incidents.append(Incident(time, 0.0, fault))
 

@@ -6,6 +6,7 @@ was fused since the fault began is undone, and the filter coasts until poses obe
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,12 +27,11 @@ from lmpc_racing_ros.estimation.motion import (
     swerve_began,
 )
 from lmpc_racing_ros.estimation.noise import Noise
+from lmpc_racing_ros.estimation.prediction import Predictor
 from lmpc_racing_ros.estimation.stillness import StillPosition
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.attitude import euler_from_quaternion, has_attitude, wrap
 from lmpc_racing_ros.model.body import Body
-from lmpc_racing_ros.model.prediction import CommandHistory
 from lmpc_racing_ros.model.signals import (
     ATTITUDE,
     HEIGHT,
@@ -43,8 +43,9 @@ from lmpc_racing_ros.model.signals import (
 )
 from lmpc_racing_ros.records.decision import Decision, Phase
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Model
 
+_LATENCY = 0.15
+"""Poses may be this old on arrival [s]. Dead reckoning stays that far behind for them."""
 _FARTHEST = 1e3
 """No room is this large [m]."""
 _LONGEST_FRAME = 0.019
@@ -68,23 +69,26 @@ _DOWN_TIME = 0.3
 
 
 class PoseScreen:
-    """Give it every pose and every decision that was sent. It starts with the motors off."""
+    """Give it every pose. It starts with the motors off."""
 
     def __init__(self, settings: Settings, early: float = EARLY) -> None:
         """Accept stamps that are up to `early` [s] ahead of their arrival."""
-        self._settings, self._ekf = settings, Ekf(settings)
+        self.predictor = Predictor(settings.drone, settings.model)
+        """Give it every model, and every decision that was sent."""
+        self._settings, self._ekf = settings, Ekf(settings, self.predictor)
+        self._followed: Decision | None = None
         self._clock, self._noise = PoseClock(settings, early), Noise(settings)
-        self._still, self._surprise = StillPosition(settings, self._ekf), Surprise()
+        self._still, self._surprise = StillPosition(self._ekf, self.predictor), Surprise()
         self._wind_up, self._recovery, self._crash = WindUp(), Recovery(), CrashWatch()
         self._weight, self._lift_off = Weight(), LiftOff()
         self._jumps, self._calibration = JumpCheck(self._ekf, self._noise), Calibration()
         self.incidents = Incidents()
-        self.attitude = AttitudeCheck(self._ekf, self._noise, self.incidents)
+        self.attitude = AttitudeCheck(self._ekf, self.predictor, self._noise, self.incidents)
         self.estimate: Estimate | None = None
         """At the last pose that is still believed."""
         self.pose: Pose | None = None
         """The last call's pose, timed and corrected, if all of it was believed."""
-        self.doubt: Kind | None = None
+        self.rejection: Kind | None = None
         """Why poses have not been believed since `estimate`, if any have come."""
         self.crash: Fault | None = None
         """Set once the drone is known to be caught or down, until its motors are off."""
@@ -113,36 +117,31 @@ class PoseScreen:
         """How long the last estimate may be flown by [s]."""
         usual = self._settings.safety.pose_timeout
         since_knock = self.estimate.time - self._surprise.began if self.estimate else math.inf
-        suspect = 0 < since_knock < _SUSPECT_KNOCK and self.doubt in (None, Kind.POSE_GAP)
+        suspect = 0 < since_knock < _SUSPECT_KNOCK and self.rejection in (None, Kind.POSE_GAP)
         return min(usual, _TIMEOUT_AFTER_KNOCK) if suspect else usual
-
-    def set_model(self, model: Model) -> None:
-        """Change to a fitted model."""
-        if model != self._ekf.model:
-            self._ekf.set_model(model)
-            self._wind_up.clear()
 
     def assume_hover(self) -> None:
         """Take the next pose as that of a drone at rest in the air, wherever it is."""
-        hover = dynamics.hover_command(self._settings.drone, self._ekf.model)
-        self._ekf.history = CommandHistory(hover)
+        self._catch_up()
+        self.predictor.assume_hover()
         self._phase, self._placed_in_air, self.crash = Phase.HOVER, True, None
 
-    def follow(self, decision: Decision) -> None:
-        """Take note of a decision that was sent to the drone."""
-        if not math.isfinite(decision.command.time + decision.command.vector().sum()):
-            return
-        self._ekf.history.add(decision.command)
-        self._calibration.follow(decision)
-        self._phase = decision.phase
-        if not decision.phase.airborne:
-            self.crash = None
+    def _catch_up(self) -> None:
+        """Read what has changed in the predictor."""
+        if self._ekf.follow_model():
+            self._wind_up.clear()
+        if self.predictor.decision is not self._followed:
+            for sent in self.predictor.since(self._followed):
+                self._calibration.follow(sent)
+                self._followed, self._phase = sent, sent.phase
+                self.crash = self.crash if self._phase.airborne else None
 
     def observe(self, now: float, pose: Pose) -> Estimate | None:
         """Judge a pose that arrived at `now`. Its `time` is the source's stamp, or NaN.
 
         Returns the new `estimate` if there is one. After an undo it is older than the last.
         """
+        self._catch_up()
         before, self.pose = self.estimate, None
         time = self._clock.time(now, pose.time, self._phase.airborne and not self._placed_in_air)
         if self._clock.step and self._phase.airborne:
@@ -156,12 +155,16 @@ class PoseScreen:
             self._judge(Pose(time, pose.position, pose.quaternion))
         return self.estimate if self.estimate is not before else None
 
-    def coast(self, time: float) -> Estimate:
-        """Return the belief at `time` by dead reckoning. Older poses are late from then on."""
+    def belief(self, now: float) -> Estimate:
+        """Return the estimate, or by dead reckoning a later one if that is no longer fresh."""
+        if self.estimate and now - self.estimate.time <= min(self.timeout, _LATENCY):
+            return self.estimate
+        self._catch_up()
         if self._resting is None:
-            self._ekf.predict(time)
+            self._ekf.predict(now - _LATENCY)
             self._prepare_to_coast()
-        return self._ekf.estimate()
+        estimate = self._ekf.estimate()
+        return replace(estimate, time=now) if now - estimate.time > 2 * _LATENCY else estimate
 
     def _prepare_to_coast(self) -> None:
         """Rid the belief of what the last poses may have spoilt, once for each long loss."""
@@ -227,7 +230,7 @@ class PoseScreen:
             self.floor = measured[HEIGHT]
             self._resting = (time, self.floor)
             self._ekf.distrust_thrust()
-        self.estimate, self.doubt = self._ekf.place(time, np.array(measured)), None
+        self.estimate, self.rejection = self._ekf.place(time, np.array(measured)), None
         self.attitude.assume(time, whole)
 
     def _leaves_floor(self, time: float, measured: list[float], whole: bool) -> bool:
@@ -252,17 +255,19 @@ class PoseScreen:
         return False
 
     def _fly(self, time: float, measured: list[float], whole: bool) -> None:
-        ekf, noise, last, doubted = self._ekf, self._noise, self.estimate, self.doubt
+        ekf, noise, last, doubted = self._ekf, self._noise, self.estimate, self.rejection
         assert last is not None
         ekf.predict(time)
         if time - last.time >= self.timeout:
             self._prepare_to_coast()
         innovation, velocity = np.array(measured) - ekf.state[MEASURED], ekf.state[VELOCITY].copy()
         innovation[5] = wrap(innovation[5])
-        with_attitude = self.attitude.passes(measured, innovation, whole, self.doubt is not None)
+        with_attitude = self.attitude.passes(
+            measured, innovation, whole, self.rejection is not None
+        )
         self._crash.observe(time, measured, math.hypot(*velocity.tolist()))
         moved = self._still.observe(measured[:3], noise.position_radius)
-        if not (moved or self._still.frozen or self.doubt):
+        if not (moved or self._still.frozen or self.rejection):
             tilt = np.array(measured[3:5]) if with_attitude else None
             self._still.check(last, noise, tilt)
         if self._still.frozen:
@@ -270,10 +275,10 @@ class PoseScreen:
         elif self._is_ours(last, innovation, velocity, moved):
             self._fuse(measured, with_attitude, innovation, velocity)
         else:
-            self._reject(self.doubt or Kind.POSE_JUMP)
-        if self.doubt and not doubted and self._was_no_knock(measured[:3]):
+            self._reject(self.rejection or Kind.POSE_JUMP)
+        if self.rejection and not doubted and self._was_no_knock(measured[:3]):
             self.estimate = self._undo_knock(self._surprise.began)
-        if self.doubt and self.estimate and not self.crash:
+        if self.rejection and self.estimate and not self.crash:
             self.crash = self._crash.crash(self.estimate, ekf.state, self.floor)
 
     def _was_no_knock(self, position: list[float]) -> bool:
@@ -295,13 +300,13 @@ class PoseScreen:
             if blind_time > WINDOW / 2:
                 # What dead reckoning has got wrong is no knock.
                 self._surprise.settle(ekf.time + WINDOW / 2)
-            return self._jumps.passes(last, innovation, self.doubt)
+            return self._jumps.passes(last, innovation, self.rejection)
         radius = self._noise.path_radius(math.hypot(*velocity))
         errors = moved and self._recovery.observe(
             ekf.time, innovation[:3].copy(), velocity, blind_time, radius
         )
         if not errors:
-            self.doubt = self.doubt or Kind.POSE_GAP
+            self.rejection = self.rejection or Kind.POSE_GAP
             return False
         ekf.take_up(*errors)
         ekf.unsettle(_RECOVERED_SPEED, ekf.time)
@@ -319,7 +324,7 @@ class PoseScreen:
             np.array(measured), with_attitude, noise.position_variances(velocity)
         )
         correction = estimate.state[VELOCITY] - velocity
-        most = _MOST_RECOVERY + _DRIFT * (ekf.time - last.time) if self.doubt else _MOST_KNOCK
+        most = _MOST_RECOVERY + _DRIFT * (ekf.time - last.time) if self.rejection else _MOST_KNOCK
         if math.hypot(*correction.tolist()) > noise.slack * most:
             ekf.undo(last.time)
             self._reject(Kind.POSE_JUMP)
@@ -348,14 +353,14 @@ class PoseScreen:
 
     def _believe(self, estimate: Estimate) -> None:
         if self.estimate is not None:
-            self.incidents.end(self.estimate.time, estimate.time, self.doubt or Kind.POSE_GAP)
-        self.estimate, self.doubt = estimate, None
+            self.incidents.end(self.estimate.time, estimate.time, self.rejection or Kind.POSE_GAP)
+        self.estimate, self.rejection = estimate, None
         self._recovery.clear()
 
     def _undo(self, kind: Kind, since: float, measured: list[float]) -> None:
-        if self.doubt is None and self._touches_down(measured):
+        if self.rejection is None and self._touches_down(measured):
             return
-        if self.doubt is None or kind is Kind.POSE_IMPLAUSIBLE:
+        if self.rejection is None or kind is Kind.POSE_IMPLAUSIBLE:
             self.estimate = self._ekf.undo(since)
         self._reject(kind)
 
@@ -364,13 +369,13 @@ class PoseScreen:
         if self._phase is Phase.HOP or abs(measured[HEIGHT] - self.floor) > ON_FLOOR:
             return False
         self._resting = (self._ekf.time, measured[HEIGHT])
-        standing = self.attitude.on_floor(self._ekf.time, measured, self.attitude.doubt is None)
+        standing = self.attitude.on_floor(self._ekf.time, measured, self.attitude.rejection is None)
         self._believe(self._ekf.place(self._ekf.time, np.array(standing)))
         return True
 
     def _reject(self, kind: Kind) -> None:
         self.incidents.rejections[kind] += 1
-        self.doubt = self.doubt or kind
+        self.rejection = self.rejection or kind
 
     def _change_body(self, body: Body) -> None:
         """Correct by another body from now on, and move the belief by as much as the poses move."""

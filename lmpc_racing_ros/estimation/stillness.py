@@ -8,9 +8,8 @@ from dataclasses import replace
 
 from lmpc_racing_ros.estimation.ekf import Ekf
 from lmpc_racing_ros.estimation.noise import Noise
-from lmpc_racing_ros.model.prediction import Predictor
+from lmpc_racing_ros.estimation.prediction import Predictor
 from lmpc_racing_ros.model.signals import POSITION, TILT, VELOCITY, Array, Estimate
-from lmpc_racing_ros.settings import Settings
 
 _SPEED_ERROR, _ACCELERATION_ERROR = 0.04, 0.3
 """What a prediction may get wrong near a hover [m/s, m/s^2], about four deviations."""
@@ -26,9 +25,9 @@ Less proves nothing, since a real attitude loop dwells at the top of a swing."""
 class StillPosition:
     """Compares a position that stays put with predictions that are not shown it."""
 
-    def __init__(self, settings: Settings, ekf: Ekf) -> None:
+    def __init__(self, ekf: Ekf, predictor: Predictor) -> None:
         """Predict with the filter's model and commands."""
-        self._ekf, self._predictor = ekf, Predictor(settings.drone, settings.model)
+        self._ekf, self._predictor = ekf, predictor
         self.since = -math.inf
         """When the position came to where it is."""
         self.frozen = False
@@ -50,10 +49,6 @@ class StillPosition:
         `last` is the newest estimate. A believed `tilt` keeps trims out of the predictions.
         """
         ekf, predictor = self._ekf, self._predictor
-        if predictor.model is not ekf.model:
-            predictor.set_model(ekf.model)
-            self._predictions.clear()
-        predictor.history = ekf.history
         if not self._predictions or last.time > self._predictions[-1][0].time + _STAGGER:
             self._predictions.append((last, last))
         carried = []
@@ -74,9 +69,10 @@ class StillPosition:
 class StillTilt:
     """Compares a tilt that stays put with the change in the commands, which no trim affects."""
 
-    def __init__(self, ekf: Ekf) -> None:
+    def __init__(self, ekf: Ekf, predictor: Predictor) -> None:
         """Follow the filter's commands with its model's attitude poles."""
         self._ekf, self._time, self._since = ekf, -math.inf, -math.inf
+        self._predictor = predictor
         self._expected = self._expected_at_anchor = (0.0, 0.0)
         self._anchor = [math.inf] * 2
         self._frozen = False
@@ -88,7 +84,9 @@ class StillTilt:
     def frozen(self, tilt: list[float], noise: Noise) -> bool:
         """Take (roll, pitch) at the filter's time, and return whether it has ceased to follow."""
         ekf, model = self._ekf, self._ekf.model
-        _, roll, pitch = ekf.history.at(ekf.time - model.delay - model.rate_lag).tolist()
+        _, roll, pitch = self._predictor.history.at(
+            ekf.time - model.delay - model.rate_lag
+        ).tolist()
         elapsed, self._time = ekf.time - self._time, ekf.time
         self._expected = (
             roll + (self._expected[0] - roll) * math.exp(model.roll_alpha * elapsed),

@@ -6,47 +6,52 @@ from collections import deque
 
 import numpy as np
 
-from lmpc_racing_ros.control.controller import Situation
+from lmpc_racing_ros.control.controller import Output, Situation
 from lmpc_racing_ros.control.tracking import reference
+from lmpc_racing_ros.control.tracking.tracker import Tracker
+from lmpc_racing_ros.course import Course
+from lmpc_racing_ros.estimation.prediction import Predictor
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.manoeuvres import Follow, OpenLoopLanding
+from lmpc_racing_ros.flight.landing import Landing, OpenLoopLanding
+from lmpc_racing_ros.flight.manoeuvres import Event, Follow, Manoeuvre
 from lmpc_racing_ros.model import dynamics
-from lmpc_racing_ros.model.prediction import CommandHistory
 from lmpc_racing_ros.model.signals import HEIGHT, Array, Estimate
-from lmpc_racing_ros.records.decision import ROCKING_TIME
+from lmpc_racing_ros.records.decision import ROCKING_TIME, Phase
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Model
 
 HOP_HEIGHT = 0.2
 """Above most of the ground effect, and low enough to be put down from [m]."""
+LIFTED = 0.012
+"""From this height [m] the drone flies by feedback, if it got there as a flying drone does."""
 
 _CLIMB_SPEED = 0.5
-"""[m/s]"""
-_SPIN_UP_TIME, _SPIN_UP_THRUSTS = 0.4, (0.5, 0.8)
-"""The motors spin up for this long [s], between these shares of the hover thrust."""
-_PULSE_THRUST, _PULSE_TIME = 1.35, 0.3
-"""This share of the hover thrust for this long [s] stirs a drone that is 15 % heavier than
-thought. One that is 15 % lighter stays under 0.6 m, even if the poses never show it."""
-_PULSE_STRETCH = 2.5
-"""A drone that took long to stir is heavy, so its pulse may last this many times as long."""
+"""Gentle enough to stop within the hop's height [m/s]."""
+_SPIN_UP = ((-0.4, 0.0), (0.5, 0.8))
+"""The motors spin up through these times before the pulse [s] and shares of the hover thrust."""
+_PULSE_THRUST = 1.35
+"""This share of the hover thrust stirs a drone that is 15 % heavier than thought."""
+_PULSE_TIME = 0.3
+"""Over this time [s], one that is 15 % lighter stays under 0.6 m even if no pose shows it."""
 _ECHO_TIME = 0.12
-"""How long after the pulse its effect may still show in the poses [s]."""
-_LEAST_RISE, _RISE_SAMPLES, _RISE_DEVIATIONS = 0.0015, 3, 5.0
-"""The drone has stirred once the mean of so many heights is up by this [m], beyond noise."""
-_LIFTED = 0.012
-"""From this height [m] the drone flies by feedback."""
-_PROBE_TIME, _PROBE_TILT = 1.0, 0.1
-"""For this long after lift-off [s], the tilt swings by this much [rad]. That also bends the path
-from the start, by which the screen knows that the poses are alive."""
+"""How long after a thrust its effect may still show in the poses [s]."""
+_LEAST_RISE = 0.0015
+"""The drone has stirred once it is up by this [m], and by five deviations of the noise."""
+_RISE_SAMPLES = 3
+"""That goes by the mean of so many heights, so that no single one decides."""
+_PROBE_TIME = 1.0
+"""For this long after lift-off [s], the tilt swings with no feedback."""
+_PROBE_TILT = 0.11
+"""By this much [rad], as in the rocking after it. That moves the drone by a few centimetres."""
 _PROBE_FREQUENCIES = 2 * np.pi * np.array([1.0, 2.0])
 """Of roll and pitch [rad/s]. Whole swings of different rates cancel in each other's sums."""
-_ROLL_LAG, _PITCH_LAG_RATIO = math.radians(65), 1.7
-"""Roll's phase lag is midway between a quick drone's and a slow, late one's [rad]. At twice the
-rate, pitch lags by about this many times as much as roll was found to."""
+_ROLL_LAG = math.radians(65)
+"""Roll's phase lag is midway between a quick drone's and a slow, late one's [rad]."""
+_PITCH_LAG_RATIO = 1.7
+"""At twice the rate, pitch lags by about this many times as much as roll was found to."""
 _LEAST_RESPONSES = (0.22, 0.09)
 """Half of what the slowest drone gives, and more than leaks in from the other axis."""
-_ROCKING_FREQUENCIES, _ROCKING_TILT = 2 * np.pi * np.array([2.0, 2.667]), 0.12
-"""After the probe [rad/s, rad]. Quick swings move an off-centre origin, and not the drone."""
+_ROCKING_FREQUENCIES = 2 * np.pi * np.array([2.0, 2.667])
+"""After the probe [rad/s]. Quick swings move an off-centre origin, and not the drone."""
 _ANSWER_TIME = 0.15
 """The hop goes on this long after the rocking [s], so that the watchdog can object to the body."""
 
@@ -57,96 +62,96 @@ class TakeOff(Follow):
     Tilt is not fed back until that check has passed, because a wrong sign would throw the drone.
     """
 
-    def __init__(
-        self, position: Array, settings: Settings, model: Model, sent: CommandHistory
-    ) -> None:
-        """Prepare to lift off from `position`. The caller keeps `sent` up to date."""
+    phase = Phase.HOP
+
+    def __init__(self, position: Array, settings: Settings, predictor: Predictor) -> None:
+        """Prepare to lift off from `position`."""
         self.top: Array = position + np.array([0.0, 0.0, HOP_HEIGHT])
-        super().__init__(reference.straight(position, self.top, _CLIMB_SPEED), settings, model)
-        self._floor, self._model, self._sent = position[HEIGHT], model, sent
-        self._hover = dynamics.hover_command(settings.drone, model)
+        super().__init__(reference.straight(position, self.top, _CLIMB_SPEED), settings)
+        self._floor, self._predictor = position[HEIGHT], predictor
         self._spun_up: float | None = None
-        self._pulse_time = -_SPIN_UP_TIME
+        self._pulse_time = -math.inf
         self._heights_at_rest: list[float] = []
         self._heights: deque[float] = deque(maxlen=_RISE_SAMPLES)
         self._stirred_at: float | None = None
-        self._seen = -math.inf
+        self._seen = self._low_at = -math.inf
+        self._lifted = self._probed = False
         self._response, self._samples = np.zeros(2, dtype=complex), 0
-        self._probed = False
         self._put_down: OpenLoopLanding | None = None
-        self.fault: Fault | None = None
-        """Set when the take-off has failed."""
 
-    @property
-    def done(self) -> bool:
-        """Whether the take-off is over, either way."""
-        return self.fault is not None or self.elapsed > ROCKING_TIME + _ANSWER_TIME
+    def step(self, now: Situation) -> Output:
+        """Give the pulse until the poses show a lift-off, then climb, probe and rock."""
+        if now.estimate is not None and now.estimate.time > self._seen:
+            self._observe(now.estimate)
+        hover = dynamics.hover_command(self._settings.drone, now.model)
+        if not self._lifted:
+            return self._pulse(now, hover)
+        command = self._track(now)
+        if self._elapsed > _PROBE_TIME and not self._probed:
+            self._probed = True
+            if fault := self._tilt_fault():
+                self._end(Event.FAILED, fault)
+            # The tracker's own tilts were never sent, so it starts again from the drone's.
+            self._tracker = Tracker(self._settings)
+            command = self._track(now)
+        if not self._probed:
+            command[1:] = hover[1:] + _PROBE_TILT * np.cos(_PROBE_FREQUENCIES * self._elapsed)
+        elif self._elapsed < ROCKING_TIME:
+            rocked = self._elapsed - _PROBE_TIME
+            command[1:] += _PROBE_TILT * np.sin(_ROCKING_FREQUENCIES * rocked)
+        elif self._elapsed > ROCKING_TIME + _ANSWER_TIME:
+            self._end(Event.DONE)
+        return Output(command)
 
-    @property
-    def lifted(self) -> bool:
-        """Whether the poses have shown the drone in the air."""
-        return self._began is not None
+    def way_down(self, now: Situation, course: Course) -> Manoeuvre:
+        """Return what ends this take-off early. The tilt is not known to obey, so it is level."""
+        if self._lifted:
+            return Landing(now, self._floor, course, self._settings, level=True)
+        return self._open_loop(now)
 
-    def observe(self, estimate: Estimate) -> None:
+    def _open_loop(self, now: Situation) -> OpenLoopLanding:
+        sent = self._predictor.history
+        self._put_down = self._put_down or OpenLoopLanding(now, self._settings, sent)
+        return self._put_down
+
+    def _observe(self, estimate: Estimate) -> None:
         """Take the newest pose. A predicted one would only echo the commands."""
-        if estimate.time <= self._seen:
-            return
         self._seen = estimate.time
-        if self._began is None:
-            self._watch_height(float(estimate.measured[HEIGHT]))
-        elif 0 < (probing := self.elapsed) < _PROBE_TIME:
+        if not self._lifted:
+            self._watch_height(estimate.time, float(estimate.measured[HEIGHT]))
+        elif 0 < (probing := self._elapsed) < _PROBE_TIME:
             self._response += estimate.measured[3:5] * np.exp(1j * _PROBE_FREQUENCIES * probing)
             self._samples += 1
 
-    def command(self, now: Situation) -> Array:
-        """Return (thrust, roll, pitch)."""
-        if self._began is None and max(self._heights, default=-math.inf) < self._floor + _LIFTED:
-            return self._pulse(now)
-        self._put_down = None
-        command = super().command(now)
-        probing = self.elapsed
-        if probing > _PROBE_TIME and not self._probed:
-            self._probed, self.fault = True, self._tilt_fault()
-            # The tracker's own tilts were never sent, so it starts again from the drone's.
-            self.set_model(self._model)
-            command = super().command(now)
-        if not self._probed or self.fault:
-            swing = _PROBE_TILT * np.cos(_PROBE_FREQUENCIES * probing)
-            command[1:] = self._hover[1:] + swing
-        elif self.elapsed < ROCKING_TIME:
-            command[1:] += _ROCKING_TILT * np.sin(_ROCKING_FREQUENCIES * (probing - _PROBE_TIME))
-        return command
-
-    def put_down(self, now: Situation) -> OpenLoopLanding:
-        """Return what ends a pulse that has shown no lift-off."""
-        self._put_down = self._put_down or OpenLoopLanding(
-            now, self._settings, self._model, self._sent
-        )
-        return self._put_down
-
-    def _watch_height(self, height: float) -> None:
+    def _watch_height(self, time: float, height: float) -> None:
         self._heights.append(height)
         rest = self._heights_at_rest
         if self._pulse_time < 0 or len(rest) < _RISE_SAMPLES:
             rest.append(height)
         elif self._stirred_at is None:
-            noise = _RISE_DEVIATIONS * float(np.std(rest)) / math.sqrt(_RISE_SAMPLES)
+            noise = 5 * float(np.std(rest)) / math.sqrt(_RISE_SAMPLES)
             if statistics.fmean(self._heights) > statistics.fmean(rest) + max(_LEAST_RISE, noise):
                 self._stirred_at = self._pulse_time
+        if height < self._floor + LIFTED / 3:
+            self._low_at = time
+        # The pulse accelerates any drone that it lifts, so a height that only creeps up is false.
+        self._lifted = height > self._floor + LIFTED and time - self._low_at < _ECHO_TIME
 
-    def _pulse(self, now: Situation) -> Array:
+    def _pulse(self, now: Situation, hover: Array) -> Output:
+        times, shares = _SPIN_UP
         if self._spun_up is None:
-            self._spun_up = now.time + _SPIN_UP_TIME
+            self._spun_up = now.time - times[0]
         time = self._pulse_time = now.time - self._spun_up
-        end = max(_PULSE_TIME, _PULSE_STRETCH * (self._stirred_at or 0.0))
+        # A drone that took long to stir is heavy, so its pulse may go on until that shows.
+        end = max(_PULSE_TIME, (self._stirred_at or 0.0) + _ECHO_TIME)
         if time < end:
             self._put_down = None
-            ramp = np.interp(time, [-_SPIN_UP_TIME, 0.0], _SPIN_UP_THRUSTS)
-            return self._hover * [ramp if time < 0 else _PULSE_THRUST, 1, 1]
+            share = np.interp(time, times, shares) if time < 0 else _PULSE_THRUST
+            return Output(hover * [share, 1, 1])
         if time > end + _ECHO_TIME:
             message = "the drone did not lift off, or the poses are not its own"
-            self.fault = Fault(Kind.NO_LIFT, f"{message}. {Kind.NO_LIFT.value}")
-        return self.put_down(now).command(now)
+            self._end(Event.FAILED, Fault(Kind.NO_LIFT, f"{message}. {Kind.NO_LIFT.value}"))
+        return self._open_loop(now).step(now)
 
     def _tilt_fault(self) -> Fault | None:
         lags = np.array([_ROLL_LAG, _PITCH_LAG_RATIO * np.angle(self._response[0])])

@@ -50,9 +50,9 @@ class Background:
             self._pool.shutdown(wait=False)
         self._pool = None
 
-    def add(self, flown: Lap, now: float) -> None:
-        """Take a lap that has just ended."""
-        self._waiting.append((flown, not self._waiting))
+    def add(self, flown: Lap, now: float, in_time: bool) -> None:
+        """Take a lap that has just ended. `in_time` says whether it got its own setup."""
+        self._waiting.append((flown, in_time))
         self._due = max(self._due, now) + (self._latency or 0.0)
 
     def learned(self, now: float, wait: bool = False) -> Lap | None:

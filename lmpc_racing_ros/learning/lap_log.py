@@ -24,8 +24,10 @@ _LEAD_IN = 0.5
 """A flying lap keeps the estimates of this long [s] before its first command, where the line is."""
 _SURPRISE = 0.02
 """An object that moves further during a lap [m] has used up the least margin."""
-_ESTIMATE_ENDS, _COMMAND_WIDTH = (1, 1 + STATE_SIZE, 4 + STATE_SIZE), 6
-"""A row is a time, a state, a disturbance and a pose, or a time, a command and a solver's time."""
+_ESTIMATE_ENDS = (1, 1 + STATE_SIZE, 4 + STATE_SIZE)
+"""An estimate's row is a time, a state, a disturbance and a pose."""
+_COMMAND_WIDTH = 6
+"""A decision's row is a time, a command and the solver's time."""
 _BATTERY_PERIOD = 0.09
 """Voltages are kept at least this far apart [s], which shows a sag and keeps lap.json small."""
 
@@ -61,6 +63,11 @@ class LapLog:
     def recording(self) -> bool:
         """Whether a lap has begun that has not been handed over."""
         return self._first is not None or bool(self._done)
+
+    @property
+    def places(self) -> Places:
+        """Where the gates and poles stand now."""
+        return self._places[-1][1]
 
     def add_estimate(self, estimate: Estimate) -> None:
         """Take the next estimate. One that is not newer undoes those since its time."""
@@ -137,13 +144,12 @@ class LapLog:
             self._cut()
         return self._done.popleft() if self._done else None
 
-    def close(self, fault: Fault) -> Lap | None:
-        """Return what there is of the last lap. If it had not ended, it fails with `fault`."""
+    def close(self, fault: Fault) -> None:
+        """Finish what there is of the last lap. If it had not ended, it fails with `fault`."""
         if self._first is not None:
             if self._end == math.inf:
                 self._fault = self._fault or fault
             self._cut()
-        return self.finished()
 
     def _cut(self) -> None:
         first = self._first

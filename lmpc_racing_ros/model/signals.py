@@ -16,6 +16,11 @@ Array = NDArray[np.float64]
 GRAVITY = 9.81
 """The acceleration of free fall [m/s^2]."""
 
+INSTANT = 1e-9
+"""Two times that differ by less [s] are the same."""
+CLOCK_ROUNDING = 1e-6
+"""A clock of large or whole numbers may be this far [s] from the time that it stands for."""
+
 STATE_NAMES = (
     "x", "y", "z", "vx", "vy", "vz", "roll", "pitch", "yaw", "roll_rate", "pitch_rate", "thrust",
 )  # fmt: skip

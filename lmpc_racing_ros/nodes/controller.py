@@ -5,20 +5,19 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ClassVar
 
 from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.estimation.prediction import Predictor
 from lmpc_racing_ros.faults import INTERRUPTED, STOP_REQUESTED, Fault, fault_text
 from lmpc_racing_ros.flight.pilot import Pilot
 from lmpc_racing_ros.messages import decoding
-from lmpc_racing_ros.model.signals import Estimate
+from lmpc_racing_ros.model.signals import CLOCK_ROUNDING, Estimate
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.following import Follower
 from lmpc_racing_ros.nodes.runtime.node import OK, WARN, Health, RacingNode, run_node
 from lmpc_racing_ros.nodes.runtime.spare_log import SpareLog
-from lmpc_racing_ros.records.decision import Decision
+from lmpc_racing_ros.records.decision import Decision, Source
 from lmpc_racing_ros.records.setup import LapSetup
 from lmpc_racing_ros.settings.schema import Definition
 
-_ROUNDING = 1e-6
-"""A clock in whole nanoseconds may fall this far short [s] of the time that it stands for."""
 _RETRY = 0.005
 """A pilot that had nothing to say is asked again after one pose's time [s]."""
 
@@ -38,8 +37,12 @@ class ControllerNode(RacingNode):
         self._incidents = self.inbox(topics.INCIDENT)
         self._follower = Follower(self)
         self._spare = SpareLog(self.options["out"], self.course, self.settings)
+        self._predictor = Predictor(self.settings.drone, self.settings.model)
+        for warning in self.settings.learning.warnings():
+            self.get_logger().warning(warning)
         # The first compilation takes a while, and `start` must be answered meanwhile.
-        self._loading = ThreadPoolExecutor(1).submit(Pilot, self.course, self.settings)
+        parts = (self.course, self.settings, self._predictor)
+        self._loading = ThreadPoolExecutor(1).submit(Pilot, *parts)
         self._pilot: Pilot | None = None
         self._setup: LapSetup | None = None
         self._estimate: Estimate | None = None
@@ -57,7 +60,9 @@ class ControllerNode(RacingNode):
         sent = [decoding.decision_from(message) for message in self._commands]
         self._estimate = estimates[-1] if estimates else self._estimate
         for decision in sent:
-            self._pilot.yield_to_watchdog(decision)
+            # The others are this node's own proposals, which cannot wait for their echo.
+            if decision.source is Source.WATCHDOG:
+                self._predictor.add(decision)
             self._echoed_at = decision.command.time
         incidents = [decoding.incident_from(message) for message in self._incidents]
         for incident in incidents:
@@ -74,7 +79,7 @@ class ControllerNode(RacingNode):
 
     def due(self) -> float:
         """Return the time of the next control step."""
-        return self._due - _ROUNDING
+        return self._due - CLOCK_ROUNDING
 
     def close(self) -> None:
         """Store a lap that the recorder has not, even if it was cut short."""
@@ -85,7 +90,9 @@ class ControllerNode(RacingNode):
         """Say what a start is waiting for, or how the flight stands."""
         if self._pilot is not None and self._pilot.phase.airborne:
             fault = fault_text(self._pilot.fault)
-            return Health(WARN if fault else OK, fault or "flying", {"lap": self._pilot.lap})
+            return Health(
+                WARN if fault else OK, fault or "flying", {"lap": self._pilot.schedule.lap}
+            )
         if obstacle := self._obstacle():
             return Health(WARN, obstacle)
         return Health(OK, "waiting for a call of the start service")
@@ -104,6 +111,7 @@ class ControllerNode(RacingNode):
         decision = pilot.step(now, self._estimate)
         self._due = now + _RETRY if decision is None else decision.next_time
         if decision is not None:
+            self._predictor.add(decision)
             self._propose(decision)
 
     def _propose(self, decision: Decision) -> None:
@@ -124,17 +132,19 @@ class ControllerNode(RacingNode):
         if self._echoed_at < oldest:
             return "waiting for the watchdog"
         # The recorder itself waits for those two.
-        if self._setup is None or self._setup.lap < self._pilot.lap:
+        if self._setup is None or self._setup.lap < self._pilot.schedule.lap:
             return "waiting for the recorder's safe set"
         finished = self._setup.finished
-        return f"{finished}: launch again with resume:=true to fly more laps" if finished else ""
+        return (
+            f"{finished}: end the nodes, and resume the race to fly more laps" if finished else ""
+        )
 
     def _start(self) -> str:
         if (obstacle := self._obstacle()) or self._pilot is None or self._estimate is None:
             raise RacingError(obstacle)
         self._follow_objects()
         self._pilot.start(self._estimate)
-        return f"taking off for lap {self._pilot.lap}"
+        return f"taking off for lap {self._pilot.schedule.lap}"
 
     def _stop(self) -> str:
         if self._pilot is None or not self._pilot.phase.airborne:

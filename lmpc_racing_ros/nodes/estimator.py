@@ -27,9 +27,9 @@ class EstimatorNode(RacingNode):
         if not poses:
             return
         for message in self._models:
-            screen.set_model(decoding.model_from(message))
+            screen.predictor.model = decoding.model_from(message)
         for message in self._commands:
-            screen.follow(decoding.decision_from(message))
+            screen.predictor.add(decoding.decision_from(message))
         for message in poses:
             pose = decoding.pose_from(message)
             if (estimate := screen.observe(self.now(), pose)) is not None:
@@ -52,8 +52,8 @@ class EstimatorNode(RacingNode):
         rejected = {f"rejected: {CAUSES[kind]}": count for kind, count in counts}
         if screen.estimate is not None and screen.estimate.time > oldest:
             return Health(OK, "estimating", rejected)
-        if screen.doubt:
-            return Health(WARN, f"rejecting poses: {CAUSES[screen.doubt]}", rejected)
+        if screen.rejection:
+            return Health(WARN, f"rejecting poses: {CAUSES[screen.rejection]}", rejected)
         return Health(WARN, "waiting for poses", rejected)
 
 

@@ -56,7 +56,7 @@ class LinkNode(RacingNode):
         self._cutter.tick(now)
         self._pass_on(now)
         for message in self._models:
-            self._backup.watchdog.set_model(decoding.model_from(message))
+            self._screen.predictor.model = decoding.model_from(message)
         for message in self._poses:
             arrival = self.now()
             self._screen.observe(arrival, decoding.pose_from(message))

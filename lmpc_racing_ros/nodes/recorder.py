@@ -11,8 +11,10 @@ from rclpy.duration import Duration
 from std_msgs.msg import Int32
 
 from lmpc_racing_ros.errors import RacingError
+from lmpc_racing_ros.faults import NODES_ENDED
 from lmpc_racing_ros.files.writing import write_atomically
 from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.learning.recorder import Recorder
 from lmpc_racing_ros.messages import decoding, readings
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.following import Follower
@@ -20,8 +22,8 @@ from lmpc_racing_ros.nodes.runtime.node import ERROR, OK, Health, RacingNode, ru
 from lmpc_racing_ros.nodes.runtime.parameter_log import ParameterLog
 from lmpc_racing_ros.nodes.runtime.streams import Streams
 from lmpc_racing_ros.nodes.runtime.timing import Timing
-from lmpc_racing_ros.records.decision import Decision, Phase
-from lmpc_racing_ros.records.lap import Lap, Start
+from lmpc_racing_ros.records.decision import Decision
+from lmpc_racing_ros.records.lap import Lap
 from lmpc_racing_ros.settings.schema import Definition
 from lmpc_racing_ros.storage.folder import FolderInUseError, RaceFolder
 from lmpc_racing_ros.track import track_text
@@ -51,6 +53,7 @@ class RecorderNode(RacingNode):
         )
         self._follower, self._streams = Follower(self), Streams(self.course.current.places)
         self._log, self._timing = self._streams.log, Timing()
+        self._recorder = Recorder(self._race, self._log, self._warn)
         self._states, self._commands = self.inbox(topics.STATE), self.inbox(topics.COMMAND)
         self._laps, self._models = self.publisher(topics.LAP), self.publisher(topics.MODEL)
         self._incidents, self._bodies = self.inbox(topics.INCIDENT), self.inbox(topics.BODY)
@@ -64,8 +67,6 @@ class RecorderNode(RacingNode):
         self._repeat_at = 0.0
         self._has_state = self._model_delivered = False
         self._decision: Decision | None = None
-        self._in_time = -1
-        """The latest lap whose setup reached the controller while it was being flown."""
         self._models.publish(encoding.values_message(self._race.setup.model))
 
     def tick(self) -> None:
@@ -87,29 +88,22 @@ class RecorderNode(RacingNode):
         for message in self._healths:
             if (total := readings.rejections_from(message)) is not None:
                 self._log.add_rejections(total)
-        # A lap is stored with the setup that it was flown with, so that must not change under it.
-        between_laps = not self._log.recording
-        while (flown := self._log.finished()) is not None:
-            self._record(flown)
-            between_laps = True
-        if between_laps and self._race.move(self._follower.places):
-            self._call, self._repeat_at = None, 0.0
-        if self._race.check_take_off(self._log.hops.finished(self._log.body)):
-            self.get_logger().warning(self._race.setup.backed_off)
+        setup = self._race.setup
+        for lap in self._recorder.work(self.now()):
+            self._announce(lap)
+        if self._race.setup is not setup:
             self._call, self._repeat_at = None, 0.0
         self._model_delivered = self._model_delivered or self._is_model_delivered()
         if self._model_delivered:
             self._send_setup()
         for warning in self._parameter_log.update():
             self.get_logger().warning(warning)
-        self._log.faults.save(self._race)
 
     def close(self) -> None:
         """Store what is left. Exits with status 1 if a lap could not be stored."""
-        for flown in self._streams.close():
-            self._record(flown)
-        self._race.save()
-        self._log.faults.save(self._race)
+        self._streams.flush()
+        for lap in self._recorder.finish(self.now(), NODES_ENDED):
+            self._announce(lap)
         if self._race.storage_error:
             raise RacingError(self._race.storage_error)
 
@@ -119,6 +113,9 @@ class RecorderNode(RacingNode):
             return Health(ERROR, self._race.storage_error)
         place = f"recording to {self._folder.path}" if self._folder else "storing nothing"
         return Health(OK, place, {"next lap": self._race.setup.lap})
+
+    def _warn(self, text: str) -> None:
+        self.get_logger().warning(text)
 
     def _claim(self, path: Path) -> RaceFolder:
         deadline = time.monotonic() + _CLAIM_PATIENCE
@@ -144,16 +141,11 @@ class RecorderNode(RacingNode):
             return RaceFolder.create(path, track, self.settings, folder.origin)
         return RaceFolder.resume(path, track, self.settings)
 
-    def _record(self, flown: Lap) -> None:
-        if flown.is_surplus(self._race.setup):
-            return
-        in_time = flown.start is not Start.FLYING or flown.number == self._in_time
-        lap = self._race.complete(flown, in_time)
+    def _announce(self, lap: Lap) -> None:
         self._laps.publish(encoding.lap_message(lap, self.now()))
         verdict = lap.verdict
         result = f"{verdict.time:.3f} s" if verdict.clean else f"failed: {verdict.failure}"
         self.get_logger().info(f"lap {lap.number} ({lap.controller}): {result}")
-        self._call, self._repeat_at = None, 0.0
         if self._folder and not self.simulated_time:
             text = json.dumps(self._timing.summary(), indent=1) + "\n"
             # A full disk is reported with the laps.
@@ -179,8 +171,7 @@ class RecorderNode(RacingNode):
         setup = self._race.setup
         if self._call is not None and self._call.done() and self._call.result().accepted:
             self._prepared.publish(Int32(data=setup.lap))
-            if (now := self._decision) and now.lap == setup.lap and now.phase is Phase.LAP:
-                self._in_time = setup.lap
+            self._recorder.note_delivery(self._decision)
             self._call, self._repeat_at = None, math.inf
         elif time.monotonic() >= self._repeat_at and self._client.service_is_ready():
             if self._call is not None:

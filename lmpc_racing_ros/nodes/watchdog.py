@@ -7,7 +7,7 @@ from std_msgs.msg import String
 
 from lmpc_racing_ros import msg
 from lmpc_racing_ros.estimation.screen import PoseScreen
-from lmpc_racing_ros.faults import INTERRUPTED, Kind, fault_text
+from lmpc_racing_ros.faults import INTERRUPTED, fault_text
 from lmpc_racing_ros.messages import decoding
 from lmpc_racing_ros.nodes.runtime import encoding, topics
 from lmpc_racing_ros.nodes.runtime.following import Follower
@@ -52,7 +52,7 @@ class WatchdogNode(RacingNode):
             self._pass_on(message)
         self._follower.follow()
         for message in self._models:
-            self._watchdog.set_model(decoding.model_from(message))
+            self._screen.predictor.model = decoding.model_from(message)
         self._observe()
         self._due = now + _CHECK_PERIOD
         if (decision := self._watchdog.step(now)) is not None:
@@ -80,11 +80,10 @@ class WatchdogNode(RacingNode):
             self._screen.observe(self.now(), decoding.pose_from(message))
 
     def _report_incidents(self) -> None:
-        for incident in self._screen.incidents.take():
-            # The others are about the poses, which the estimator's own screen reports.
-            if incident.fault.kind is Kind.TUMBLE_CHECK:
-                self._incidents.publish(encoding.incident_message(incident))
-                self.get_logger().warning(str(incident.fault))
+        # Those about the poses are reported by the estimator's own screen.
+        for incident in self._watchdog.incidents.take():
+            self._incidents.publish(encoding.incident_message(incident))
+            self.get_logger().warning(str(incident.fault))
 
     def _pass_on(self, message: msg.Command) -> None:
         # The controller starts only once its commands come back, and so waits for our poses too.

@@ -6,18 +6,15 @@ from lmpc_racing_ros.course import SharedCourse
 from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.records.decision import Decision, Phase, Source
-from lmpc_racing_ros.safety.watchdog import Watchdog
+from lmpc_racing_ros.safety.watchdog import SLOW_TIMEOUT, Watchdog
 from lmpc_racing_ros.settings import Settings
-
-_SLOW_PATIENCE = 0.45
-"""Longer than the first watchdog waits for a slow drone's controller [s]."""
 
 
 class BackupWatchdog:
     """Follows the flight, and says nothing while the first watchdog's commands keep coming."""
 
     def __init__(self, course: SharedCourse, settings: Settings, screen: PoseScreen) -> None:
-        """Start on the floor. `screen` needs every pose, and `watchdog` every model."""
+        """Start on the floor. `screen` needs every pose and every model."""
         self.watchdog = Watchdog(course, settings, screen)
         self._patience, self._deadline = settings.safety.command_timeout, math.inf
 
@@ -39,7 +36,7 @@ class BackupWatchdog:
         """Take a decision of the first watchdog, with its plan."""
         self.watchdog.receive(decision, now)
         prompt = decision.plan is not None or decision.source is Source.WATCHDOG
-        self._deadline = decision.next_time + (self._patience if prompt else _SLOW_PATIENCE)
+        self._deadline = decision.next_time + self._patience + (0.0 if prompt else SLOW_TIMEOUT)
 
     def step(self, now: float) -> Decision | None:
         """Return its own decision, if it is flying and one is due."""

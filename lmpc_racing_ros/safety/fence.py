@@ -7,11 +7,10 @@ import numpy as np
 from lmpc_racing_ros.control.tracking.reference import stopping_time
 from lmpc_racing_ros.course import Course
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array
+from lmpc_racing_ros.model.attitude import quaternion_from_euler, rotate
+from lmpc_racing_ros.model.signals import ATTITUDE, GRAVITY, HEIGHT, POSITION, VELOCITY, YAW, Array
 from lmpc_racing_ros.settings import Settings
-
-_DRAG = 0.6
-"""The most that drag helps a small drone to stop [1/s]."""
+from lmpc_racing_ros.settings.drone import Drone, Model
 
 
 def fence(course: Course, margin: float) -> list[list[float]]:
@@ -25,22 +24,52 @@ def fence(course: Course, margin: float) -> list[list[float]]:
     return [axis.tolist() for axis in box.T]
 
 
-def breach(course: Course, settings: Settings, state: Array, on_plan: bool) -> Fault | None:
+def breach(
+    course: Course, settings: Settings, model: Model, state: Array, on_plan: bool
+) -> Fault | None:
     """Return a fault if the drone is outside the fence, or would stop outside it.
 
-    A drone on a plan may turn as hard as it can, so its braking distance is that at full thrust.
-    Any other has that of the straight stop that the watchdog would fly.
+    A drone on a plan may brake as hard as it can. Any other needs the way of the straight stop
+    that the watchdog would fly.
     """
     position, velocity = state[POSITION].tolist(), state[VELOCITY].tolist()
     box = course.table(fence, settings.safety.geofence_margin)
-    straight, most = (
-        stopping_time(math.hypot(*velocity)),
-        settings.drone.thrust_max / settings.drone.mass,
-    )
-    for here, speed, (low, high) in zip(position, velocity, box, strict=True):
-        duration = abs(speed) / (most + _DRAG * abs(speed)) if on_plan else straight
-        if not (low <= here <= high and low <= here + speed * duration / 2 <= high):
+    straight = [speed * stopping_time(math.hypot(*velocity)) / 2 for speed in velocity]
+    ways = hardest_stop(settings.drone, model, state) if on_plan else straight
+    for here, way, (low, high) in zip(position, ways, box, strict=True):
+        if not (low <= here <= high and low <= here + way <= high):
             verb = "was about to cross" if low <= here <= high else "crossed"
             place = "({:.2f}, {:.2f}, {:.2f}) m".format(*position)
             return Fault(Kind.GEOFENCE, f"the drone {verb} the geofence at {place}")
     return None
+
+
+def hardest_stop(drone: Drone, model: Model, state: Array) -> list[float]:
+    """Return how far the drone goes along each axis [m], if it brakes along that axis alone.
+
+        way = v^2 / 2 (a + D v) + v lag (1 - a_now / a)
+
+    Here a is what full thrust gives at the tilt limit, or upwards what the least thrust leaves of
+    gravity. The drone reaches it from a_now only after the delay and the lag of its actuators.
+    """
+    lift, (sine, cosine) = model.thrust_gain / drone.mass, _sine_and_cosine(drone.tilt_max)
+    along, across = sorted(map(abs, _sine_and_cosine(state[YAW])), reverse=True)
+    # Roll and pitch each have the limit, so along a diagonal both can help.
+    level = lift * drone.thrust_max * sine * max(along, along * cosine + across)
+    tilt_lag = model.delay - 1 / min(model.roll_alpha, model.pitch_alpha)
+    up = rotate(quaternion_from_euler(*state[ATTITUDE].tolist()), (0.0, 0.0, 1.0))
+    ways = []
+    for axis, speed in enumerate(state[VELOCITY].tolist()):
+        if axis == HEIGHT:
+            most = GRAVITY - lift * drone.thrust_min * cosine**2
+            lag, drag = model.delay, model.drag_vertical
+        else:
+            braking = -math.copysign(1.0, speed) * lift * drone.thrust_max * up[axis]
+            most, drag = max(level, braking), model.drag_horizontal
+            lag = tilt_lag * (1 - braking / most)
+        ways.append(speed * (abs(speed) / (2 * (most + drag * abs(speed))) + lag))
+    return ways
+
+
+def _sine_and_cosine(angle: float) -> tuple[float, float]:
+    return math.sin(angle), math.cos(angle)

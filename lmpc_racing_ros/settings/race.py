@@ -48,6 +48,10 @@ class Race(Section):
         """The most speed [m/s], which is infinite without a cap."""
         return self.speed_max or math.inf
 
+    def capped(self, speed: float) -> float:
+        """Return the speed of a reference [m/s], with room for the PID law to overshoot it."""
+        return min(speed, 0.85 * self.speed_cap)
+
     def _check_controller(self, field: str, built_in: tuple[str, ...]) -> None:
         name = getattr(self, field)
         if name.strip().lower() in built_in:

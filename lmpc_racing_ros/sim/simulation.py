@@ -8,9 +8,10 @@ import numpy as np
 
 from lmpc_racing_ros.course import Course, build_course
 from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.flight.rollout import Rollout
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.dynamics import hover_state
-from lmpc_racing_ros.model.signals import Array, Pose
+from lmpc_racing_ros.model.signals import INSTANT, Array, Pose
 from lmpc_racing_ros.racer import Racer
 from lmpc_racing_ros.records.decision import Phase
 from lmpc_racing_ros.records.lap import Lap
@@ -21,10 +22,45 @@ from lmpc_racing_ros.sim.plants import Plant, make_plant, true_state
 from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track.track import Track
 
-_TOGETHER = 1e-9
-"""Two events that are closer [s] happen at once."""
+_LEARNING_TIME = 1.0
+"""On a circuit, each setup comes this long after the line [s], about as on a real computer."""
 _STANDING_TIME = 1.1
 """The checks see the drone stand for this long [s] before a start."""
+
+
+class SimulatedRacer(Racer):
+    """A racer around parts that are made already, for a drone that can be put in the air."""
+
+    def __init__(
+        self,
+        course: Course,
+        settings: Settings,
+        iterations: Iterations,
+        latency: float | None = _LEARNING_TIME,
+    ) -> None:
+        """With a `latency` of None, flying laps are learned from in another process."""
+        self._wire(course, settings)
+        self._attach(iterations, latency)
+
+    def start_in_air(self, pose: Pose) -> None:
+        """Begin the next lap at once, with a drone that hovers in `pose`."""
+        self._learn()
+        self.screen.assume_hover()
+        self.watchdog.assume(Phase.HOVER)
+        self.observe(pose.time, pose.position, pose.quaternion, pose.time)
+        if self.screen.estimate is not None:
+            lap = Rollout(self.pilot.schedule, self.course, self.settings)
+            self.pilot.begin(lap, self.screen.estimate)
+            self.due = pose.time
+
+    def end_lap(self) -> None:
+        """Judge what there is of a lap, and learn from it."""
+        fault = Fault(Kind.CUT_SHORT, "the lap was cut short")
+        self._learned(self._recorder.finish(self.now, fault))
+
+    def note_battery(self, now: float, voltage: float) -> None:
+        """Take the battery's voltage [V], which is only stored."""
+        self._log.add_battery(now, voltage)
 
 
 class Simulation:
@@ -38,7 +74,8 @@ class Simulation:
     ) -> None:
         """Wire the parts together. `seed` decides the noise of the poses."""
         self.course, self.settings, self.plant = course, settings, plant
-        self.racer, self._mocap = Racer.of(course, settings, race), Mocap(settings, seed)
+        self.racer = SimulatedRacer(course, settings, race)
+        self._mocap = Mocap(settings, seed, plant)
         self.time = self._next_pose = 0.0
         self.truth = hover_state(settings.drone, course.start)[:9]
         """The plant's position, velocity and attitude. Only the motion capture reads it."""
@@ -69,7 +106,7 @@ class Simulation:
                 self._move()
                 self.decide()
                 yield from self._new_laps()
-            racer.end_lap(Fault(Kind.CUT_SHORT, "the lap was cut short"))
+            racer.end_lap()
             yield from self._new_laps()
         racer.close()
 
@@ -88,12 +125,12 @@ class Simulation:
 
     def _move(self) -> None:
         """Advance to the next pose or command."""
-        due = self.racer.due if self.racer.due > self.time + _TOGETHER else math.inf
+        due = self.racer.due if self.racer.due > self.time + INSTANT else math.inf
         until = min(self._next_pose, due)
         self.truth = true_state(self.plant, self.command.copy(), until - self.time)
         self.time = until
         self.path.append((until, self.phase, self.truth))
-        if until >= self._next_pose - _TOGETHER:
+        if until >= self._next_pose - INSTANT:
             self._next_pose += self._mocap.period
             self.observe(self._mocap.observe(until, self.truth))
             if isinstance(self.plant, SimulatedDrone):

@@ -59,7 +59,7 @@ def test_a_stop_anywhere_in_a_flying_lap_touches_nothing(share):
         course, CONTINUOUS, simulation.make_plant("realistic", CONTINUOUS), race
     )
     flight.take_off()
-    while flight.racer.pilot.lap < 5:
+    while flight.racer.pilot.schedule.lap < 5:
         flight.tick()
     until = flight.time + share * flight.racer.laps[-1].verdict.time
     flight.path.clear()

@@ -9,7 +9,7 @@ from core_support import SETTINGS
 from tumble_support import DIVE, CheckedDrone, dive_course
 
 from lmpc_racing_ros.control.mpcc.controller import Mpcc
-from lmpc_racing_ros.control.tumble import ENFORCED, PLANNED, TumbleCheck
+from lmpc_racing_ros.control.tumble import ENFORCED, PLANNED, TumbleCheck, TumbleTimer
 from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model import dynamics
@@ -80,7 +80,7 @@ def test_a_users_controller_keeps_its_lap_and_is_told_what_was_sent():
     (lap,) = race.laps()
     assert (lap.verdict.failure, raised(lap), lap.spoilt) == ("", True, None)
     assert race.plant.longest_light < ENFORCED.longest
-    told = race.racer.pilot.demonstrator._inner.told
+    told = race.racer.pilot.schedule.controllers["test_tumble:Heedless"]._inner.told
     assert told[1:] == lap.flight.commands[: len(told) - 1, 0].tolist()
 
 
@@ -118,11 +118,11 @@ def test_the_least_thrust_gives_the_least_felt_acceleration_in_the_model(seed):
 
 def test_a_pulse_that_the_firmware_could_miss_does_not_reset_the_timer():
     def light_for(pulse):
-        check = TumbleCheck(ENFORCED, SETTINGS.drone, Model())
+        check, timer = TumbleCheck(ENFORCED, SETTINGS.drone, Model()), TumbleTimer(ENFORCED)
         for time in np.arange(0, 0.705, 0.01):
             state = dynamics.hover_state(SETTINGS.drone, np.zeros(3))
             state[THRUST] *= 1.0 if 0.495 < time < 0.495 + pulse else 0.3
-            answer = check.observe(time, state, np.zeros(3))
+            answer = timer.observe(time, check.felt(state, np.zeros(3)))
         return answer
 
     assert light_for(0.03) == pytest.approx(0.7)

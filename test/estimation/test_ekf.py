@@ -26,7 +26,7 @@ def follow(physics=NOMINAL, spoil=lambda index, pose: [pose]):
         for pose in spoil(index, mocap.observe(time, state)):
             if (estimate := screen.observe(time, pose)) is not None:
                 estimates[index] = estimate
-        screen.follow(sent(time, command))
+        screen.predictor.add(sent(time, command))
     return screen, estimates, states
 
 
@@ -86,7 +86,7 @@ def test_velocity_on_a_real_flight_agrees_with_the_logs_smoothed_one():
         log.times, log.poses, log.commands, velocities, strict=True
     ):
         estimate = screen.observe(time, pose_of(time, [*pose[:3], 0, 0, 0, *pose[3:]]))
-        screen.follow(sent(time, command))
+        screen.predictor.add(sent(time, command))
         if pose[2] > 0.15:
             errors.append(np.linalg.norm(estimate.state[3:6] - velocity))
     print(f"velocity error: {np.sqrt(np.mean(np.square(errors))):.3f} m/s")

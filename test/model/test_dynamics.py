@@ -7,9 +7,9 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from lmpc_racing_ros.estimation.fit_data import FitData
+from lmpc_racing_ros.estimation.prediction import CommandHistory, Predictor
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.attitude import euler_from_quaternion, quaternion_from_euler
-from lmpc_racing_ros.model.prediction import CommandHistory, Predictor
 from lmpc_racing_ros.model.signals import Command, Estimate
 from lmpc_racing_ros.settings.drone import Drone, Model
 
@@ -129,6 +129,7 @@ def test_history_covers_any_interval_with_the_commands_held_in_it(sent, begin, l
 
 def test_prediction_applies_the_commands_that_are_still_on_their_way():
     predictor = Predictor(DRONE, LAGGING)
+    predictor.assume_hover()
     predictor.history.add(Command(0.98, 0.4, 0.3, 0.0, 0.0))
     state = dynamics.hover_state(DRONE, np.ones(3))
     waiting = step(state, dynamics.hover_command(DRONE, LAGGING), LAGGING, 0.02)

@@ -12,7 +12,7 @@ LAYERS = (
     {"__init__", "__main__", "cli"},
     {"nodes"},
     {"studies"},
-    {"report"},
+    {"report", "export"},
     {"logs", "sim", "options"},
     {"racer", "crazyflie"},
     {"learning", "safety"},

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from core_support import SETTINGS, course, pose_of, racing_setup, sent, shared_course
+from core_support import SETTINGS, course, learned_race, pose_of, racing_setup, sent, shared_course
 
 from lmpc_racing_ros.control.controller import Output
 from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.dynamics import hover_command
 from lmpc_racing_ros.model.signals import Solve
 from lmpc_racing_ros.records.decision import Phase, Source
@@ -28,11 +27,9 @@ class Flight(WholeFlight):
 
     def __init__(self, duration=math.inf, drone=SimulatedDrone, physics=None, yaw=0.0, **changes):
         settings = SETTINGS.updated({f"safety.{name}": value for name, value in changes.items()})
-        race = Iterations(course(), settings, None, 0)
-        race.setup = racing_setup()
         plant = drone(settings.drone, physics or Physics())
         self.duration, self.began, self.thrusts = duration, math.inf, []
-        super().__init__(course(), settings, plant, race, yaw=yaw)
+        super().__init__(course(), settings, plant, learned_race(), yaw=yaw)
         self.pilot, self.watchdog = self.racer.pilot, self.racer.watchdog
 
     @property
@@ -86,7 +83,7 @@ def with_silent_controller(duration):
 
 def with_failing_solver(duration):
     flight = Flight(duration)
-    solver = flight.pilot.learner.solver
+    solver = flight.pilot.schedule.learner.solver
     solve = solver.solve
     solver.solve = lambda: Solve("qp_failed", 0.0) if flight.faulty else solve()
     return flight
@@ -179,8 +176,8 @@ def test_a_stop_lands_and_the_drone_flies_again():
 
     flight = Stopped(0.1)
     assert [lap.verdict.failure for lap in flight.fly()] == ["stopped on request"]
-    flight.racer.iterations.setup = replace(racing_setup(), lap=flight.pilot.lap)
-    flight.pilot.prepare(flight.racer.iterations.setup)
+    flight.racer.iterations._last_number += 1
+    flight.racer.iterations.recall([])
     assert [lap.verdict.clean for lap in flight.fly()] == [True]
 
 
@@ -196,7 +193,7 @@ def test_a_restarted_controller_cannot_cut_the_motors():
 def test_the_geofence_stops_a_controller_that_flies_away_before_it_is_outside():
     flight = Flight(geofence_margin=1.0)
     hover = hover_command(SETTINGS.drone, racing_setup().model)
-    flight.pilot.learner.step = lambda _: Output(hover * [1.02, 1, 1] - [0, 0, 0.2])
+    flight.pilot.schedule.learner.step = lambda _: Output(hover * [1.02, 1, 1] - [0, 0, 0.2])
     (lap,) = flight.fly()
     assert [fault.kind for fault in lap.verdict.faults] == [Kind.GEOFENCE]
     assert "was about to cross" in lap.verdict.failure
@@ -206,7 +203,7 @@ def test_the_geofence_stops_a_controller_that_flies_away_before_it_is_outside():
 
 def test_a_silent_recorder_ends_in_a_landing():
     flight = Flight(lesson_timeout=1.0)
-    flight.pilot.lap += 1
+    flight.pilot.schedule.lap += 1
     assert flight.fly() == []
     assert "the recorder did not answer" in flight.racer.fault
 

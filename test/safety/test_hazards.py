@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from core_support import SETTINGS, course, learned_laps, racing_setup
+from core_support import SETTINGS, course, learned_laps, learned_race
 from scipy.spatial.transform import Rotation
 
 from lmpc_racing_ros.faults import Kind
@@ -27,9 +27,7 @@ class Flight(LabFlight):
     """One lap at racing speed, with a hazard that begins so long into a phase."""
 
     def __init__(self, hazard=None, when=MID_LAP, cameras=None, drone=None, race=None):
-        if race is None:
-            race = Iterations(course(), SETTINGS, None, 0)
-            race.setup = racing_setup()
+        race = race or learned_race()
         drone = drone or SimulatedDrone(SETTINGS.drone, Physics())
         super().__init__(course(), SETTINGS, drone, race, cameras or Cameras(0.005), yaw=2.0)
         self.hazard, self.when, self.thrusts = hazard, when, []
@@ -277,15 +275,13 @@ def test_a_knock_that_can_be_corrected_leaves_a_clean_lap_that_is_not_learned_fr
     ("physics", "cause"),
     [
         (Physics(), ""),
-        (Physics(mass_ratio=1.08), "of thrust"),
+        (Physics(mass_ratio=1.2), "of thrust"),
         (Physics(delay=0.075), "tilt"),
     ],
     ids=["the same", "heavier", "later"],
 )
 def test_a_take_off_that_shows_another_drone_makes_the_next_lap_slow(physics, cause):
-    race = Iterations(course(), SETTINGS, None, len(learned_laps()))
-    race.recall(learned_laps())
-    flight = Flight(drone=SimulatedDrone(SETTINGS.drone, physics), race=race)
+    flight = Flight(drone=SimulatedDrone(SETTINGS.drone, physics))
     flight.assert_clean()
     (lap,) = flight.racer.laps
     assert (

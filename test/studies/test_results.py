@@ -46,7 +46,7 @@ def test_a_contact_that_only_the_truth_shows_fails_its_own_lap():
     class Dipping(Simulation):
         def decide(self):
             # Early in lap 1, and so before lap 0 is handed in.
-            if self.racer.pilot.lap == 1 and len(dips) < 10:
+            if self.racer.pilot.schedule.lap == 1 and len(dips) < 10:
                 dips.append(self.time)
                 if len(dips) == 10:
                     self.path[-1][2][2] = 0.0

@@ -84,6 +84,9 @@ class Mpcc:
         self.solver.limit_steps(np.minimum(self._settings.slew * holds, 2 * upper[1])[:, None])
         self._last: tuple[float, Array, Array] | None = None
 
+    def update(self, setup: LapSetup) -> None:
+        """Fly the lap to its end as it began."""
+
     def step(self, now: Situation) -> Output:
         """Choose the command that starts to act at `now.time`."""
         solver, seconds, time = self.solver, 0.0, now.time

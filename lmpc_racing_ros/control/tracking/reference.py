@@ -15,9 +15,10 @@ _TURN_ACCELERATION = 1.2
 """Across the path [m/s^2]. It is gentle enough for such a drone, with an unknown model."""
 _SMOOTHING = 0.07
 """Positions are blurred over this time [s], since the tracker needs a jerk that is finite."""
-_QUICKEST_STOP, _STOP_DECELERATION = 0.6, 2.5
-"""A stop takes at least this long [s], since the drone must tilt and level out again, and slows by
-at most this on average [m/s^2], which takes little tilt."""
+_QUICKEST_STOP = 0.6
+"""A stop takes at least this long [s], since the drone must tilt and level out again."""
+_STOP_DECELERATION = 2.5
+"""It slows by at most this on average [m/s^2], which takes little tilt."""
 _LEAD_IN = 4
 """A stop has so many samples before its start, so that its derivatives are right from there on."""
 

@@ -1,10 +1,10 @@
 """A PID law on position, turned into thrust and tilt by inverting the model. It needs no solver."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from lmpc_racing_ros.control.controller import Situation
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import (
     GRAVITY,
@@ -18,7 +18,8 @@ from lmpc_racing_ros.model.signals import (
     YAW,
     Array,
 )
-from lmpc_racing_ros.settings.drone import Drone, Model
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
 
 _MOST_INTEGRAL = 0.5
 """Bounds the integral term [m/s^2], so that it cannot wind up while the drone is held."""
@@ -34,33 +35,29 @@ _QUICKEST_THRUST = 0.06
 """A thrust that lags by more [s] is driven harder to make up for it, by at most its error again."""
 
 
-@dataclass(frozen=True)
-class Gains:
-    """Acceleration asked per error in position, in its integral and in velocity."""
-
-    proportional: float
-    integral: float
-    derivative: float
-
-
 class Tracker:
-    """Follows a `Reference`, one sample at a time."""
+    """Follows a `Reference`, one sample at a time. Call it at `pid.rate`."""
 
-    def __init__(self, drone: Drone, model: Model, gains: Gains, period: float) -> None:
-        """Prepare to be called every `period` seconds."""
-        self._drone, self._model, self._gains, self._period = drone, model, gains, period
-        self._integral = np.zeros(3)
+    def __init__(self, settings: Settings) -> None:
+        self._drone, self._gains, self._period = settings.drone, settings.pid, 1 / settings.pid.rate
+        self._limits = dynamics.command_limits(settings.drone)
+        self._model: Model | None = None
+
+    def _start_with(self, model: Model) -> None:
+        """What was integrated under another model is no longer wanted."""
+        self._model, self._integral = model, np.zeros(3)
         self._drag = np.array([model.drag_horizontal, model.drag_horizontal, model.drag_vertical])
         self._load = np.array([-model.bias_x, -model.bias_y, GRAVITY - model.bias_z])
         self._poles = -np.array([model.roll_alpha, model.pitch_alpha])
         self._tilt_gains = np.array([model.roll_beta, model.pitch_beta])
         self._trims = np.array([model.roll_trim, model.pitch_trim])
         self._last: Array | None = None
-        self._limits = dynamics.command_limits(drone)
 
-    def command(self, state: Array, disturbance: Array, wanted: Array) -> Array:
+    def command(self, now: Situation, wanted: Array) -> Array:
         """Return (thrust, roll, pitch) within limits, for one sample of a reference."""
-        gains, model = self._gains, self._model
+        gains, model, state, disturbance = self._gains, now.model, now.state, now.disturbance
+        if model is not self._model:
+            self._start_with(model)
         error = wanted[0] - state[POSITION]
         self._integral += gains.integral * self._period * error
         self._integral.clip(-_MOST_INTEGRAL, _MOST_INTEGRAL, out=self._integral)

@@ -49,9 +49,9 @@ def _flown_laps(recording: Recording) -> Iterator[Lap]:
     estimates = ("pose", "model") if screen else ("state",)
     for entry in read_flight(recording, "incident", "body", "battery", "diagnostics", *estimates):
         if screen and entry.topic == "command":
-            screen.follow(entry.value.decision)
+            screen.predictor.add(entry.value.decision)
         if screen and entry.topic == "model":
-            screen.set_model(entry.value)
+            screen.predictor.model = entry.value
         elif screen and entry.topic == "pose":
             if (estimate := screen.observe(entry.time, entry.value)) is not None:
                 log.add_estimate(estimate)
@@ -59,8 +59,8 @@ def _flown_laps(recording: Recording) -> Iterator[Lap]:
             _note(log, entry)
         if (flown := log.finished()) is not None:
             yield flown
-    while (flown := log.close(ENDS_EARLY)) is not None:
-        yield flown
+    log.close(ENDS_EARLY)
+    yield from iter(log.finished, None)
     recording.faults[:] = log.faults.unsaved
 
 
@@ -97,4 +97,5 @@ def _judged(recording: Recording, flown: Lap) -> Lap:
         verdict = replace(verdict, time=None)
     role, event = role_of(flown.controller), recording.events.get(flown.number)
     lap = replace(lap, verdict=verdict, model=recording.settings.model, role=role)
+    lap = replace(lap, hold=recording.settings.race.hold)
     return replace(lap, **event.details) if event else lap

@@ -13,14 +13,19 @@ from dataclasses import replace
 import numpy as np
 
 from lmpc_racing_ros.control.controller import Output
-from lmpc_racing_ros.course import build_course
+from lmpc_racing_ros.course import SharedCourse, build_course
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.estimation.screen import PoseScreen
+from lmpc_racing_ros.flight.manoeuvres import Event
+from lmpc_racing_ros.flight.pilot import Pilot
+from lmpc_racing_ros.flight.rollout import Rollout
 from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.learning.lap_log import LapLog
+from lmpc_racing_ros.learning.recorder import Recorder
 from lmpc_racing_ros.logs.replay.laps import ENDS_EARLY, read_flight
 from lmpc_racing_ros.logs.replay.recording import Recording, Step
-from lmpc_racing_ros.model.signals import Estimate
-from lmpc_racing_ros.racer import Racer
-from lmpc_racing_ros.records.decision import Phase
+from lmpc_racing_ros.model.signals import CLOCK_ROUNDING, Estimate, Pose
+from lmpc_racing_ros.records.decision import Phase, Source
 from lmpc_racing_ros.records.lap import Lap
 from lmpc_racing_ros.settings import Settings
 
@@ -28,8 +33,6 @@ _ESTIMATES = 200
 """So many are kept, since a command was computed from one that is not the bag's newest."""
 _MOST_FAILURES = Settings().definitions()["safety.failed_laps"].maximum or sys.maxsize
 """The most laps that may fail in a row."""
-_ROUNDING = 1e-6
-"""A stamp in whole nanoseconds may differ this much [s] from the time that it stands for."""
 
 
 def rerun_laps(
@@ -49,7 +52,7 @@ def rerun_laps(
 
 
 class _Rerun:
-    """Lets a `Racer` follow the recorded flight, and collects what it would have sent."""
+    """Wires the race's parts to the recorded flight, and collects what they would have sent."""
 
     def __init__(self, recording: Recording, settings: Settings, earlier: Iterable[Lap]) -> None:
         course = build_course(recording.track, settings.drone.radius, settings.race.continuous)
@@ -57,47 +60,84 @@ class _Rerun:
         endless = {"race.demonstration": "", "safety.failed_laps": _MOST_FAILURES}
         race = Iterations(course, settings.updated(endless), None, sys.maxsize)
         race.recall(earlier)
-        self._recording, self._racer = recording, Racer.of(course, settings, race)
+        self._recording, self._settings, self._course = recording, settings, SharedCourse(course)
+        self._screen, self._log = PoseScreen(settings), LapLog()
+        self._log.add_places(-math.inf, course.places)
+        self._pilot = Pilot(self._course, settings, self._screen.predictor)
+        self._pilot.prepare(race.setup)
+        self._recorder = Recorder(race, self._log, lambda _: None)
         self._estimates: deque[Estimate] = deque(maxlen=_ESTIMATES)
         self._answers: dict[int, list[Output | None]] = {}
-        self._now, self._places, self._racing = -math.inf, course.places, False
+        self._laps: deque[Lap] = deque()
+        self._now = -math.inf
+        self._rollout: Rollout | None = None
 
     def laps(self) -> Iterator[Lap]:
-        racer, announced = self._racer, self._recording.has("model")
+        announced = self._recording.has("model")
         for entry in read_flight(self._recording, "pose", "model"):
             if entry.topic == "pose":
-                pose, self._now = entry.value, max(self._now, entry.time)
-                racer.observe(self._now, pose.position, pose.quaternion, pose.time)
-                if racer.screen.estimate is not None:
-                    self._estimates.append(racer.screen.estimate)
+                self._observe(entry.time, entry.value)
             elif entry.topic == "places":
-                self._places = entry.value.places
+                self._course.current = self._course.current.moved(entry.value.places)
+                self._log.add_places(self._now, entry.value.places)
             elif entry.topic == "command":
-                self._answer(entry.value)
+                self._follow(entry.value)
             # The new model takes over when the recorded one did.
             if entry.topic == "model" or not announced:
-                racer.learn()
+                self._learn()
             yield from self._new_laps()
-        racer.end_lap(ENDS_EARLY)
+        self._laps += self._recorder.finish(self._now, ENDS_EARLY)
         yield from self._new_laps()
 
-    def _answer(self, step: Step) -> None:
+    def _observe(self, arrival: float, pose: Pose) -> None:
+        self._now = max(self._now, arrival)
+        if (estimate := self._screen.observe(self._now, pose)) is not None:
+            self._log.add_estimate(estimate)
+            self._estimates.append(estimate)
+        self._log.body = self._screen.body
+        for incident in self._screen.incidents.take():
+            self._log.add_incident(incident)
+
+    def _learn(self) -> None:
+        self._laps += self._recorder.work(self._now)
+        if (setup := self._recorder.iterations.setup) is not self._pilot.schedule.setup:
+            self._pilot.prepare(setup)
+            self._recorder.note_delivery(self._screen.predictor.decision)
+
+    def _follow(self, step: Step) -> None:
+        sent, schedule = step.decision, self._pilot.schedule
+        if sent.phase is Phase.LAP and self._rollout is None:
+            self._learn()
+            self._rollout = Rollout(schedule, self._course, self._settings)
+        elif not sent.phase.racing:
+            self._rollout = None
+            schedule.end_lap()
+        if self._rollout is not None:
+            self._answers.setdefault(sent.lap, []).append(self._answer(step, self._rollout))
+        self._screen.predictor.add(sent)
+        self._log.add_decision(sent)
+
+    def _answer(self, step: Step, rollout: Rollout) -> Output | None:
+        """Return what the lap's controller would have sent, if it had a say in this step."""
         sent = step.decision
-        if sent.phase is Phase.LAP and sent.lap not in self._answers:
-            # A flying lap does not wait for its setup.
-            if not self._racing:
-                self._racer.learn()
-            self._answers[sent.lap] = []
-        self._racing = sent.phase.racing
-        latest = (step.pose_time or sent.command.time) + _ROUNDING
+        if sent.source not in (Source.PILOT, Source.PLAN):
+            return None
+        latest = (step.pose_time or sent.command.time) + CLOCK_ROUNDING
         estimate = next((item for item in reversed(self._estimates) if item.time <= latest), None)
-        answer = self._racer.shadow(sent, estimate, self._places)
-        if sent.phase.racing and sent.lap in self._answers:
-            self._answers[sent.lap].append(answer)
+        if estimate is None:
+            return Output(None)
+        # The recorded drone flew on, whatever this controller made of the last step.
+        rollout.event = None
+        answer = rollout.step(self._pilot.situation(sent.command.time, estimate, rollout))
+        if rollout.event is Event.DONE:
+            return None
+        if answer.command is None or rollout.source is not Source.PILOT:
+            return Output(None, answer.solve)
+        return Output(self._pilot.limited(answer.command), answer.solve)
 
     def _new_laps(self) -> Iterator[Lap]:
-        while self._racer.laps:
-            lap = self._racer.laps.pop(0)
+        while self._laps:
+            lap = self._laps.popleft()
             yield _answered(lap, self._answers.pop(lap.number))
 
 

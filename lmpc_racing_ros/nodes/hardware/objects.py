@@ -89,7 +89,9 @@ class Objects:
 
     def _warn(self) -> None:
         written, settings = self._course.written.places, self._node.settings.poses
-        warnings = move_warnings(written, self._objects.places, settings)
+        warnings = move_warnings(
+            written, self._objects.places, settings, self._course.track.numbers
+        )
         for warning in warnings:
             if warning not in self.warnings:
                 self._node.get_logger().warning(warning)

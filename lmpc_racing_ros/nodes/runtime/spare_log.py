@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from lmpc_racing_ros.course import SharedCourse
 from lmpc_racing_ros.errors import RacingError
-from lmpc_racing_ros.faults import Incident
+from lmpc_racing_ros.faults import NODES_ENDED, Incident
 from lmpc_racing_ros.messages.places import Move
 from lmpc_racing_ros.model.signals import Estimate
 from lmpc_racing_ros.nodes.runtime.streams import Streams
@@ -70,7 +70,9 @@ class SpareLog:
 
     def close(self) -> str:
         """As `store`, with what there is of a lap that has not ended."""
-        self._keep([*self._unanswered, *self._streams.close()])
+        self._streams.flush()
+        self._streams.log.close(NODES_ENDED)
+        self._keep([*self._unanswered, *iter(self._streams.log.finished, None)])
         self._retry_at = 0.0
         return self.store()
 

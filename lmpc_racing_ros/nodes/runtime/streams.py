@@ -4,12 +4,11 @@ import math
 from collections import deque
 from collections.abc import Iterable
 
-from lmpc_racing_ros.faults import NODES_ENDED, Incident
+from lmpc_racing_ros.faults import Incident
 from lmpc_racing_ros.learning.lap_log import LapLog
 from lmpc_racing_ros.messages.places import Move
 from lmpc_racing_ros.model.signals import Estimate
 from lmpc_racing_ros.records.decision import Decision, Phase
-from lmpc_racing_ros.records.lap import Lap
 from lmpc_racing_ros.track.places import Places
 
 
@@ -44,10 +43,9 @@ class Streams:
         while self._incidents:
             self.log.add_incident(self._incidents.popleft())
 
-    def close(self) -> list[Lap]:
-        """Return the laps that are left, with what there is of one that has not ended."""
+    def flush(self) -> None:
+        """Pass on all that waits, since no more estimates will come."""
         self._pass_on(math.inf)
-        return list(iter(lambda: self.log.close(NODES_ENDED), None))
 
     def _pass_on(self, before: float) -> None:
         while self._decisions and self._decisions[0].command.time < before:

@@ -5,11 +5,10 @@ import time
 from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import InputError, RacingError
 from lmpc_racing_ros.learning.iterations import Iterations
-from lmpc_racing_ros.racer import Racer
 from lmpc_racing_ros.records.decision import Phase
 from lmpc_racing_ros.sim.physics import SimulatedDrone
 from lmpc_racing_ros.sim.plants import make_plant
-from lmpc_racing_ros.sim.simulation import WholeFlight
+from lmpc_racing_ros.sim.simulation import SimulatedRacer, WholeFlight
 from lmpc_racing_ros.studies.bench.step import Subject
 from lmpc_racing_ros.studies.bench.timing import Figures, clean_count, milliseconds
 
@@ -31,7 +30,9 @@ class _Circuit(WholeFlight):
             course, settings, plant, Iterations(course, settings, None, 0), subject.seed
         )
         # The simulation's own racer learns in this process.
-        self.racer = Racer(subject.track, settings, laps)
+        self.racer = SimulatedRacer(
+            course, settings, Iterations(course, settings, None, laps), None
+        )
         self.steps: list[float] = []
         """For each step of the LMPC beside the learning, its period's longest `command` [s]."""
 
@@ -57,7 +58,7 @@ class _Circuit(WholeFlight):
 
     @property
     def _learning(self) -> bool:
-        return self.phase is Phase.LAP and self.racer.pilot.lap > len(self.racer.laps)
+        return self.phase is Phase.LAP and self.racer.pilot.schedule.lap > len(self.racer.laps)
 
 
 def beside_learning(subject: Subject, laps: int) -> Figures:

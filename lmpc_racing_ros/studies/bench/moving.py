@@ -41,7 +41,7 @@ class _BumpedRace(TimedRace):
         elif racer.iterations.setup.safe_set and self.time >= max(
             self._moves_at, racer.due - _ROUNDING
         ):
-            position = self._gate.world(np.array([_SHIFT * (racer.pilot.lap % 2), 0.0]))
+            position = self._gate.world(np.array([_SHIFT * (racer.pilot.schedule.lap % 2), 0.0]))
             racer.observe_gate(self.time, len(self.course.track.gates), position, self._quaternion)
         super().ask()
 

@@ -81,7 +81,7 @@ class _Rivals:
 def control_step(subject: Subject, laps: int) -> Figures:
     """Time every step of `laps` learning laps, and give the last lap's problems to the others."""
     race = subject.race(laps)
-    solver, rivals = solver_of(race.racer.pilot.learner), None
+    solver, rivals = solver_of(race.racer.pilot.schedule.learner), None
     steps, clean, flown, began = [], 0, 0.0, time.perf_counter()
     for lap, rows in race.timed_laps():
         steps.append(rows)

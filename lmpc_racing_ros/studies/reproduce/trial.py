@@ -80,7 +80,7 @@ def fly(trial: Trial) -> list[LapResult]:
     first = _demonstration(trial.track, shared, trial.plant, trial.seed)
     results = [_result(race.complete(first), course, [])]
     simulation = _simulation(course, settings, trial.plant, race, trial.seed)
-    solves = _time_solves(solver_of(simulation.racer.pilot.learner))
+    solves = _time_solves(solver_of(simulation.racer.pilot.schedule.learner))
     for lap in simulation.laps():
         results.append(_result(lap, course, solves))
         solves.clear()
