@@ -104,7 +104,7 @@ class Racer:
             self._log.add_estimate(estimate)
         self._log.add_rejections(self.screen.incidents.rejections.total())
         if self.decision is None or not self.decision.phase.airborne:
-            self._checks.observe(Pose(now, place, turn), now)
+            self._checks.observe(Pose(now, place, turn), now, _stamp_from(stamp))
         elif self.screen.body != self.body:
             self.body = self._log.body = self.screen.body
             if self.body.crooked:

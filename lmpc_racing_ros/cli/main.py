@@ -17,6 +17,7 @@ COMMANDS = {
     "simulate": "run the same race without ROS, as fast as possible",
     "track": "check, convert or draw a track",
     "report": "write a race as one HTML page",
+    "export": "write a learned lap as a table, or as a trajectory for crazyswarm2",
     "replay": "rebuild the laps in a bag, or run it again with other settings",
     "identify": "fit a drone's model to a race folder or a flight log",
     "bound": "compute a track's minimum lap time",

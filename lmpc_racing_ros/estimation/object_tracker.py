@@ -55,7 +55,7 @@ class ObjectTracker:
         """Return the objects that stand too far from where the track has them."""
         return [
             f"{name} has moved by {distance:.2f} m, and the course follows up to "
-            f"{FARTHEST_MOVE:g} m: put it back, or correct the track"
+            f"{FARTHEST_MOVE:g} m; put it back, or correct the track"
             for name, distance in sorted(self._astray.items())
         ]
 
