@@ -12,12 +12,18 @@ from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.records.decision import ROCKING_TIME, Decision, Phase
 
-MOST_YAW, MOST_ORIGIN = math.radians(25), 0.06
-"""Larger offsets [rad, m] are a body that was made wrongly, which may be wrong in other ways."""
-_LEAST_ANGLE, _LEAST_ORIGIN, _DEVIATIONS = math.radians(1.5), 0.007, 3.5
-"""Smaller offsets [rad, m], and those within this many deviations, are left to the model fit."""
+_MOST_YAW = math.radians(25)
+"""A body that is turned further [rad] was made wrongly, and may be wrong in other ways."""
+_MOST_ORIGIN = 0.06
+"""The same for its origin [m]."""
+_DEVIATIONS = 3.5
+"""An offset within this many of its own deviations is chance, and is not corrected."""
+_LEAST_TILT = math.radians(1.5)
+"""A smaller tilt [rad] is left to the model fit, which takes it for a trim."""
 _LEAST_YAW = math.radians(2.5)
 """Roll and pitch disturb each other on a real drone, by as much as a smaller turn would [rad]."""
+_LEAST_ORIGIN = 0.007
+"""An origin that is off by less [m] is well within the least margin."""
 _FLOOR_POSES = 50
 """The tilt on the floor is the median of this many poses."""
 _DEMONSTRATION_TIME = 10.0
@@ -50,7 +56,7 @@ class Calibration:
             self._collecting = phase is Phase.HOP or (phase is Phase.LAP and decision.lap == 0)
             if phase is Phase.HOP:
                 # Until the hop has shown more, the floor is taken to be level.
-                self.body = Body(*_significant(self._floor_tilt(), _LEAST_ANGLE))
+                self.body = Body(*_significant(self._floor_tilt(), _LEAST_TILT))
                 self.fault, self._measurements = None, []
             elif not phase.airborne:
                 # The body may be made again before the next flight.
@@ -81,9 +87,12 @@ class Calibration:
             self.fault = Fault(Kind.POSE_GAP, "too few poses came to calibrate the rigid body")
             return
         # A sloping floor, a trim or a draught each misleads one of the three.
-        witnesses = (self._floor_tilt(), offsets.tilt_by_commands, offsets.tilt_by_motion)
-        roll, pitch = _significant(np.median(witnesses, axis=0), _LEAST_ANGLE)
-        (yaw,) = _significant(np.array([offsets.yaw]), _LEAST_YAW)
+        in_flight = (offsets.tilt_by_commands, offsets.tilt_by_motion)
+        witnesses = [_significant(tilt, _DEVIATIONS * offsets.tilt_deviation) for tilt in in_flight]
+        witnesses.append(self._floor_tilt().tolist())
+        roll, pitch = _significant(np.median(witnesses, axis=0), _LEAST_TILT)
+        least_yaw = max(_LEAST_YAW, _DEVIATIONS * offsets.yaw_deviation)
+        (yaw,) = _significant(np.array([offsets.yaw]), least_yaw)
         self._adopt(Body(roll, pitch, yaw))
 
     def _refine(self) -> None:
@@ -107,7 +116,7 @@ class Calibration:
         # A body that is off centre along one axis is likely to be so along the others.
         x, y, z = _significant(origin, deviations if off_centre else math.inf)
         self.body = replace(body, x=x, y=y, z=z)
-        if abs(body.yaw) > MOST_YAW or math.hypot(x, y, z) > MOST_ORIGIN:
+        if abs(body.yaw) > _MOST_YAW or math.hypot(x, y, z) > _MOST_ORIGIN:
             self.fault = Fault(Kind.BODY_OFFSET, f"{self.body}. {Kind.BODY_OFFSET.value}")
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from scipy.optimize import least_squares
 from scipy.signal import convolve
 
 from lmpc_racing_ros.estimation.fit_data import STEP, FitData
-from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.model.signals import GRAVITY, HEIGHT, Array
 from lmpc_racing_ros.settings.drone import Model
 
 HORIZON = 0.3
@@ -34,6 +35,12 @@ _SMOOTHING = 0.05
 """Width of the Gaussian [s] over fitted accelerations: under the thrust's lag, so that it shows."""
 _LASTING = 0.03
 """Width of the Gaussian [s] over reported errors, which averages away the noise of single poses."""
+_QUICK = (0.02, 0.08)
+"""An error is quick between Gaussians of these widths [s]. Noise is quicker, and wobble slower."""
+_SHARP = 0.75
+"""Commands are sharp above this quantile of their angular acceleration, and gentle below half."""
+_BY_CHANCE = 1.5
+"""In a short lap, wobble alone can have this many times the variance in the sharp part."""
 _BLOCK = 0.7
 """Length of a block [s]: over twice `HORIZON`, so that most of it is far from the fitted data."""
 _HELD_OUT_EVERY = 4
@@ -57,8 +64,11 @@ class Errors:
     """The 98th percentile of the same [m]."""
     tilt: float
     """Root mean square of the roll and pitch error, simulated from the commands alone [rad]."""
-    tilt_peak: float
-    """The largest such error that lasts longer than noise does [rad]."""
+    tilt_caused: float
+    """The part of that error's quick changes which comes with sharp commands [rad].
+
+    Saturation grows with the angular acceleration that is asked for. Wobble and noise do not.
+    """
 
 
 @dataclass(frozen=True)
@@ -117,23 +127,43 @@ def errors(
     """Measure the model's errors over the records, or over the samples that `masks` pick."""
     # An error in acceleration moves the position at the horizon by the time that remains.
     lever = STEP * np.arange(0, HORIZON, STEP)
-    misses, tilts = [], []
+    misses, tilts, quicks, demands = [], [], [], []
     for number, record in enumerate(records):
         chosen = record.valid if masks is None else record.valid & masks[number]
         tilt = record.tilt(model)
-        unexplained = _lasting(record.unexplained(model, mass, record.direction(tilt)))
+        unexplained = _smoothed(record.unexplained(model, mass, record.direction(tilt)), _LASTING)
         drift = [convolve(axis, lever, mode="same") for axis in unexplained.T]
         misses.append(np.linalg.norm(drift, axis=0)[chosen])
-        tilts.append(_lasting(tilt - record.attitude[:, :2])[chosen])
+        error = tilt - record.attitude[:, :2]
+        tilts.append(_smoothed(error, _LASTING)[chosen])
+        quicks.append((_smoothed(error, _QUICK[0]) - _smoothed(error, _QUICK[1]))[chosen])
+        demand = np.gradient(np.gradient(tilt, axis=0), axis=0)
+        demands.append(_smoothed(demand**2, _SMOOTHING)[chosen])
     miss = np.concatenate(misses)
     if not miss.size:
         return Errors(np.inf, np.inf, np.inf, np.inf)
-    tilt = np.concatenate(tilts)
-    return Errors(_rms(miss), float(np.percentile(miss, 98)), _rms(tilt), float(np.abs(tilt).max()))
+    caused = _caused(np.concatenate(quicks), np.concatenate(demands))
+    return Errors(_rms(miss), float(np.percentile(miss, 98)), _rms(np.concatenate(tilts)), caused)
 
 
-def _lasting(signal: Array) -> Array:
-    return np.asarray(gaussian_filter1d(signal, _LASTING / STEP, axis=0))
+def thrust_ratio(record: FitData, mass: float, model: Model) -> float:
+    """Return the thrust that a record shows over the model's, or one if it shows nothing."""
+    if not record.valid.any():
+        return 1.0
+    unexplained = record.unexplained(model, mass, record.direction(record.attitude[:, :2]))
+    lift = _smoothed(unexplained, _SMOOTHING)[record.valid, HEIGHT]
+    return 1 + float(lift.mean()) / GRAVITY
+
+
+def _caused(error: Array, demand: Array) -> float:
+    """Return the root of the variance that an error has under sharp commands, and not otherwise."""
+    sharp = _rms(error[demand >= np.quantile(demand, _SHARP)])
+    gentle = _rms(error[demand <= np.median(demand)])
+    return math.sqrt(max(sharp**2 - _BY_CHANCE * gentle**2, 0.0))
+
+
+def _smoothed(signal: Array, width: float) -> Array:
+    return np.asarray(gaussian_filter1d(signal, width / STEP, axis=0))
 
 
 def _misfits(record: FitData, mass: float, chosen: Mask) -> list[Misfit]:
@@ -145,8 +175,7 @@ def _misfits(record: FitData, mass: float, chosen: Mask) -> list[Misfit]:
 
     def acceleration(model: Model) -> Array:
         # Twice-differenced positions are mostly noise until they are smoothed.
-        unexplained = record.unexplained(model, mass, direction)
-        smooth: Array = gaussian_filter1d(unexplained, _SMOOTHING / STEP, axis=0)
+        smooth = _smoothed(record.unexplained(model, mass, direction), _SMOOTHING)
         return smooth.take(rows[::2], axis=0).ravel() / _ACCELERATION_SCALE
 
     return [_remembered(tilt, _TILT_NAMES), _remembered(acceleration, _ACCELERATION_NAMES)]

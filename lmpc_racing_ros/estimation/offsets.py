@@ -10,16 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lmpc_racing_ros.estimation.fit_data import LONGEST_GAP, STEP
 from lmpc_racing_ros.model.signals import GRAVITY, Array
 
-_STEP = 0.01
-"""Of the even grid [s]."""
 _LAGS = ((0.0, 0.03), (0.04, 0.1), (0.05, 0.03), (0.09, 0.05), (0.14, 0.05), (0.2, 0.1), (0.1, 0.3))
 """(delay, time constant) pairs [s] whose sums cover quick and slow drones."""
 _SMOOTHING = 0.04
 """Of twice-differenced poses [s]. It leaves three quarters of a rocking at 3 Hz."""
-_LONGEST_GAP, _EDGE = 0.035, 0.15
-"""Samples within this time of a longer gap or of an end [s, s] are left out."""
+_EDGE = 0.15
+"""Samples within this time [s] of a gap or of an end are left out."""
+_CORRELATION_TIME = 0.25
+"""Wobble and draughts give about one independent sample in this time [s]."""
 _LEAST_TIME = 0.8
 """Less than this [s] holds too few swings to tell the axes apart."""
 
@@ -29,10 +30,13 @@ class Offsets:
     """What a stretch of flight shows of the rigid body. Angles are in rad, and lengths in m."""
 
     yaw: float
+    yaw_deviation: float
     tilt_by_commands: Array
     """Mean roll and pitch beyond those commanded. It is the offset if the drone has no trim."""
     tilt_by_motion: Array
     """Mean roll and pitch beyond those that its motion needs. It is the offset in still air."""
+    tilt_deviation: float
+    """Of either mean. A hop is too short to average much of a drone's wobble away."""
     origin: Array
     origin_deviation: Array
 
@@ -47,53 +51,62 @@ def measure_offsets(poses: Array, commands: Array, tilt: Array) -> Offsets | Non
     """
     if len(poses) < 2 or poses[-1, 0] - poses[0, 0] < _LEAST_TIME:
         return None
-    times = np.arange(poses[0, 0], poses[-1, 0], _STEP)
+    times = np.arange(poses[0, 0], poses[-1, 0], STEP)
     columns = [*poses.T[1:6], np.unwrap(poses[:, 6])]
     even = np.column_stack([np.interp(times, poses[:, 0], column) for column in columns])
     usable = _usable(times, poses[:, 0])
-    if usable.sum() * _STEP < _LEAST_TIME:
+    if usable.sum() * STEP < _LEAST_TIME:
         return None
     thrust, *tilts = (_responses(times, commands[:, 0], column) for column in commands.T[1:])
     measured = even[usable, 3:5]
-    yaw = _yaw(measured, *(responses[usable] for responses in tilts))
+    yaw, yaw_deviation, wobble = _yaw(measured, *(responses[usable] for responses in tilts))
     # The drone's axes are the body's turned back by the yaw.
     commanded = complex(*(responses[usable, 1].mean() for responses in tilts)) * np.exp(-1j * yaw)
     origin, deviation, push = _origin(even, thrust, usable, tilt)
     push *= np.exp(-1j * even[:, 5].mean()) / GRAVITY
     by_commands = measured.mean(axis=0) - [commanded.real, commanded.imag]
-    return Offsets(yaw, by_commands, tilt + np.array([push.imag, -push.real]), origin, deviation)
+    by_motion = tilt + np.array([push.imag, -push.real])
+    return Offsets(yaw, yaw_deviation, by_commands, by_motion, wobble, origin, deviation)
 
 
 def _usable(times: Array, pose_times: Array) -> NDArray[np.bool_]:
     usable = (times > times[0] + _EDGE) & (times < times[-1] - _EDGE)
-    for gap in np.flatnonzero(np.diff(pose_times) > _LONGEST_GAP):
+    for gap in np.flatnonzero(np.diff(pose_times) > LONGEST_GAP):
         usable &= (times < pose_times[gap] - _EDGE) | (times > pose_times[gap + 1] + _EDGE)
     return usable
 
 
 def _responses(times: Array, sent: Array, values: Array) -> Array:
     """Return a held command passed through each of `_LAGS`, one column each."""
-    lead = round(1.0 / _STEP)
-    clock = np.concatenate([times[0] - _STEP * np.arange(lead, 0, -1), times])
+    lead = round(1.0 / STEP)
+    clock = np.concatenate([times[0] - STEP * np.arange(lead, 0, -1), times])
     responses = []
     for delay, lag in _LAGS:
         held = values[(sent.searchsorted(clock - delay, "right") - 1).clip(min=0)]
-        kernel = np.exp(-_STEP * np.arange(lead + 1) / lag)
+        kernel = np.exp(-STEP * np.arange(lead + 1) / lag)
         responses.append(np.convolve(held, kernel / kernel.sum(), "valid"))
     return np.column_stack(responses)
 
 
-def _yaw(tilt: Array, rolls: Array, pitches: Array) -> float:
-    """Return the turn after which roll answers to roll commands alone, and pitch to pitch."""
+def _yaw(tilt: Array, rolls: Array, pitches: Array) -> tuple[float, float, float]:
+    """Return the turn after which roll answers to roll commands alone, and pitch to pitch.
+
+    Its deviation follows, and then that of the tilt which no command explains.
+    """
     left = []
     for responses in (rolls, pitches):
         # A slow trend, as while an attitude loop trims itself, is no answer to a command.
         basis = np.column_stack([responses, np.vander(np.linspace(-1, 1, len(tilt)), 4)])
-        left.append(tilt - basis @ np.linalg.lstsq(basis, tilt, rcond=None)[0])
+        left.append(_derivative(tilt - basis @ np.linalg.lstsq(basis, tilt, rcond=None)[0], 0))
     # With (c, s) for that turn, the roll is c m_0 - s m_1 and the pitch is s m_0 + c m_1.
     misfit = np.vstack([left[0] * [1, -1], left[1][:, ::-1]])
-    cosine, sine = np.linalg.eigh(misfit.T @ misfit)[1][:, 0]
-    return math.remainder(math.atan2(sine, cosine), math.pi)
+    (least, most), turns = np.linalg.eigh(misfit.T @ misfit / len(misfit))
+    cosine, sine = turns[:, 0]
+    # The best turn leaves the wobble, and the worst the rocking too.
+    wobble = math.sqrt(max(least, 0.0))
+    samples = len(tilt) * STEP / _CORRELATION_TIME
+    deviation = wobble / math.sqrt(max(most - least, np.finfo(float).eps) * samples)
+    return math.remainder(math.atan2(sine, cosine), math.pi), deviation, wobble
 
 
 def _origin(
@@ -123,17 +136,16 @@ def _origin(
     inverse = np.linalg.pinv(matrix.T @ matrix)
     solution = inverse @ matrix.T @ unexplained[usable].ravel()
     misfit = unexplained[usable].ravel() - matrix @ solution
-    # Smoothing leaves one independent sample in about three of its widths.
-    variance = misfit.var() * 3 * _SMOOTHING / _STEP
+    variance = misfit.var() * _CORRELATION_TIME / STEP
     return solution[:3], np.sqrt(variance * inverse.diagonal()[:3]), complex(*solution[-2:])
 
 
 def _derivative(rows: Array, order: int) -> Array:
     """Smooth each column with a Gaussian, and differentiate it `order` times."""
-    reach = round(_EDGE / _STEP)
-    kernel = np.exp(-((_STEP * np.arange(-reach, reach + 1) / _SMOOTHING) ** 2) / 2)
+    reach = round(_EDGE / STEP)
+    kernel = np.exp(-((STEP * np.arange(-reach, reach + 1) / _SMOOTHING) ** 2) / 2)
     padded = np.pad(rows, ((reach, reach), (0, 0)), mode="edge")
     rows = np.column_stack([np.convolve(axis, kernel / kernel.sum(), "valid") for axis in padded.T])
     for _ in range(order):
-        rows = np.gradient(rows, _STEP, axis=0)
+        rows = np.gradient(rows, STEP, axis=0)
     return rows

@@ -5,52 +5,65 @@ import sys
 from collections import deque
 from dataclasses import replace
 
+import numpy as np
+
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.estimation import identification
 from lmpc_racing_ros.estimation.fit_data import FitData
-from lmpc_racing_ros.learning import pacing, take_off_check
 from lmpc_racing_ros.learning.imported import slowed
+from lmpc_racing_ros.learning.margins import Caution
+from lmpc_racing_ros.learning.take_off_check import another_drone
 from lmpc_racing_ros.lmpc.safe_lap import safe_states
 from lmpc_racing_ros.model.dynamics import hover_command
+from lmpc_racing_ros.model.signals import VELOCITY
 from lmpc_racing_ros.records.lap import Lap, Role, Samples, Start
 from lmpc_racing_ros.records.setup import LapSetup, Margins, SafeStates
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Drone, Model
+from lmpc_racing_ros.track.places import Places
 
-_SAFE_LAPS = 2
-"""The safe set holds the fastest laps. With more, too few neighbours come from each."""
 _FITTED_LAPS = 2
-"""The model is fitted to the latest laps only, so that it follows a sagging battery."""
+"""The model is fitted to the latest laps only, so that it follows a drone that changes."""
 _FITTED_TIME = 30.0
 """At most this much of a lap [s] is fitted, which bounds the time that a fit takes."""
 _STANDING_HANDICAP = 1.1
 """On a circuit, a lap from a hover ranks as so many times slower, since it lacks the way round."""
-_USUAL_PEAK = 1.5
-"""The peak of the position's error over its root mean square, in an even lap."""
 _NEW_WEIGHT = 0.2
 """The share by which one episode moves the thrust's gain that the next begins with."""
-_CONVERGED_LAPS, _CONVERGED_GAIN = 3, 0.005
-"""A race has converged when so many laps gain less than this share, which noise alone gives."""
-_NOTABLE_SLOWDOWN = 0.015
-"""A loss of thrust is reported if it costs this share of the lap time."""
+_CONVERGED_LAPS = 3
+"""A race has converged when so many laps in a row, none of them held back, gain nothing."""
+_NO_GAIN = 0.005
+"""Noise alone changes a lap's time by this share."""
+_NOTABLE = 0.015
+"""A change of thrust or of a lap's time by a smaller share is not acted on, and not reported."""
+_LEAST_MOVE = 0.01
+"""An object that has moved less [m] stands where it stood."""
 
 
 class Learner:
     """Keeps the best laps, the latest data and nothing else, so its memory is bounded.
 
-    A setup depends only on the laps so far. A resumed race gets the one it would have had.
+    A setup depends only on the laps so far and the last take-off. A resumed race gets the one it
+    would have had.
     """
 
     def __init__(self, course: Course, settings: Settings) -> None:
         """Start with no laps."""
         self._course, self._settings = course, settings
         self._best: list[tuple[Lap, SafeStates]] = []
-        # A user's controller is given every clean lap.
-        self._safe_laps = sys.maxsize if ":" in settings.race.controller else _SAFE_LAPS
+        self._safe_laps = settings.lmpc.safe_laps
+        if ":" in settings.race.controller or not self._safe_laps:
+            # A user's controller is given every clean lap.
+            self._safe_laps = sys.maxsize
         self._recent: deque[Lap] = deque(maxlen=_FITTED_LAPS)
-        self._records: deque[float] = deque(maxlen=_CONVERGED_LAPS + 1)
+        self._times: deque[float] = deque(maxlen=_CONVERGED_LAPS + 1)
+        """Of the latest laps that were flown alike, with nothing to hold them back."""
         self._last: Lap | None = None
-        self._floors = pacing.Floors(margin=settings.learning.least_margin)
+        self._caution = Caution(course, settings)
+        self._gain = 1.0
+        """How many times as fast as the best before it the last clean lap was."""
+        self._battery = 1.0
+        """The thrust that take-offs have shown since the last lap, over the model's."""
         self._imported_time = math.inf
         self._restart_reason = ""
         self._learned: tuple[Model, Margins, str] | None = None
@@ -60,9 +73,9 @@ class Learner:
 
     @property
     def converged(self) -> bool:
-        """Whether the last three clean laps lowered the best time by less than half a percent."""
-        records = self._records
-        return len(records) == records.maxlen and records[-1] > (1 - _CONVERGED_GAIN) * records[0]
+        """Whether three laps that nothing held back gained less than half a percent."""
+        times = self._times
+        return len(times) == times.maxlen and min(times) > (1 - _NO_GAIN) * times[0]
 
     def note(self, lap: Lap) -> None:
         """Take in the next lap. One that is spoilt or not clean is never learned from."""
@@ -70,13 +83,10 @@ class Learner:
             self.restart("the drone has changed")
         if not lap.places.gates:
             lap = replace(lap, places=self._course.written.places)
-        self._last, self._restart_reason, self._learned = lap, "", None
-        usable = (
-            lap.verdict.clean and not (lap.spoilt or lap.surprised) and lap.role is Role.LEARNING
-        )
-        self._floors = self._floors.after(
-            lap, self._errors(lap, lap.model).tilt_peak if usable else 0.0
-        )
+        if lap.backed_off or not (lap.verdict.clean and self._last and _alike(lap, self._last)):
+            self._times.clear()
+        self._last, self._restart_reason, self._learned, self._battery = lap, "", None, 1.0
+        self._caution.note(lap)
         time = lap.verdict.time
         if time is None or not lap.verdict.clean:
             self.failures_in_a_row += 1
@@ -85,22 +95,36 @@ class Learner:
         # A flying lap means nothing to a race that has gone back to standing starts.
         if lap.spoilt or (lap.start is Start.FLYING and not self._course.loop):
             return
+        self._times.append(time)
         if lap.role is not Role.IMPORTED:
             self._recent.append(lap)
         elif self._settings.learning.caution:
             self._imported_time, lap = time, slowed(lap, self._settings)
-        self._best.sort(key=lambda entry: self._rank(entry[0], lap))
-        if len(self._best) < self._safe_laps or self._rank(lap, lap) < self._rank(
-            self._best[-1][0], lap
-        ):
-            self._best.append((lap, safe_states(lap, self._course, self._settings)))
-            self._best.sort(key=lambda entry: self._rank(entry[0], lap))
-            del self._best[self._safe_laps :]
-        self._records.append(self._rank(self._best[0][0], lap))
+        self._keep_if_fast(lap)
+
+    def _keep_if_fast(self, lap: Lap) -> None:
+        best, rank = self._best, self._rank(lap, lap)
+        best.sort(key=lambda entry: self._rank(entry[0], lap))
+        self._gain = self._rank(best[0][0], lap) / rank if best else math.inf
+        # Laps that were held must not creep ahead, each by the noise in the one before.
+        if best and lap.hold and _alike(lap, best[0][0]):
+            return
+        if len(best) < self._safe_laps or rank < self._rank(best[-1][0], lap):
+            states = safe_states(lap, self._course, self._settings)
+            best.append((lap, states.slowed(self._share_under_cap(lap))))
+            best.sort(key=lambda entry: self._rank(entry[0], lap))
+            del best[self._safe_laps :]
+
+    def _share_under_cap(self, lap: Lap) -> float:
+        """Return the share of a lap's speed that today's cap allows."""
+        cap = self._settings.race.speed_cap
+        if cap >= (lap.speed_max or math.inf):
+            return 1.0
+        return min(cap / float(np.linalg.norm(lap.flight.states[:, VELOCITY], axis=1).max()), 1.0)
 
     def _rank(self, lap: Lap, latest: Lap) -> float:
         """Return a lap's time, made longer by as much as it is not a lap of today's race."""
-        time, course = lap.verdict.time or 0.0, self._course
+        time, course = (lap.verdict.time or 0.0) / self._share_under_cap(lap), self._course
         if course.loop and lap.start is not Start.FLYING:
             time *= _STANDING_HANDICAP * max(course.loop / course.finish, 1.0)
         if latest.start is Start.FLOOR:
@@ -119,94 +143,166 @@ class Learner:
         best = replace(self._best[0][0], number=last.number, role=Role.IMPORTED, restarted=False)
         self._best.clear()
         self._recent.clear()
-        self._records.clear()
-        self._floors = pacing.Floors(margin=settings.learning.least_margin)
+        self._times.clear()
+        self._caution = Caution(self._course, settings)
         self.note(best)
         self._restart_reason = reason
         return True
 
     def note_take_off(self, hop: FitData) -> bool:
-        """Take in a take-off. Returns whether learning begins slowly again."""
-        change = self.change_in(hop, self.setup().model)
-        return bool(change) and self.restart(change)
+        """Take the battery's thrust from a take-off. Returns whether it shows another drone.
 
-    def change_in(self, hop: FitData, model: Model) -> str:
-        """Return how a take-off shows that the drone is not the one that `model` was fitted to."""
+        Learning then begins slowly again.
+        """
         if not (self._recent and self._settings.learning.model):
-            return ""
-        last_lap = record(self._recent[-1].flight, _FITTED_TIME)
-        return take_off_check.change_in(hop, last_lap, self._settings.drone.mass, model)
+            return False
+        mass, model = self._settings.drone.mass, self.setup().model
+        change = another_drone(hop, record(self._recent[-1].flight, _FITTED_TIME), mass, model)
+        if change and self.restart(change):
+            return True
+        if abs((ratio := identification.thrust_ratio(hop, mass, model)) - 1) > _NOTABLE:
+            self._battery *= ratio
+        return False
 
     def prediction_error(self, lap: Lap) -> float:
         """Return how far the model that flew a lap missed it [m], or NaN if it failed."""
-        return self._errors(lap, lap.model).position if lap.verdict.clean else math.nan
-
-    def _errors(self, lap: Lap, model: Model) -> identification.Errors:
-        errors = identification.errors([record(lap.flight)], self._settings.drone.mass, model)
-        if not lap.surprised:
-            return errors
-        # Dodging drives the drone harder than a plan does, so its peak says little of the next lap.
-        return replace(errors, peak=min(errors.peak, _USUAL_PEAK * errors.position))
+        if not lap.verdict.clean:
+            return math.nan
+        mass = self._settings.drone.mass
+        return identification.errors([record(lap.flight)], mass, lap.model).position
 
     def setup(self) -> LapSetup:
         """Work out the next lap's model, margins and safe set."""
         last, settings = self._last, self._settings
-        cap = settings.race.speed_max
         if last is None:
-            return LapSetup(0, _unmeasured_model(settings), Margins(speed_max=cap), ())
+            return LapSetup(0, _unmeasured_model(settings), Margins(), ())
         model, margins, reason = self._learned = self._learned or self._learn_from(last)
-        moved = last.places.distance(self.places)
-        if settings.learning.caution and self._best and last.start is not Start.FLOOR:
-            margins, reason = pacing.after_move(margins, reason, moved)
+        if self._battery != 1:
+            model, margins, reason = self._on_this_battery(model, margins)
+        if self._best and settings.learning.caution:
+            margins, reason = self._after_changes(last, margins, reason)
+        if self._best and settings.race.hold:
+            margins, reason = self._held(margins, reason)
         safe_set = tuple(entry[1] for entry in self._best)
-        return LapSetup(last.number + 1, model, replace(margins, speed_max=cap), safe_set, reason)
+        return LapSetup(last.number + 1, model, margins, safe_set, reason)
 
     def _learn_from(self, last: Lap) -> tuple[Model, Margins, str]:
         settings = self._settings
         model = _unmeasured_model(settings) if last.role is Role.IMPORTED else last.model
-        if last.verdict.clean and not last.spoilt and settings.learning.model and self._recent:
-            laps = [last] if last.start is Start.FLOOR else self._recent
-            records = [record(lap.flight, _FITTED_TIME) for lap in laps]
+        records = self._records(last, model) if last.verdict.clean and not last.spoilt else []
+        if records and settings.learning.model and self._recent:
             fit = identification.fit(records, settings.drone.mass, model)
             model = fit.model if fit.better else model
-        margins = self._margins(last, model) if settings.learning.caution else (Margins(), "")
+        margins, reason = Margins(), ""
+        if settings.learning.caution:
+            margins, reason = self._margins(last, model, records)
         if last.start is Start.FLOOR and last.role is Role.LEARNING:
             # The next episode's drone may weigh something else, so it begins with the average.
             gain = last.model.thrust_gain
             model = replace(model, thrust_gain=gain + _NEW_WEIGHT * (model.thrust_gain - gain))
-        return model, *margins
+        return model, margins, reason
 
-    def _margins(self, last: Lap, model: Model) -> tuple[Margins, str]:
+    def _records(self, last: Lap, model: Model) -> list[FitData]:
+        """Return the latest laps, as if all had been flown on the battery of the last."""
+        laps = [last] if last.start is Start.FLOOR else list(self._recent) or [last]
+        records = [record(lap.flight, _FITTED_TIME) for lap in laps]
+        mass = self._settings.drone.mass
+        ratios = [identification.thrust_ratio(each, mass, model) for each in records]
+        return [
+            record(lap.flight, _FITTED_TIME, thrust_scale=ratio / ratios[-1])
+            for lap, ratio in zip(laps, ratios, strict=True)
+        ]
+
+    def _margins(self, last: Lap, model: Model, records: list[FitData]) -> tuple[Margins, str]:
         """Return the next lap's margins, and why that lap may be slower than the best."""
         if not last.verdict.clean:
-            return pacing.after_failure(last)
+            return self._caution.after_failure(last)
         if last.spoilt:
             return last.margins, f"lap {last.number} was not learned from: {last.spoilt.message}"
-        errors = self._errors(last, model)
-        margins, reason = pacing.after_clean_lap(
-            last, errors, self._floors, self._settings.drone.tilt_max
-        )
         if not self._best:
             return Margins(), ""
-        best, best_time = self._best[0][0], self._best[0][0].verdict.time or 0.0
+        drone = self._settings.drone
+        errors = [identification.errors([each], drone.mass, model) for each in records]
+        # One lap is too short to measure wobble by, but a growing error must count at once.
+        position = np.mean([each.position for each in errors]) if self._gain < 1 + _NOTABLE else 0
+        latest = replace(errors[-1], position=float(position) or errors[-1].position)
+        margins, reason = self._caution.after_clean_lap(
+            last, latest, _thrust_to_weight(drone, model), self._gain
+        )
         if self._restart_reason:
             return margins, f"learning begins slowly again, since {self._restart_reason}"
-        if reason:
-            return margins, reason
-        if best_time > self._imported_time and not self.converged:
-            return margins, "this drone has yet to reach the speed of the lap that it started from"
+        return margins, reason or self._why_slower(last, model, margins)
+
+    def _why_slower(self, last: Lap, model: Model, margins: Margins) -> str:
+        best, best_time = self._best[0][0], self._best[0][0].verdict.time or 0.0
+        if best_time > self._imported_time and self._gain > 1 + _NO_GAIN:
+            return "this drone has yet to reach the speed of the lap that it started from"
         if best.role is not Role.LEARNING:
-            speed = self._course.finish / best_time
             # The lap after a slow demonstration is faster whatever its margins are.
-            if last.role is Role.LEARNING or speed > self._settings.pid.speed:
-                return margins, "the margins are still being narrowed after the demonstration"
-            return margins, ""
-        now, then = (_thrust_to_weight(self._settings.drone, m) for m in (model, best.model))
-        loss = 1 - now / then
-        # Level acceleration is g sqrt(ratio^2 - 1), and a lap's time goes with its inverse root.
-        if loss * now**2 > 2 * _NOTABLE_SLOWDOWN * (now**2 - 1):
-            return margins, f"thrust is {100 * loss:.1f} % lower than on lap {best.number}"
-        return margins, last.backed_off if pacing.is_more_careful(margins, best.margins) else ""
+            fast = self._course.finish / best_time > self._settings.pid.speed
+            if last.role is Role.LEARNING or fast:
+                return "the margins are still being narrowed after the demonstration"
+            return ""
+        if self._share_of_speed(model, best.model) < 1 - _NOTABLE:
+            now, then = (_thrust_to_weight(self._settings.drone, m) for m in (model, best.model))
+            return f"thrust is {100 * (1 - now / then):.1f} % lower than on lap {best.number}"
+        if self._caution.is_more_careful(margins, best.margins):
+            return last.backed_off or f"the margins are wider than on lap {best.number}"
+        return ""
+
+    def _share_of_speed(self, model: Model, before: Model) -> float:
+        """Return how fast the thrust of `model` lets a lap be, over that of `before`.
+
+        Level acceleration is g sqrt(ratio^2 - 1), and the speed goes with its root.
+        """
+        now, then = (_thrust_to_weight(self._settings.drone, each) for each in (model, before))
+        return float(np.sqrt(np.sqrt(max(now**2 - 1, 0.0) / max(then**2 - 1, _NO_GAIN))))
+
+    def _on_this_battery(self, before: Model, margins: Margins) -> tuple[Model, Margins, str]:
+        limits = Model.definitions()["thrust_gain"]
+        gain = np.clip(self._battery * before.thrust_gain, limits.minimum, limits.maximum)
+        model = replace(before, thrust_gain=float(gain))
+        if self._battery < 1 and self._settings.learning.caution:
+            margins = self._caution.after_change(margins, 1 - self._share_of_speed(model, before))
+        return model, margins, f"the take-off showed {100 * (self._battery - 1):+.0f} % of thrust"
+
+    def _after_changes(self, last: Lap, margins: Margins, reason: str) -> tuple[Margins, str]:
+        """Return the margins and their reason, if the cap or the course is not the last lap's."""
+        cap, old_cap = self._settings.race.speed_cap, last.speed_max or math.inf
+        if cap > old_cap:
+            margins = self._caution.afresh(margins)
+            reason = reason or f"the last lap was flown at no more than {old_cap:g} m/s"
+        elif self._share_under_cap(last) < 1:
+            reason = f"the speed is capped at {cap:g} m/s"
+        moved = last.places.distance(self.places)
+        if moved < _LEAST_MOVE or last.start is Start.FLOOR:
+            return margins, reason
+        shift = _largest_shift(last.places, self.places)
+        how = f"moved by {100 * shift:.0f} cm" if shift >= _LEAST_MOVE else "changed"
+        # As in the ranking, a centimetre counts as a percent.
+        margins = self._caution.after_change(margins, moved)
+        return margins, f"the course has {how} since the last lap"
+
+    def _held(self, margins: Margins, reason: str) -> tuple[Margins, str]:
+        best = self._best[0][0]
+        if self._settings.learning.caution:
+            margins = self._caution.at_least(margins, best.margins)
+        margins = replace(margins, pace=min(margins.pace, 1.0))
+        return margins, reason or f"race.hold keeps the pace of lap {best.number}"
+
+
+def _alike(lap: Lap, other: Lap) -> bool:
+    """Whether two laps were flown on the same course, under the same cap."""
+    still = lap.start is Start.FLOOR or lap.places.distance(other.places) < _LEAST_MOVE
+    return still and lap.speed_max == other.speed_max
+
+
+def _largest_shift(before: Places, after: Places) -> float:
+    """Return the furthest that the centre of a gate or the top of a pole has gone [m]."""
+    pairs = list(zip(before.gates, after.gates, strict=False))
+    if len(before.poles) == len(after.poles):
+        pairs += zip(before.poles, after.poles, strict=True)
+    return max(math.dist(one[:3], two[:3]) for one, two in pairs)
 
 
 def _unmeasured_model(settings: Settings) -> Model:
@@ -231,9 +327,9 @@ def _thrust_to_weight(drone: Drone, model: Model) -> float:
     return float(drone.thrust_max / hover_command(drone, model)[0])
 
 
-def record(flight: Samples, longest: float = math.inf) -> FitData:
+def record(flight: Samples, longest: float = math.inf, thrust_scale: float = 1.0) -> FitData:
     """Return the first `longest` seconds of a lap for identification."""
     kept, sent = flight.times <= longest, flight.command_times <= longest
-    return FitData(
-        flight.times[kept], flight.measured[kept], flight.command_times[sent], flight.commands[sent]
-    )
+    commands = flight.commands[sent].copy()
+    commands[:, 0] *= thrust_scale
+    return FitData(flight.times[kept], flight.measured[kept], flight.command_times[sent], commands)

@@ -1,21 +1,27 @@
 """Checks a fitted model against the take-off, before a fast lap is flown with it."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from lmpc_racing_ros.estimation.fit_data import FitData
+from lmpc_racing_ros.estimation.identification import thrust_ratio
 from lmpc_racing_ros.model.body import Body
-from lmpc_racing_ros.model.signals import GRAVITY, HEIGHT, Estimate
+from lmpc_racing_ros.model.signals import HEIGHT, Array, Estimate
 from lmpc_racing_ros.records.decision import ROCKING_TIME, Decision, Phase
 from lmpc_racing_ros.settings.drone import Model
 
 _LIFTED = 0.015
 """The drone is in the air once it is this far above where it stood [m]."""
+_BEFORE_CALIBRATION = 0.1
+"""The record ends this long before the rocking [s], since the poses are then corrected anew."""
 _LEAST_SAMPLES = 80
 """Fewer usable samples of a hop, at 100 a second, show too little."""
-_THRUST_CHANGE = 0.04
-"""The share by which the thrust may differ. A battery sags by less between two laps."""
-_TILT_ERROR, _TILT_GROWTH = 0.018, 1.5
-"""The tilt may be missed by this [rad], as by 30 ms more delay, or this many times as before."""
+_ANOTHER_THRUST = 0.15
+"""A full and an empty battery differ by less than this share of the thrust."""
+_ANOTHER_TILT = 0.018
+"""The rocking may be missed by this [rad], as by 30 ms more delay."""
+_DEVIATIONS = 3.0
+"""Or by this many times as much as the last lap's wobble would give by chance."""
 
 
 class HopLog:
@@ -55,32 +61,38 @@ class HopLog:
         times = np.array([estimate.time for estimate in estimates])
         poses = np.array([estimate.measured for estimate in estimates])
         lift_off = times[np.argmax(poses[:, HEIGHT] > poses[0, HEIGHT] + _LIFTED)]
-        kept = (times >= lift_off) & (times < lift_off + ROCKING_TIME - 0.1)
+        kept = (times >= lift_off) & (times < lift_off + ROCKING_TIME - _BEFORE_CALIBRATION)
         if kept.sum() < _LEAST_SAMPLES:
             return None
         # The body's turn was not known yet while these poses were taken.
         tilt = (poses[:, 3] + 1j * poses[:, 4]) * np.exp(1j * body.yaw)
         poses[:, 3], poses[:, 4], poses[:, 5] = tilt.real, tilt.imag, poses[:, 5] - body.yaw
         commands = np.array([[command.time, *command.vector()] for command in sent])
-        return FitData(times[kept], poses[kept], commands[:, 0], commands[:, 1:])
+        hop = FitData(times[kept], poses[kept], commands[:, 0], commands[:, 1:])
+        return hop if hop.valid.sum() >= _LEAST_SAMPLES else None
 
 
-def misfit(hop: FitData, mass: float, model: Model) -> tuple[float, float]:
-    """Return the share by which the thrust exceeds the model's, and the tilt's error [rad]."""
-    measured = hop.attitude[:, :2]
-    unexplained = hop.unexplained(model, mass, hop.direction(measured))
-    # A steady error in tilt is a trim or a draught, which the estimator takes care of.
-    swing = (hop.tilt(model) - measured)[hop.valid].std(axis=0).max()
-    return float(unexplained[hop.valid, HEIGHT].mean() / GRAVITY), float(swing)
-
-
-def change_in(hop: FitData, last_lap: FitData, mass: float, model: Model) -> str:
-    """Return how the drone differs from the one that `model` was fitted to, if it does."""
-    if hop.valid.sum() < _LEAST_SAMPLES or not last_lap.valid.any():
-        return ""
-    thrust, tilt = misfit(hop, mass, model)
-    if abs(thrust) > _THRUST_CHANGE:
+def another_drone(hop: FitData, last_lap: FitData, mass: float, model: Model) -> str:
+    """Return how the drone differs from the model's by more than a battery can, if it does."""
+    thrust = thrust_ratio(hop, mass, model) - 1
+    if abs(thrust) > _ANOTHER_THRUST:
         return f"the take-off showed {100 * thrust:+.0f} % of thrust for the drone's weight"
-    if tilt > max(_TILT_ERROR, _TILT_GROWTH * misfit(last_lap, mass, model)[1]):
-        return f"the take-off showed a tilt that the model misses by {tilt:.3f} rad"
+    # Another gain or delay gives an error that follows the expected tilt or its rate. A steady
+    # error is a trim or a draught, which the estimator takes care of.
+    tilt = hop.tilt(model)[hop.valid]
+    shapes = [(rows - rows.mean(axis=0)).ravel() for rows in (tilt, np.gradient(tilt, axis=0))]
+    basis = np.linalg.qr(np.column_stack(shapes))[0] / np.sqrt(tilt.size)
+    missed = float(np.linalg.norm(_tilt_error(hop, model).ravel() @ basis))
+    # The last lap's error does not depend on the rocking, so it shows what chance gives.
+    wobble = _tilt_error(last_lap, model).ravel()
+    chance = 0.0
+    if wobble.size >= tilt.size:
+        stretches = sliding_window_view(wobble, tilt.size)[:: tilt.shape[1]]
+        chance = float(np.sqrt(np.square(stretches @ basis).sum(axis=1).mean()))
+    if missed > max(_ANOTHER_TILT, _DEVIATIONS * chance):
+        return f"the take-off showed a tilt that the model misses by {missed:.3f} rad"
     return ""
+
+
+def _tilt_error(record: FitData, model: Model) -> Array:
+    return np.asarray((record.tilt(model) - record.attitude[:, :2])[record.valid])

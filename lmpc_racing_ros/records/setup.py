@@ -31,14 +31,13 @@ class Margins:
     """Fastest change of a tilt command [rad/s]."""
     pace: float = 100.0
     """Most seconds of the best lap that one second of this lap may cover."""
-    speed_max: float = 0.0
-    """The `race.speed_max` that the lap is flown under [m/s]. Zero is no cap."""
 
 
-FIRST_MARGINS = Margins(
-    margin=0.055, smoothness=0.05, headroom=0.3, slew=0.42 / 0.05**0.5, pace=2.0
-)
-"""Those of the first learning lap. A slow lap says little about the errors of a fast one."""
+FIRST_MARGINS = Margins(margin=0.055, smoothness=0.015, headroom=0.3, slew=3.43, pace=2.0)
+"""Those of the first learning lap. A slow lap says little about the errors of a fast one.
+
+The slew swings the tilt about as hard as the take-off's rocking has.
+"""
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ class Learning(Section):
     model: bool = setting(True, "Fit the model after each lap, and use the disturbance estimate.")
     caution: bool = setting(True, "Set margins, smoothness, headroom and pace from measured error.")
     risk: float = setting(
-        0.001,
+        0.0001,
         "The chance of a contact in one lap that the margin is sized for. Less costs lap time.",
         "",
         1e-9,

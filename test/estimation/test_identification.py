@@ -1,4 +1,6 @@
 import json
+import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -6,9 +8,11 @@ import pytest
 from core_support import SETTINGS, TRACK, learned_laps, record_of, wobbling_flight
 
 from lmpc_racing_ros.cli.main import main
-from lmpc_racing_ros.estimation.identification import fit
+from lmpc_racing_ros.estimation.identification import errors, fit
+from lmpc_racing_ros.estimation.offsets import measure_offsets
 from lmpc_racing_ros.settings.sources import gather_settings
-from lmpc_racing_ros.sim.physics import Physics
+from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
+from lmpc_racing_ros.sim.plants import MEASURED
 from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.studies.stress.races import random_physics
 
@@ -37,6 +41,42 @@ def test_a_fit_that_predicts_unseen_data_worse_is_not_better():
     seen = (times // 0.7 + 1) % 4 != 0
     commands[seen, 0] *= 1.2
     assert not fit([record_of(times, states, commands)], SETTINGS.drone.mass, true).better
+
+
+def flown(physics, commands, seed=0):
+    """Return the true states at 100 Hz under open-loop commands, high up."""
+    drone = SimulatedDrone(SETTINGS.drone, physics, seed)
+    drone.reset(np.array([0.0, 0.0, 500.0]))
+    return np.array([drone.step([*command, 0.0], 0.01) for command in commands])
+
+
+def test_saturation_counts_as_caused_by_the_commands_and_wobble_does_not():
+    times, mass = np.arange(0, 6, 0.01), SETTINGS.drone.mass
+    # As in a race, the tilt swings over at the most slew about once a second.
+    swings = (1.4 * np.sin(np.pi * times[:, None] * [2.0, 2.6])).clip(-0.5, 0.5)
+    swings *= np.sin(np.pi * times[:, None]) > 0
+    commands = np.column_stack([np.full_like(times, 9.81 * mass), swings])
+
+    def missed(physics):
+        records = [record_of(times, flown(physics, commands), commands)]
+        return errors(records, mass, fit(records, mass, SETTINGS.model).model)
+
+    wobbling = missed(replace(MEASURED, angular_acceleration=math.inf))
+    saturating = missed(Physics(angular_acceleration=45))
+    assert wobbling.tilt > 0.02
+    assert wobbling.tilt_caused < 0.5 * saturating.tilt_caused
+
+
+def test_the_deviation_of_a_measured_yaw_matches_its_scatter_on_a_wobbling_drone():
+    times, scores = np.arange(0, 2, 0.01), []
+    rocking = 0.12 * np.sin(2 * np.pi * times[:, None] * [2.0, 2.667])
+    commands = np.column_stack([np.full_like(times, 9.81 * SETTINGS.drone.mass), rocking])
+    for seed in range(20):
+        states = flown(MEASURED, commands, seed)
+        poses = np.column_stack([times, states[:, [0, 1, 2, 6, 7, 8]]])
+        offsets = measure_offsets(poses, np.column_stack([times, commands]), np.zeros(2))
+        scores.append(offsets.yaw / offsets.yaw_deviation)
+    assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.5
 
 
 def write_log(path, scales=(1, 1, 1), header=HEADER):

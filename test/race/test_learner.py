@@ -1,18 +1,31 @@
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 import pytest
-from core_support import SETTINGS, course, learned_laps, racing_setup, setup_after
+from core_support import (
+    SETTINGS,
+    course,
+    learned_laps,
+    racing_setup,
+    record_of,
+    setup_after,
+    wobbling_flight,
+)
 
-from lmpc_racing_ros.estimation.identification import Errors
+from lmpc_racing_ros.estimation.identification import Errors, thrust_ratio
 from lmpc_racing_ros.faults import Fault, Incident, Kind
-from lmpc_racing_ros.learning import pacing
 from lmpc_racing_ros.learning.iterations import Iterations
+from lmpc_racing_ros.learning.learner import Learner, record
+from lmpc_racing_ros.learning.margins import Caution
+from lmpc_racing_ros.model.signals import VELOCITY
+from lmpc_racing_ros.records.setup import FIRST_MARGINS
 from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.sim.physics import Physics
 from lmpc_racing_ros.sim.plants import make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
 
-SMALL = Errors(position=0.002, peak=0.004, tilt=0.002, tilt_peak=0.01)
+SMALL = Errors(position=0.002, peak=0.004, tilt=0.002, tilt_caused=0.0)
 
 
 def changed(**verdict):
@@ -65,31 +78,127 @@ def test_a_low_pace_gives_a_clean_lap_that_much_slower(pace):
     assert lap.verdict.time == pytest.approx(best.lap_time / pace, rel=0.2)
 
 
-def test_the_margin_of_a_near_miss_is_never_flown_again():
+def learner_after(laps, settings=SETTINGS):
+    learner = Learner(course(), settings)
+    for lap in laps:
+        learner.note(lap)
+    return learner
+
+
+def margins_after(lap, errors=SMALL, settings=SETTINGS):
+    return Caution(course(), settings).after_clean_lap(lap, errors, 1.3, 1.0)
+
+
+def test_a_back_off_wears_off_and_the_race_has_not_converged_until_then():
     close = changed(clearance=0.003, nearest="gate 1")
-    setup = setup_after([*learned_laps(), close])
-    assert setup.backed_off == f"lap {close.number} came within 0.3 cm of gate 1"
-    calm = replace(learned_laps()[-1], margins=close.margins)
-    assert setup_after([*learned_laps(), close, calm]).margins.margin > close.margins.margin
+    learner, setups, converged = learner_after([*learned_laps(), close]), [], []
+    for _ in range(8):
+        setups.append(setup := learner.setup())
+        gaps = [replace(each, clearance=setup.margins.margin) for each in close.verdict.crossings]
+        calm = changed(crossings=tuple(gaps), clearance=setup.margins.margin)
+        learner.note(replace(calm, margins=setup.margins, backed_off=setup.backed_off))
+        converged.append(learner.converged)
+    assert setups[0].backed_off == f"lap {close.number} came within 0.3 cm of gate 1"
+    assert setups[0].margins.margin > setups[1].margins.margin > close.margins.margin
+    assert setups[-1].margins.margin == pytest.approx(close.margins.margin, abs=0.005)
+    assert not any(done and setup.backed_off for done, setup in zip(converged, setups, strict=True))
+    assert (converged[0], converged[-1]) == (False, True)
 
 
-def test_larger_errors_give_wider_margins():
-    lap, floors = learned_laps()[4], pacing.Floors()
-    bold, silence = pacing.after_clean_lap(lap, SMALL, floors, 0.7)
-    shy, reason = pacing.after_clean_lap(lap, Errors(0.03, 0.06, 0.03, 0.12), floors, 0.7)
-    assert shy.margin > lap.margins.margin > bold.margin
-    assert shy.smoothness > lap.margins.smoothness > bold.smoothness
-    assert shy.headroom > bold.headroom
-    assert shy.pace < bold.pace
-    assert (silence, reason) == ("", "the model missed lap 4 by 6.0 cm and 0.12 rad")
+def test_random_error_calls_for_room_and_caused_error_for_smoother_commands():
+    lap = learned_laps()[2]
+    calm, silence = margins_after(lap)
+    wobbling, _ = margins_after(lap, Errors(0.025, 0.05, 0.03, 0.0))
+    saturating, reason = margins_after(lap, replace(SMALL, tilt_caused=0.02))
+    assert wobbling.margin > lap.margins.margin > calm.margin == saturating.margin
+    assert saturating.slew < lap.margins.slew < calm.slew == wobbling.slew
+    assert wobbling.headroom > calm.headroom
+    assert wobbling.pace < calm.pace
+    assert (silence, reason) == ("", "the attitude loop fell behind sharp commands on lap 2")
 
 
 def test_a_gentle_lap_allows_no_sharper_commands():
     gentle = learned_laps()[1]
     assert np.abs(gentle.flight.commands[:, 1:3]).max() < 0.45
-    assert (
-        pacing.after_clean_lap(gentle, SMALL, pacing.Floors(), 0.7)[0].slew == gentle.margins.slew
-    )
+    assert margins_after(gentle)[0].slew == gentle.margins.slew
+
+
+@pytest.mark.parametrize("risk", [0.1, 0.01])
+def test_normal_intrusions_go_beyond_the_room_about_as_often_as_the_risk_says(risk):
+    random, lap = np.random.default_rng(0), changed()
+    caution = Caution(course(), SETTINGS.updated({"learning.risk": risk}))
+    spread, crossings, rooms = 0.02, lap.verdict.crossings, []
+    for gaps in random.normal(lap.margins.margin, spread, (400, len(crossings))):
+        passes = [replace(one, clearance=gap) for one, gap in zip(crossings, gaps, strict=True)]
+        caution.note(replace(lap, verdict=replace(lap.verdict, crossings=tuple(passes))))
+        rooms.append(caution.room(0.0))
+    # Twelve passes give a rough tail, which is why the model's error is asked as well.
+    needed = spread * NormalDist().inv_cdf(1 - risk / len(crossings))
+    assert np.median(rooms) == pytest.approx(needed, rel=0.25)
+
+
+def test_a_larger_drone_gets_margins_in_proportion():
+    demonstration, large = learned_laps()[0], SETTINGS.updated({"drone.radius": 0.14})
+    small_margin = margins_after(demonstration)[0].margin
+    assert margins_after(demonstration, settings=large)[0].margin == pytest.approx(2 * small_margin)
+
+
+@pytest.mark.parametrize("given_up", [True, False])
+def test_a_contact_that_only_false_poses_show_costs_no_margin(given_up):
+    frozen, contact = Fault(Kind.POSE_FROZEN, "frozen"), Fault(Kind.CONTACT, "touched gate 2")
+    lap = changed(clearance=-0.01, faults=(frozen, contact) if given_up else (contact,))
+    lap = replace(lap, incidents=() if given_up else (Incident(1.0, 0.2, frozen),))
+    assert setup_after([*learned_laps(), lap]).margins == replace(lap.margins, pace=1.0)
+
+
+@pytest.mark.parametrize(("thrust", "another"), [(1.06, False), (0.94, False), (0.8, True)])
+def test_a_take_off_gives_the_new_thrust_and_only_another_drone_begins_slowly(thrust, another):
+    learner, physics = learner_after(learned_laps()), Physics()
+    before = learner.setup()
+    hop = wobbling_flight(replace(physics, thrust_gain=thrust * physics.thrust_gain), seconds=2.0)
+    assert learner.note_take_off(record_of(*hop)) == another
+    after = learner.setup()
+    assert "% of thrust" in after.backed_off
+    assert (after.safe_set[0].lap_time > 1.5 * before.safe_set[0].lap_time) == another
+    if not another:
+        assert after.model.thrust_gain == pytest.approx(thrust * before.model.thrust_gain, rel=0.02)
+        assert (after.margins.pace < 1) == (thrust < 1)
+
+
+def test_the_model_takes_the_thrust_of_the_last_lap_alone():
+    lap = changed()
+    fresh = replace(lap, flight=replace(lap.flight, commands=lap.flight.commands / [1.06, 1, 1, 1]))
+    model = setup_after([*learned_laps(), fresh]).model
+    assert thrust_ratio(record(fresh.flight), SETTINGS.drone.mass, model) == pytest.approx(1, 0.005)
+
+
+def test_a_cap_slows_the_safe_set_and_lifting_it_gives_the_speed_back():
+    capped = setup_after(learned_laps(), SETTINGS.updated({"race.speed_max": 1.0}))
+    for lap in capped.safe_set:
+        assert np.linalg.norm(lap.states[:, VELOCITY], axis=1).max() == pytest.approx(1, rel=0.02)
+    assert "capped at 1 m/s" in capped.backed_off
+    slow = replace(changed(time=capped.safe_set[0].lap_time), speed_max=1.0)
+    freed = setup_after([*learned_laps(), slow])
+    assert freed.safe_set[0].lap_time == racing_setup().safe_set[0].lap_time
+    assert freed.margins.margin >= FIRST_MARGINS.margin
+    assert freed.backed_off
+
+
+def test_a_held_race_keeps_the_best_laps_time():
+    settings = SETTINGS.updated({"race.hold": True})
+    race = Iterations(course(), settings, None, 5)
+    race.recall(learned_laps()[:3])
+    held = list(Simulation(course(), settings, make_plant("realistic", settings), race).laps())
+    best = learned_laps()[2].verdict.time
+    assert learned_laps()[5].verdict.time < 0.95 * best
+    assert [lap.verdict.time for lap in held] == pytest.approx([best] * 3, rel=0.02)
+    assert not any(lap.converged for lap in held)
+
+
+def test_turning_caution_off_is_warned_of():
+    assert SETTINGS.learning.warnings() == []
+    (warning,) = SETTINGS.updated({"learning.caution": False}).learning.warnings()
+    assert "race.hold" in warning
 
 
 def test_a_sagging_battery_is_given_as_the_reason_for_slower_laps():
@@ -154,3 +263,8 @@ def test_one_given_constant_keeps_the_guessed_lag_and_delay():
     assert first(delay=0.01) == Model(thrust_lag=0.09, delay=0.01)
     fitted = vars(racing_setup().model) | {"delay": 0.0}
     assert first(**fitted) == Model(**fitted)
+
+
+def test_a_delay_of_zero_that_is_asked_for_is_kept():
+    model = setup_after([], SETTINGS.updated({"model.delay": 0})).model
+    assert model == Model(thrust_lag=0.09)
