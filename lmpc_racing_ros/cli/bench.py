@@ -22,7 +22,7 @@ from lmpc_racing_ros.studies.machine import machine
 EXAMPLES = """\
 lmpc-racing bench
 lmpc-racing bench --preset paper --plant nominal --json
-lmpc-racing bench --cells --endurance --gates --ros
+lmpc-racing bench --cells --endurance --gates --ros --fly
 """
 
 _PARTS = {
@@ -30,6 +30,7 @@ _PARTS = {
     "endurance": "the step and the memory after 20 laps and after 200, from a hover and flying",
     "gates": "the step, set-up time and memory with up to 70 gates",
     "ros": "delays, missed periods and node memory through ROS in real time",
+    "fly": "the same in `fly --practice`, and the time from the cut's key to the firmware",
 }
 _SPECIAL_STEPS = {
     "moving_gate": ("the step in which a gate moves", moving_gate),
@@ -93,7 +94,7 @@ def _measure(part: str, subject: Subject, laps: int) -> Any:
     if part == "gates":
         set_up = [_alone(scaling.set_up, subject, copies) for copies in _COPIES]
         return {"set_up": set_up, **scaling.long_step(subject, _COPIES[-1])}
-    return nodes.real_time(subject, laps)
+    return (nodes.practice if part == "fly" else nodes.real_time)(subject, laps)
 
 
 def _endurance(subject: Subject, continuous: bool) -> Figures:

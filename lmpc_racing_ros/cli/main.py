@@ -14,6 +14,7 @@ from lmpc_racing_ros.errors import InputError, RacingError
 
 COMMANDS = {
     "race": "race through the ROS nodes, on a simulated drone",
+    "fly": "fly a real drone, or practise that, from one screen",
     "simulate": "run the same race without ROS, as fast as possible",
     "track": "check, convert or draw a track",
     "report": "write a race as one HTML page",

@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     from lmpc_racing_ros.cli.race_session import RaceSession
 
     session = RaceSession(race, arguments.laps)
-    session.run(real_time=arguments.real_time)
+    session.run()
     print(f"race folder: {folder.path}")
     if session.interrupts:
         return 130

@@ -6,8 +6,8 @@ import signal
 import sys
 
 NODES = (
-    "bag", "controller", "display", "estimator", "link", "mocap", "physics", "recorder", "replay",
-    "track", "watchdog",
+    "bag", "controller", "display", "estimator", "link", "mocap", "physics", "practice",
+    "recorder", "replay", "track", "watchdog",
 )  # fmt: skip
 """CMakeLists.txt installs a program of each name."""
 _MODULES = {name: name for name in NODES} | {

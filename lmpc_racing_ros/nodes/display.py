@@ -15,8 +15,10 @@ from lmpc_racing_ros.nodes.runtime.node import RacingNode, run_node
 
 _STATES_PER_POINT = 4
 """Only one state in so many is decoded, which leaves 50 Hz."""
-_STATE_DEPTH, _COMMAND_DEPTH = 1000, 500
-"""Both queues hold 5 s, in case the other nodes leave this one no processor time."""
+_STATE_DEPTH = 1000
+"""The queue holds 5 s, in case the other nodes leave this one no processor time."""
+_COMMAND_DEPTH = 500
+"""The same for commands, which come at most half as often."""
 _NICENESS = 10
 """With it the node gives way to all the others, the recorder and the bag included."""
 

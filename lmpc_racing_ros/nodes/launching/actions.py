@@ -34,9 +34,9 @@ def race_description(*, simulated: bool) -> LaunchDescription:
         # Said first, since a misspelt argument may be why the rest is refused.
         _warn(briefing.unknown_argument_warnings(values, arguments))
         race = prepare_launch(values, simulated=simulated)
-        for line in briefing.briefing(race.folder, simulated=simulated):
+        for line in briefing.briefing(race.folder, simulated=simulated, practice=race.practice):
             get_logger(_LOGGER).info(line)
-        if race.default_track and not simulated:
+        if race.default_track and not (simulated or race.practice):
             _warn([briefing.default_track_warning(race.folder)])
 
         def finish() -> None:

@@ -1,4 +1,4 @@
-"""The arguments of the launch files, which are the options of `lmpc-racing race`."""
+"""The arguments of the launch files, which are the options of `race` and of `fly`."""
 
 import argparse
 import re
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.nodes.launching.graph import NAMESPACE
+from lmpc_racing_ros.nodes.launching.graph import NAMESPACE, PLANTS
 from lmpc_racing_ros.nodes.launching.preparation import PreparedRace, add_graph_options, prepare
 
 
@@ -18,8 +18,6 @@ class Argument:
 
     description: str
     default: str = ""
-    setting: str = ""
-    """The setting that it stands for, if it is not an option of the same name."""
 
 
 SHARED = {
@@ -33,6 +31,9 @@ SHARED = {
     "continuous": Argument(
         "true flies laps without stopping. Empty is false, or as the resumed race did."
     ),
+    "speed_max": Argument("Caps the speed in m/s. `none` lifts the cap of a resumed race."),
+    "hold": Argument("true flies the best lap's pace, and gains no more. Empty changes nothing."),
+    "controller": Argument("Who flies the later laps: lmpc, pid, mpcc or package.module:Class."),
     "rviz": Argument("Show the race in rviz2.", "false"),
     "preset": Argument("`paper` for the paper's controller."),
     "drone": Argument("A built-in drone or a drone file."),
@@ -45,18 +46,27 @@ SHARED = {
 }
 """Those of `sim.launch.py` and `race.launch.py`."""
 SIMULATION = {
-    "plant": Argument("The simulated drone: realistic or nominal."),
+    "plant": Argument(f"The simulated drone: {', '.join(PLANTS)}."),
     "seed": Argument("Decides the noise and the wind."),
     "real_time": Argument("Run on the wall clock instead of in lockstep.", "false"),
     "domain": Argument("The ROS domain, which stays on this machine. Empty is a free one."),
 }
 """Those of `sim.launch.py` alone."""
 HARDWARE = {
-    "link": Argument("crazyswarm2_cpp, crazyswarm2_cflib or cflib.", setting="link.backend"),
-    "uri": Argument("The drone's radio address, for cflib.", setting="link.uri"),
-    "name": Argument("The drone's name in crazyswarm2 and in /poses.", setting="link.name"),
+    "link": Argument("crazyswarm2_cpp, crazyswarm2_cflib or cflib."),
+    "uri": Argument("The drone's radio address, for cflib."),
+    "name": Argument("The drone's name in crazyswarm2 and in motion capture."),
+    "mocap": Argument("Take poses straight from vicon, optitrack, qualisys or vrpn."),
+    "host": Argument("That system's computer, as HOST or HOST:PORT."),
+    "practice": Argument("Simulate the drone and the cameras, and nothing else.", "false"),
+    "lockstep": Argument("In practice, time waits for a computer that is too busy.", "false"),
+    "plant": Argument("In practice, the simulated drone."),
+    "seed": Argument("In practice, decides the noise and the wind."),
+    "domain": Argument("In practice, the ROS domain, which stays on this machine."),
 }
 """Those of `race.launch.py` alone."""
+_KEPT_IF_EMPTY = ("continuous", "hold")
+"""Switches that a resumed race keeps as it had them, unless they are given."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -77,7 +87,7 @@ def prepare_launch(values: Mapping[str, str], *, simulated: bool) -> PreparedRac
     if not re.fullmatch(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*", namespace, re.ASCII):
         raise InputError(f"launch argument namespace: {namespace!r} is not a ROS name")
     parser = _Parser()
-    add_graph_options(parser)
+    add_graph_options(parser, simulated=simulated)
     words = [word for name in given for word in _words(name, arguments[name], given[name])]
     parent = values.get("ros_namespace", "")
     return prepare(
@@ -103,6 +113,6 @@ def _words(name: str, argument: Argument, value: str) -> list[str]:
             raise InputError(f"launch argument set: {error}") from error
     if not value:
         return []
-    if name == "continuous":
-        return [option if switch(name, value) else "--no-continuous"]
-    return [f"--set={argument.setting}={value}" if argument.setting else f"{option}={value}"]
+    if name in _KEPT_IF_EMPTY:
+        return [option if switch(name, value) else f"--no-{name}"]
+    return [f"{option}={value}"]

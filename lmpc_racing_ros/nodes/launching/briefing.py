@@ -15,18 +15,23 @@ _RULE = "!" * 72
 """Sets a warning off from the lines of the nodes that start just after it."""
 
 
-def briefing(folder: RaceFolder, *, simulated: bool) -> list[str]:
-    """Return a line each on the track, the drone, the link and the folder."""
+def briefing(folder: RaceFolder, *, simulated: bool, practice: bool = False) -> list[str]:
+    """Return a line each on the track and the pace, the drone, the link and the folder."""
     track, drone, link = folder.track, folder.settings.drone, folder.settings.link
     if simulated:
         connection = "none, the drone is simulated"
+    elif practice:
+        connection = "cflib, to the practice drone. No radio is opened"
     elif not link.backend:
-        connection = "none is named, so the drone cannot start: add link:=BACKEND"
+        connection = "none is named, so the drone cannot start: set link.backend"
     elif link.backend == "cflib":
         connection = f"cflib, to {link.uri}"
     else:
         connection = f"{link.backend}, to the drone named {link.name}"
-    laps = ", flown without stopping" if folder.settings.race.continuous else ""
+    race = folder.settings.race
+    laps = ", flown without stopping" if race.continuous else ""
+    laps += f", at up to {race.speed_max:g} m/s" if race.speed_max else ", with no speed cap"
+    laps += ", holding the best lap's pace" if race.hold else ""
     return [
         f"track: {track.name}, with {len(track.gates)} gates{laps}",
         f"drone: {drone.name}, {1e3 * drone.mass:g} g",

@@ -9,19 +9,32 @@ from typing import Any
 
 from lmpc_racing_ros.files.resources import config_folder
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.sim.plants import WITH_A_FLOOR
+from lmpc_racing_ros.sim.practice.radio import LOOPBACK
 
 NAMESPACE = "lmpc"
 """Of every node, topic and service, unless a launch names another."""
-PLANTS = ("realistic", "nominal")
-"""The simulated drones that have a floor to take off from."""
-SERVER, SERVER_POSES = "crazyflie_server", "/poses"
-"""crazyswarm2's server, and the topic whose poses it sends to the drones unless it is remapped."""
+PLANTS = WITH_A_FLOOR
+"""The simulated drones that the nodes can fly."""
+SERVER = "crazyflie_server"
+"""The node that is crazyswarm2's server."""
+SERVER_POSES = "/poses"
+"""The topic whose poses that server sends to the drones, unless it is remapped."""
 SCREENED_POSES = "/screened_poses"
 """Where the link publishes the poses that passed the screen, for that server."""
 SERVER_REMAPPING = (f"{SERVER}:{SERVER_POSES}", SCREENED_POSES)
 """It names the server, so that the tracker beside it goes on publishing `/poses`."""
 PARENT_VARIABLE = "LMPC_RACING_PARENT"
 """A node that finds a process id in this environment variable ends when that parent does."""
+_PRACTICE_CAMERAS = {
+    "poses.system": "ros",
+    "poses.topic": "practice/{}/pose",
+    "poses.message": "PoseStamped",
+    "poses.axes": "x y z",
+    "poses.unit": "m",
+    "poses.stamp": "source",
+}
+"""The settings with which the mocap node hears the practice node, and no real cameras."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +68,7 @@ Graph = dict[str, NodeDescription]
 
 @dataclass(frozen=True)
 class Simulator:
-    """The parameters of the physics node."""
+    """The parameters of the physics node, or of the practice node."""
 
     plant: str = PLANTS[0]
     seed: int = 0
@@ -116,6 +129,25 @@ def race_graph(
     if rviz:
         graph["rviz"] = rviz_node(**clock)
     return {name: replace(node, namespace=namespace) for name, node in graph.items()}
+
+
+def practice_graph(graph: Graph, settings: Settings, simulator: Simulator, port: int) -> Graph:
+    """Return a real drone's graph with a simulated drone and cameras in place of the real ones.
+
+    Only the link and the mocap node are told, so the race folder keeps the lab's own settings.
+    """
+    radio = {"link.backend": "cflib", "link.uri": f"udp://{LOOPBACK}:{port}"}
+    graph = {
+        name: with_parameters(node, use_sim_time=not simulator.real_time)
+        for name, node in graph.items()
+    }
+    for name in ("link", "mocap"):
+        graph[name] = with_parameters(graph[name], **radio, **_PRACTICE_CAMERAS)
+    parameters = {**_changed(settings), **radio, **_PRACTICE_CAMERAS, **vars(simulator)}
+    graph["practice"] = NodeDescription(
+        "practice", program("practice"), parameters, {}, graph["link"].namespace, ends_graph=True
+    )
+    return graph
 
 
 def rviz_node(use_sim_time: bool) -> NodeDescription:

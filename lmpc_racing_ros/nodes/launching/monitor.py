@@ -12,10 +12,10 @@ from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 
 
 class Monitor:
-    """A context with a node in a private domain, to which this whole process is then confined."""
+    """A context with a node. This whole process is then confined to a private domain, if given."""
 
-    def __init__(self, domain: PrivateDomain, namespace: str = NAMESPACE) -> None:
-        os.environ.update(domain.environment())
+    def __init__(self, domain: PrivateDomain | None, namespace: str = NAMESPACE) -> None:
+        os.environ.update(domain.environment() if domain else {})
         self._context = rclpy.Context()
         rclpy.init(
             args=["--ros-args", "--disable-external-lib-logs"],

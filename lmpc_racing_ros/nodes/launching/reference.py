@@ -8,8 +8,9 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy
 
+from lmpc_racing_ros.nodes import practice
 from lmpc_racing_ros.nodes.launching import arguments
-from lmpc_racing_ros.nodes.launching.graph import NAMESPACE, Simulator, race_graph
+from lmpc_racing_ros.nodes.launching.graph import NAMESPACE, Simulator, practice_graph, race_graph
 from lmpc_racing_ros.nodes.runtime import display_topics, topics
 from lmpc_racing_ros.nodes.runtime.node import RacingNode, allowed_values
 from lmpc_racing_ros.settings import Settings
@@ -39,7 +40,7 @@ def reference_page() -> str:
 
 def _nodes() -> list[str]:
     graph = race_graph(Path(), Settings(), 0, Simulator(), rviz=True)
-    graph |= race_graph(Path(), Settings(), 0)
+    graph |= practice_graph(race_graph(Path(), Settings(), 0), Settings(), Simulator(), 0)
     del graph["rviz"]
     classes = {name: _node_class(node.program[-1]) for name, node in graph.items()}
     rows = [(f"`{name}`", _summary(kind)) for name, kind in classes.items()]
@@ -65,7 +66,8 @@ def _interfaces() -> list[str]:
         for t in (*topics.TOPICS, *display_topics.TOPICS)
     ]
     service_rows = [
-        (f"`{s.name}`", _type(s.type), s.server, s.description) for s in topics.SERVICES
+        (f"`{s.name}`", _type(s.type), s.server, s.description)
+        for s in (*topics.SERVICES, *practice.SERVICES)
     ]
     return [
         "## Topics",

@@ -18,9 +18,15 @@ _LANDING_PATIENCE = 120.0
 class Runner:
     """A context in which the nodes run. Leaving it lands the drone and ends them all."""
 
-    def __init__(self, graph: Graph, domain: PrivateDomain, logs: Path) -> None:
-        """Each node's output is appended to `logs/NAME.log`."""
-        self._graph, self._domain, self._logs = graph, domain, logs
+    def __init__(
+        self, graph: Graph, domain: PrivateDomain | None, logs: Path, *, detached: bool = False
+    ) -> None:
+        """Each node's output is appended to `logs/NAME.log`.
+
+        Without a `domain` the nodes take the environment as it is. `detached` ones get none of the
+        terminal's signals, of which Ctrl-Z would stop them with the motors running.
+        """
+        self._graph, self._domain, self._logs, self._detached = graph, domain, logs, detached
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
 
     def __enter__(self) -> "Runner":
@@ -44,17 +50,19 @@ class Runner:
         """Start one node."""
         command = [*self._graph[name].command(), "--disable-external-lib-logs"]
         variables = {PARENT_VARIABLE: str(os.getpid()), "PYTHONSAFEPATH": "1"}
+        variables |= self._domain.environment() if self._domain else {}
         # The child inherits this, so a Ctrl-C waits until it has a handler.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
             with self.log(name).open("ab") as log:
                 self.processes[name] = subprocess.Popen(
                     command,
-                    env=os.environ | self._domain.environment() | variables,
+                    env=os.environ | variables,
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
-                    pass_fds=self._domain.descriptors(),
+                    pass_fds=self._domain.descriptors() if self._domain else (),
+                    start_new_session=self._detached,
                 )
         except OSError as error:
             raise SetupError(f"cannot start the {name} node: {error}") from error

@@ -44,6 +44,8 @@ RELEASES = {
     "2026.04": Release(12, 0.48, 7000, 3),
     "2026.08": Release(12, 0.48, 7000, 3),
 }
+LOCKED = "the firmware has locked the motors"
+"""What the practice node logs, within one pose of the lock."""
 _COMMITS = {"2025.02": 0x16C56307, "2025.12": 0x2C63913F, "2026.08": 0x54F31E24}
 """The parameter firmware.revision0 of some releases. The others play builds of unknown origin."""
 _BOOT_PARAMETERS: dict[str, float] = {
