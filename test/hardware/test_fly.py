@@ -55,7 +55,10 @@ def test_refusals_a_landing_a_new_battery_and_a_cut_in_a_lap(tmp_path):
 def test_a_closed_terminal_lands_the_drone(tmp_path):
     with Terminal(practice(tmp_path, "--start")) as terminal:
         terminal.until("lap 0: hop +motors turning")
-        nodes = psutil.Process(terminal.process.pid).children()
+        screen = psutil.Process(terminal.process.pid)
+        nodes = screen.children()
+        sockets = [item for process in (screen, *nodes) for item in process.net_connections()]
+        assert {item.laddr.ip for item in sockets} == {"127.0.0.1"}
     assert nodes
     assert not any(node.is_running() for node in nodes)
     said = {log.stem: log.read_text() for log in tmp_path.glob("logs/*.log")}

@@ -13,6 +13,7 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from lmpc_racing_ros.nodes.__main__ import FLIES_VARIABLE
 from lmpc_racing_ros.nodes.launching import briefing, replay_graph
 from lmpc_racing_ros.nodes.launching.arguments import Argument, arguments_of, prepare_launch
 from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
@@ -67,7 +68,7 @@ class _Nodes:
         self, graph: Graph, domain: PrivateDomain | None, finish: Callable[[], None]
     ) -> None:
         """Run the nodes in `domain`, if there is one. `finish` is called after the last."""
-        self._environment = {"PYTHONSAFEPATH": "1"}
+        self._environment = {"PYTHONSAFEPATH": "1", FLIES_VARIABLE: "1" if "link" in graph else ""}
         if domain:
             self._environment |= domain.environment()
             get_logger(_LOGGER).info(f"confined to this machine, with ROS_DOMAIN_ID={domain.id}")

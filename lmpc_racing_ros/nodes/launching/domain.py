@@ -1,4 +1,4 @@
-"""Keeps a simulation off the network, where a real drone may be listening."""
+"""Keeps nodes off the network, where a real drone may listen, and anybody may speak."""
 
 import hashlib
 import os
@@ -6,6 +6,7 @@ import random
 import socket
 
 from lmpc_racing_ros.errors import InputError, SetupError
+from lmpc_racing_ros.files.resources import config_folder
 
 LAST_DOMAIN = 232
 """DDS has no ports for a higher one."""
@@ -49,6 +50,26 @@ class PrivateDomain:
         """Give the domain up."""
         for claim in self._claims:
             claim.close()
+
+
+class SealedDomain(PrivateDomain):
+    """One that also hears no other machine which asks for it by its address."""
+
+    def environment(self) -> dict[str, str]:
+        """Return the variables that keep a process's sockets on the loopback interface."""
+        from rclpy.utilities import get_rmw_implementation_identifier
+
+        variables = super().environment()
+        # Humble's own variable does this already.
+        if "ROS_LOCALHOST_ONLY" in variables or "fastrtps" not in get_rmw_implementation_identifier():
+            return variables
+        profile = str(config_folder() / "loopback.xml")
+        return variables | {
+            # Any other range adds a transport on all interfaces to those of the profile.
+            "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+            "FASTRTPS_DEFAULT_PROFILES_FILE": profile,
+            "FASTDDS_DEFAULT_PROFILES_FILE": profile,
+        }
 
 
 def claim_namespace(domain: int, namespace: str) -> socket.socket:

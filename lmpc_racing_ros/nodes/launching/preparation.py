@@ -13,6 +13,7 @@ from lmpc_racing_ros.errors import InputError, RacingError, SetupError
 from lmpc_racing_ros.nodes.launching.domain import (
     LAST_DOMAIN,
     PrivateDomain,
+    SealedDomain,
     claim_namespace,
     environments_domain,
 )
@@ -135,9 +136,8 @@ def prepare(
     if not simulated:
         origin = {"command": "race", "plant": "hardware" if real else PRACTICE}
     full_name = posixpath.join(parent, namespace)
-    domain = (
-        _own_domain(settings, full_name) if real else PrivateDomain(arguments.domain, full_name)
-    )
+    kind = PrivateDomain if simulated else SealedDomain
+    domain = _own_domain(settings, full_name) if real else kind(arguments.domain, full_name)
     claim = domain or claim_namespace(environments_domain(), full_name)
     try:
         folder = folder_from(arguments, course.track, settings, origin)
@@ -182,7 +182,7 @@ def _own_domain(settings: Settings, namespace: str) -> PrivateDomain | None:
     The domain stays the shell's, so that `lmpc-racing drone` finds them from another terminal.
     """
     if settings.poses.direct and settings.link.backend == "cflib":
-        return PrivateDomain(environments_domain(), namespace)
+        return SealedDomain(environments_domain(), namespace)
     return None
 
 
