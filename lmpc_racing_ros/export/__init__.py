@@ -1,0 +1,1 @@
+"""A learned lap in the forms that other programs read."""
