@@ -67,7 +67,7 @@ class Export:
         if not path.as_flown:
             curve = self._pieces(math.ceil(duration / _PIECE_TIME))
             duration = curve.x[-1]
-        times = STEP * np.arange(math.ceil(duration / speed / STEP) + 1)
+        times: Array = STEP * np.arange(math.ceil(duration / speed / STEP) + 1.0, dtype=float)
         along = (speed * times).clip(max=duration)
         position, *rates = (curve(along, order) * speed**order for order in range(4))
         needed, commands = self._needs(rates)

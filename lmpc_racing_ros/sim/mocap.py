@@ -49,15 +49,23 @@ PERFECT_OPTICS = Optics()
 """They add nothing."""
 
 
+def _optics_of(plant: object) -> Optics:
+    optics = getattr(plant, "optics", None)
+    return optics if isinstance(optics, Optics) else PERFECT_OPTICS
+
+
+def pose_period(settings: Settings, plant: object) -> float:
+    """Return the time between two poses of a plant [s]."""
+    return 1 / min(settings.simulation.pose_rate, _optics_of(plant).rate_max)
+
+
 class Mocap:
     """Turns true states into noisy poses."""
 
     def __init__(self, settings: Settings, seed: int = 0, plant: object = None) -> None:
         """Draw the noise from `seed`. A built-in `plant` brings the optics of its lab."""
         simulation = settings.simulation
-        optics = getattr(plant, "optics", None)
-        self._optics = optics if isinstance(optics, Optics) else PERFECT_OPTICS
-        self.period = 1 / min(simulation.pose_rate, self._optics.rate_max)
+        self._optics, self.period = _optics_of(plant), pose_period(settings, plant)
         self._spread = np.repeat([simulation.position_noise, simulation.attitude_noise], 3)
         self._white = self._draw(np.random.default_rng([seed, 0]))
         self._random = np.random.default_rng([seed, 7])
@@ -68,7 +76,7 @@ class Mocap:
 
     def observe(self, time: float, state: Array) -> Pose:
         """Return the pose of a drone whose position, velocity and attitude are `state`."""
-        if self._optics is not PERFECT_OPTICS:
+        if self._optics != PERFECT_OPTICS:
             state = self._exposed(time, state)
             state[_POSE] += self._error(state[POSITION])
         seen = state + next(self._white)

@@ -17,6 +17,8 @@ _PERIODS = (math.inf, math.inf, 0.7, 1.5)
 """A short fault comes once, or again this often [s]."""
 _NOISE = np.repeat([0.0005, 0.0025], [3, 4])
 """Of a position [m] and of a quaternion's numbers, as in `Mocap`."""
+_LONG = 0.3
+"""A fault that lasts this long [s] cannot be bridged: dead reckoning is centimetres off by then."""
 _AIRBORNE = 0.4
 """Knocks, nets and broken propellers wait until the drone is this high [m]."""
 
@@ -30,13 +32,17 @@ class Hazard:
     """Whether the lap has to be clean all the same."""
     stop_after = math.inf
     """How long after its beginning the operator stops the race [s]."""
+    disables: ClassVar = False
+    """Whether the drone cannot fly afterwards."""
+    struck_at = 0.0
+    """When it took effect, counted from its beginning [s]."""
 
     def __init__(self, random: np.random.Generator) -> None:
         """Draw the details."""
         self.random = random
         self.details = ""
         self.excuses_contact = False
-        """Whether no controller could be sure to miss the gates."""
+        """Whether no controller could be sure to miss what it meets before it can stop."""
         self.crashed_at = math.inf
         """When the drone came to rest for good, counted from the hazard's beginning [s]."""
 
@@ -57,9 +63,9 @@ class _BadPoses(Hazard):
     def __init__(self, random: np.random.Generator) -> None:
         super().__init__(random)
         self.duration, self.part = float(random.choice(_DURATIONS)), random.choice(self.parts)
-        self.period = float(random.choice(_PERIODS)) if self.duration < 0.3 else math.inf
+        self.period = float(random.choice(_PERIODS)) if self.duration < _LONG else math.inf
         self.noisy = random.random() < 0.5
-        self.excuses_contact = self.duration >= 0.3
+        self.excuses_contact = self.duration >= _LONG
         self.details = f"{self.part} for {self.duration:g} s, every {self.period:g} s"
         self._good: list[Pose] = []
 
@@ -324,6 +330,7 @@ class _Accident(Hazard):
     def act(self, elapsed: float, drone: SimulatedDrone, height: float) -> None:
         if elapsed >= 0 and height > _AIRBORNE and not self._happened:
             self._happened = self.excuses_contact = True
+            self.struck_at = elapsed
             self._happen(elapsed, drone)
 
     def _happen(self, elapsed: float, drone: SimulatedDrone) -> None:
@@ -342,6 +349,8 @@ class Knock(_Accident):
 class Caught(_Accident):
     """The drone hangs in the net, on its side or on its back."""
 
+    disables = True
+
     def _happen(self, elapsed: float, drone: SimulatedDrone) -> None:
         roll = self.random.uniform(1.2, math.pi) * self.random.choice([-1, 1])
         self.crashed_at, self.details = elapsed, f"at {math.degrees(roll):.0f} degrees"
@@ -350,6 +359,8 @@ class Caught(_Accident):
 
 class ThrustLost(_Accident):
     """The drone loses 40 to 60 % of its thrust, and ends upright on the floor."""
+
+    disables = True
 
     def act(self, elapsed: float, drone: SimulatedDrone, height: float) -> None:
         """Also note when it is down."""

@@ -9,6 +9,7 @@ from lmpc_racing_ros.learning.judge import judge_path
 from lmpc_racing_ros.model.signals import POSITION, Array
 from lmpc_racing_ros.records.decision import Phase
 from lmpc_racing_ros.records.lap import Lap, Start, Verdict
+from lmpc_racing_ros.sim.mocap import pose_period
 from lmpc_racing_ros.sim.simulation import Simulation
 
 _Step = tuple[float, Phase, Array]
@@ -68,7 +69,7 @@ def _beginning(simulation: Simulation, steps: list[_Step]) -> float:
     first = next((index for index, step in enumerate(steps) if step[1] is Phase.LAP), 0)
     if first:
         return steps[first - 1][0]
-    return steps[0][0] - 1 / simulation.settings.simulation.pose_rate if steps else 0.0
+    return steps[0][0] - pose_period(simulation.settings, simulation.plant) if steps else 0.0
 
 
 def _judge(simulation: Simulation, steps: list[_Step], began: float) -> Verdict:

@@ -25,6 +25,8 @@ class Scope:
     plants: tuple[str, ...]
     laps: int
     seeds: int
+    controllers: tuple[str, ...] = ()
+    """Those that are compared, as `race.controller` names them."""
 
     def entries(self, track: Track, plant: str, settings: Settings, laps: int) -> list[Entry]:
         """Return a race for each seed. The first also finds the minimum, if it fits a model."""
@@ -47,6 +49,16 @@ def standing(scope: Scope) -> Cells:
         (track.name, plant, name): scope.entries(track, plant, *method)
         for track, plant in itertools.product(scope.tracks, scope.plants)
         for name, method in methods.items()
+    }
+
+
+def controllers(scope: Scope) -> Cells:
+    """Each controller on every drone, after the same demonstration."""
+    return {
+        (track.name, plant, name): scope.entries(
+            track, plant, Settings().updated({"race.controller": name}), scope.laps
+        )
+        for track, plant, name in itertools.product(scope.tracks, scope.plants, scope.controllers)
     }
 
 

@@ -1,5 +1,6 @@
 """Turns the races into Markdown tables, each with the words that say how to read it."""
 
+import math
 import re
 import statistics
 from collections.abc import Callable, Sequence
@@ -25,6 +26,37 @@ def standing(results: Results, scope: Scope) -> Section:
         "and `--preset paper` plan with the paper's model on every plant."
     )
     return Section("Laps from a hover", note, _lap_rows(results, scope), [])
+
+
+def controllers(results: Results, scope: Scope) -> Section:
+    """Each controller's pace, its spread over the seeds, and how many of its laps were clean."""
+    times = ["Minimum", "Lap 1", "Final pace", "Spread"]
+    rows = [["Track", "Plant", "Controller", *times, "Contacts", "Clean laps"]]
+    for (track, plant, name), races in results.items():
+        paces = [final_pace(race) for race in races]
+        known = [pace for pace in paces if pace is not None]
+        spread = f"{min(known):.2f} to {max(known):.2f} s" if known else _UNKNOWN
+        if 0 < len(known) < len(paces):
+            spread += f", and {len(paces) - len(known)} without"
+        medians = (_median([_lap(race, 1) for race in races]), _median(paces))
+        cells = [_seconds(races[0].minimum), *map(_seconds, medians), spread, _counts(races)[0]]
+        share = f"{100 * clean_share(races, scope):.0f} % of {len(races) * scope.laps}"
+        rows.append([*map(_literal, (track, plant, name)), *cells, share])
+    note = (
+        f"Each controller flies {scope.laps} laps after the same demonstration, judged on the "
+        f"plant's true path. A race's final pace is the median of its last "
+        f"{min(_LAST_LAPS, scope.laps)} laps, and it has none if one of them failed. Times are the "
+        f"median of {_seeds(scope)}, in which a failure ranks last, and the spread is the range of "
+        "the final paces. A lap that was never flown, because its race gave up, is not clean. The "
+        "minimum is that of the drone as it was fitted for the best lap with seed 0."
+    )
+    return Section("Controllers", note, rows, [])
+
+
+def clean_share(races: Sequence[Result], scope: Scope) -> float:
+    """Return the share of all planned laps after the demonstration that were flown clean."""
+    clean = sum(time is not None for race in races for time in race.times[1:])
+    return clean / (len(races) * scope.laps)
 
 
 def flying(results: Results, scope: Scope) -> Section:
@@ -115,6 +147,11 @@ def _slowest(times: Sequence[float | None]) -> float | None:
     """A lap that failed is worse than any time, so it is never averaged away."""
     known = [time for time in times if time is not None]
     return max(known) if len(known) == len(times) else None
+
+
+def _median(times: Sequence[float | None]) -> float | None:
+    median = statistics.median(math.inf if time is None else time for time in times)
+    return median if median < math.inf else None
 
 
 def _ratio(time: float | None, reference: float | None) -> float | None:

@@ -4,7 +4,8 @@ import contextlib
 import logging
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +14,19 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.records.lap import Start
 from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.sim.mocap import PERFECT_OPTICS, Optics
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
+from lmpc_racing_ros.sim.plants import MEASURED, MEASURED_OPTICS
 from lmpc_racing_ros.sim.simulation import Simulation, WholeFlight
 from lmpc_racing_ros.studies.random_tracks import random_track
 from lmpc_racing_ros.studies.truth import true_laps
 
 _NOTABLY_SLOWER = 1.02
 """A lap that takes so many times the best needs a reason, since noise alone gives less."""
+_CLEAN_LABS = 0.25
+"""The share of labs that have white noise alone. They fly fastest, and so closest to the gates."""
+_SHARES = (0.5, 1.2)
+"""The others have from this to this share of each error that the real flight has."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,21 @@ def random_physics(seed: int) -> Physics:
     )
 
 
+def random_errors(seed: int) -> tuple[Physics, Optics]:
+    """Draw `random_physics` and cameras. Most get a share of each of a real flight's errors."""
+    random, physics = np.random.default_rng([seed, 8]), random_physics(seed)
+    if random.random() < _CLEAN_LABS:
+        return physics, PERFECT_OPTICS
+
+    def drawn(measured: object, *names: str) -> dict[str, Any]:
+        sizes = {n: np.multiply(getattr(measured, n), random.uniform(*_SHARES)) for n in names}
+        return {n: tuple(size.tolist()) if size.ndim else float(size) for n, size in sizes.items()}
+
+    errors = drawn(MEASURED, "early_sag", "wobble", "turbulence", "ground_effect", "lost_packets")
+    optics = drawn(MEASURED_OPTICS, "coloured", "steps", "warp", "age")
+    return replace(physics, **errors), replace(MEASURED_OPTICS, **optics)
+
+
 @quietly()
 def trial(seed: int, laps: int, settings: Settings, whole_flight: bool = False) -> Trial:
     """Race the drone and the track that `seed` draws."""
@@ -80,7 +102,8 @@ def trial(seed: int, laps: int, settings: Settings, whole_flight: bool = False) 
         if not continuous:
             raise
         return Trial(seed, (), (), (), 0, 0, 0, error.cause)
-    plant = SimulatedDrone(settings.drone, random_physics(seed), seed)
+    physics, optics = random_errors(seed)
+    plant = SimulatedDrone(settings.drone, physics, seed, optics)
     race = Iterations(course, settings, None, laps)
     simulation = (WholeFlight if whole_flight else Simulation)(course, settings, plant, race, seed)
     times, clearances, failures = [], [], []
