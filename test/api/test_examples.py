@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from api_support import BRISK
+from core_support import TRACK
 from matplotlib.image import imread
 
 import lmpc_racing_ros
@@ -28,7 +30,14 @@ def own_simulator(names):
 
 def own_controller(names):
     assert_clean_and_ever_faster(names["laps"])
-    assert [lap.controller for lap in names["laps"]] == ["own_controller:Follower", "lmpc", "lmpc"]
+    flown_by = [lap.controller.removeprefix("own_controller:") for lap in names["laps"]]
+    assert flown_by == ["Follower", "Improver", "Improver"]
+
+
+def own_cost(_):
+    *_, lap = lmpc_racing_ros.simulate(TRACK, BRISK.updated({"lmpc.cost": "own_cost:calm"}), laps=3)
+    assert lap.verdict.clean
+    assert np.linalg.norm(lap.flight.states[:, 3:6], axis=1).max() < 1.1 / 0.6
 
 
 def sweep(names):
@@ -45,7 +54,9 @@ def plot_race(names):
     assert imread("laps.png").std() > 0
 
 
-CHECKS = {check.__name__: check for check in (own_simulator, own_controller, sweep, plot_race)}
+CHECKS = {
+    check.__name__: check for check in (own_simulator, own_controller, own_cost, sweep, plot_race)
+}
 
 
 def test_every_example_has_a_check():

@@ -1,18 +1,44 @@
-"""A user's controller flies the demonstration, and its mistakes never reach the drone."""
+"""A user's controller flies any lap, and its mistakes never reach the drone."""
 
 import csv
 import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from api_support import BRISK, EXAMPLES, Loop
-from core_support import TRACK_TEXT
+from core_support import SETTINGS, TRACK_TEXT, course, hovering, shared_course
 
 from lmpc_racing_ros.cli.main import main
+from lmpc_racing_ros.flight.registry import make_controller
+from lmpc_racing_ros.records.setup import LapSetup
 
 MISTAKES = """\
+import numpy as np
 from own_controller import Follower
+
+class Plans(Follower):
+    # It plans to go on as it does, and fails in the middle of lap 2.
+    told = []
+
+    def reset(self, setup):
+        super().reset(setup)
+        self.told.append(setup)
+
+    update = reset
+
+    def step(self, now):
+        if self.told[-1].lap == 2 and now.arc_length > 2:
+            raise SystemExit
+        command, times = super().step(now), np.linspace(0, 0.5, 6)
+        states = np.tile(now.state, (6, 1))
+        states[:, :3] += times[:, None] * now.state[3:6]
+        now.state[:] = np.nan
+        return command, self.spoil(times, states, np.tile(command, (5, 1)))
+
+    def spoil(self, *plan):
+        return plan
 
 class Raises(Follower):
     def step(self, now):
@@ -53,6 +79,51 @@ def test_init_flies_a_class_in_the_working_directory_and_the_lmpc_learns_from_it
     assert (first["controller"], second["controller"]) == ("own_controller:Follower", "lmpc")
     assert first["clean"] == second["clean"] == "true"
     assert float(second["time_s"]) < float(first["time_s"])
+
+
+def test_a_class_flies_the_later_laps_reads_the_clean_ones_and_is_braked_along_its_plan():
+    settings = BRISK.updated({"race.controller": "mistakes:Plans"})
+    loop = Loop(settings, laps=3).start()
+    loop.until(lambda: loop.racer.decision.controller == "brake")
+    assert loop.racer.decision.plan is not None
+    laps = loop.finish().racer.laps
+    assert [lap.controller for lap in laps] == ["pid", *["mistakes:Plans"] * 3]
+    assert [lap.verdict.clean for lap in laps] == [True, True, False, True]
+    assert loop.clearance > 0.01
+    setup = sys.modules["mistakes"].Plans.told[-1]
+    assert [(each.number, each.time) for each in setup.laps] == [
+        (lap.number, lap.verdict.time) for lap in laps[:2]
+    ]
+    read, flown = setup.laps[1], laps[1].flight
+    assert read.states[:, 0] == pytest.approx(
+        np.interp(read.times, flown.times, flown.states[:, 0])
+    )
+    assert len(read.commands) == len(read.arc_lengths) == len(read.times)
+    assert setup.model == laps[3].model != SETTINGS.model
+    for name in ("margin", "headroom", "slew", "speed_max"):
+        assert getattr(setup.margins, name) == getattr(laps[3].margins, name)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda t, x, u: (t, x), "(times, states, commands)"),
+        (lambda t, x, u: (t, x[:, :3], u), "shapes"),
+        (lambda t, x, u: (t[:2], x[:2], u[:1]), "2 to 200 commands"),
+        (lambda t, x, u: (t, x, u * np.nan), "not finite"),
+        (lambda t, x, u: (t + 1, x, u), "rise from 0"),
+        (lambda t, x, u: (-t, x, u), "rise from 0"),
+        (lambda t, x, u: (t, x + 0.1, u), "begins 0.17 m from"),
+    ],
+)
+def test_a_plan_that_could_not_be_braked_along_gives_the_lap_up(spoil, cause, monkeypatch):
+    controller = make_controller("mistakes:Plans", shared_course(), SETTINGS)
+    controller.reset(LapSetup(1, SETTINGS.model))
+    assert controller.step(hovering(course().start, 7.0)).plan.times[0] == 7.0
+    monkeypatch.setattr(sys.modules["mistakes"].Plans, "spoil", staticmethod(spoil))
+    output = controller.step(hovering(course().start))
+    assert output.command is None
+    assert cause in output.fault.message
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,17 @@
 
 import json
 import shlex
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from core_support import SETTINGS, TRACK, course
 
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.estimation.crash import CrashWatch
 from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.files.resources import config_folder
+from lmpc_racing_ros.records.decision import Phase
 from lmpc_racing_ros.studies.hazards import HAZARDS
 from lmpc_racing_ros.studies.stress import flights
 
@@ -26,10 +30,37 @@ def test_a_harmed_flight_is_counted_and_its_command_repeats_it(monkeypatch, caps
     lines = capsys.readouterr().out.splitlines()
     assert lines[0].startswith("caught")
     assert lines[0].endswith("motors ran on")
-    assert lines[-1].split()[:4:3] == ["all", "1"]
+    assert lines[-1].split()[:5] == ["all", "3", "0", "1", "0"]
     command = shlex.split(lines[2].partition("lmpc-racing ")[2])
     assert main([*command, "--jobs", "1"]) == 1
     assert capsys.readouterr().out.splitlines()[:3] == lines[:3]
+
+
+def harms(hazard, touch_at=0.0, top=1.0, falling=0.3):
+    """Judge a made-up path that passes gate 1 at 2 m/s, with a fault that begins at 0 s."""
+    times = np.arange(-0.5, 3, 0.01)
+    states = np.tile([*course().start, 2.0, 0, 0, 0, 0, 0], (len(times), 1))
+    if touch_at:
+        states[times.searchsorted(touch_at), :3] = TRACK.gates[0].world(np.array([0.22, 0.0]))
+    states[-3:, 2], states[-2, 3:6] = (top, 0.01, 0.0), (0, 0, -falling)
+    flight = SimpleNamespace(
+        course=course(), settings=SETTINGS, begin=0.0, racer=SimpleNamespace(flying=False),
+        path=[(time, Phase.LAP, state) for time, state in zip(times, states, strict=True)],
+    )  # fmt: skip
+    return flights.harms_of(flight, hazard, [True] * len(times))
+
+
+def test_every_harm_is_counted_and_only_the_unavoidable_ones_are_marked():
+    random = np.random.default_rng(0)
+    nothing, blind, broken = (
+        HAZARDS[name](random) for name in ("nothing", "swerve", "thrust_lost")
+    )
+    broken.excuses_contact = True
+    assert harms(nothing) == {}
+    assert harms(nothing, touch_at=0.2, top=1.8) == {"contact": False, "climbed": False}
+    assert harms(blind, touch_at=0.2, falling=2) == {"contact": True, "hard landing": False}
+    assert harms(blind, touch_at=-0.2) == harms(blind, touch_at=1.5) == {"contact": False}
+    assert harms(broken, touch_at=1.5, falling=2) == {"contact": True, "hard landing": True}
 
 
 def test_a_dask_cluster_gives_what_one_process_does(capsys):

@@ -1,5 +1,6 @@
 """Exported laps are read as their users read them, and judged without the exporter's own checks."""
 
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -43,6 +44,11 @@ def _empty_folder(tmp_path, monkeypatch):
     assert "never_imported" not in sys.modules
 
 
+def manuals_example(form, race):
+    page = (Path(__file__).parents[2] / "docs" / "controllers.md").read_text("utf-8")
+    return ["export", race, *re.search(rf"export my_race (--format {form} .*)", page)[1].split()]
+
+
 def best():
     return min(learned_laps()[:5], key=lambda lap: lap.verdict.time)
 
@@ -61,8 +67,8 @@ def assert_flyable(times, position, velocity, acceleration):
 
 
 def test_the_pieces_are_smooth_clean_within_the_limits_and_hardly_slower(race):
-    assert main(["export", race, "--format=crazyswarm2", "--speed=0.99", "--out=lap.csv"]) == 0
-    rows = np.loadtxt("lap.csv", np.float32, delimiter=",", skiprows=1).astype(float)
+    assert main(manuals_example("crazyswarm2", race)) == 0
+    rows = np.loadtxt("pieces.csv", np.float32, delimiter=",", skiprows=1).astype(float)
     assert rows.shape == (14, 33)
     knots = np.append(0, np.cumsum(rows[:, 0]))
     path = PPoly(rows[:, 1:25].reshape(-1, 3, 8).transpose(2, 0, 1)[::-1], knots)
@@ -70,13 +76,14 @@ def test_the_pieces_are_smooth_clean_within_the_limits_and_hardly_slower(race):
         before, after = (path(knots[1:-1] + side, order) for side in (-1e-9, 1e-9))
         assert before == pytest.approx(after, abs=1e-5 * 10**order)
     times = np.linspace(0, knots[-1], 2000)
-    time = assert_flyable(times, *(path(times, order) for order in range(3)))
-    assert 0.99 < 0.99 * time / best().verdict.time < 1.1
+    # The example's --speed is undone, since the full pace is the one that nears the limits.
+    time = assert_flyable(0.7 * times, *(path(times, order) / 0.7**order for order in range(3)))
+    assert 0.99 < time / best().verdict.time < 1.1
 
 
 @pytest.mark.parametrize("speed", [1.0, 0.7])
 def test_the_table_holds_the_lap_at_an_even_rate_and_serves_as_a_demonstration(race, speed):
-    assert main(["export", race, "--format=csv", f"--speed={speed}", "--out=lap.csv"]) == 0
+    assert main([*manuals_example("csv", race), f"--speed={speed}"]) == 0
     rows = np.genfromtxt("lap.csv", delimiter=",", names=True)
     assert np.diff(rows["time"]) == pytest.approx(0.01)
     assert np.gradient(rows["x"], 0.01) == pytest.approx(rows["vx"], abs=0.02)

@@ -9,15 +9,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from core_support import SETTINGS, TRACK, TRACK_TEXT, course, learned_laps
+from core_support import SETTINGS, TRACK, TRACK_TEXT, course, learned_laps, wobbling_flight
+from scipy.spatial.transform import Rotation
 
 import lmpc_racing_ros
 from lmpc_racing_ros import gather_settings, load_track, simulate
 from lmpc_racing_ros.cli.main import main
+from lmpc_racing_ros.estimation.fit_data import FitData
+from lmpc_racing_ros.estimation.identification import fit
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.planning.bound import minimum_time
+from lmpc_racing_ros.settings.drone import Model
+from lmpc_racing_ros.sim.mocap import Mocap
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
+from lmpc_racing_ros.sim.plants import make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
 from lmpc_racing_ros.storage.folder import RaceFolder
 
@@ -68,6 +74,21 @@ def test_the_papers_controller_learns_the_figure_eight_with_its_fixed_model():
     laps = list(simulate(load_track("figure_eight"), settings, laps=4, plant="nominal"))
     assert times(laps)[-1] < 4.15
     assert {lap.model for lap in laps} == {SETTINGS.model}
+
+
+def test_the_measured_plant_misses_its_fitted_model_as_the_real_flight_does():
+    """That flight misses by 1.46 cm in 0.3 s and by 0.027 rad. A quarter is left for the draw."""
+    plant = make_plant("measured", SETTINGS)
+    times, states, commands = wobbling_flight(plant.physics, seconds=20.0)
+    mocap = Mocap(SETTINGS, 0, plant)
+    poses = [mocap.observe(*each) for each in zip(times, states, strict=True)]
+    seen = [
+        [*pose.position, *Rotation.from_quat(pose.quaternion).as_euler("xyz")] for pose in poses
+    ]
+    found = fit([FitData(times, np.array(seen), times, commands)], SETTINGS.drone.mass, Model())
+    assert mocap.period == 0.01
+    assert (found.after.position, found.after.tilt) == pytest.approx((0.0146, 0.027), rel=0.25)
+    assert found.model.delay + found.model.rate_lag > plant.physics.delay + plant.physics.rate_lag
 
 
 def test_the_worst_drone_of_the_range_flies_clean():

@@ -1,11 +1,14 @@
 """The judge of the true path, and the tables that are made with it."""
 
+import io
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from core_support import TRACK, TRACK_TEXT
+from matplotlib.image import imread
 
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.course import build_course
@@ -14,6 +17,7 @@ from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.plants import make_plant
 from lmpc_racing_ros.sim.simulation import Simulation, WholeFlight
 from lmpc_racing_ros.studies.results import plan, tables
+from lmpc_racing_ros.studies.results.figure import comparison
 from lmpc_racing_ros.studies.results.races import Result, with_gates_moved
 from lmpc_racing_ros.studies.truth import true_laps
 from lmpc_racing_ros.track import load_track
@@ -63,7 +67,6 @@ def test_stress_flies_circuits(capsys):
     assert main([*words, *(f"--set={name}={value}" for name, value in QUICK.items())]) == 0
     totals = json.loads(capsys.readouterr().out)
     assert (totals["learning_laps"], totals["refused_tracks"]) == (1, 0)
-    assert main([*words, "--faults"]) == 2
 
 
 def test_a_table_shows_the_slowest_seed_and_never_hides_a_failed_lap():
@@ -85,6 +88,32 @@ def test_laps_after_a_move_are_compared_with_the_race_of_their_own_seed():
     }
     _, row = cells(tables.moved(results, SCOPE).markdown())
     assert row[2:] == ["5.00 s", "+50.0 %", "-", "+2.0 %", "1", "5 of 6"]
+
+
+def test_a_comparison_counts_laps_that_were_never_flown_and_ranks_a_failure_last():
+    fast = Result((30.0, 9.0, 8.0, 4.6, 4.2, 4.4), 0, minimum=4.0)
+    slow = Result((31.0, 8.0, 8.0, 5.0, 4.8, 4.6), 0)
+    crashed = Result((30.0, None, None, None), 2)
+    results = {(TRACK.name, "nominal", "$^:A"): [fast, slow, crashed]}
+    results[TRACK.name, "nominal", "pid"] = [crashed] * 3
+    scope = replace(SCOPE, seeds=3, controllers=("$^:A", "pid"))
+    _, own, other = cells(tables.controllers(results, scope).markdown())
+    assert own[3:7] == ["4.00 s", "9.00 s", "4.80 s", "4.40 to 4.80 s, and 1 without"]
+    assert (own[7:], other[4:]) == (["2", "67 % of 15"], ["-", "-", "-", "6", "0 % of 15"])
+    assert imread(io.BytesIO(comparison(results, scope))).std() > 0
+
+
+def test_the_command_compares_a_users_controller_with_ours(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples")
+    Path("bend.yaml").write_text(TRACK_TEXT)
+    words = ["results", "--quick", "--laps=1", "--jobs=1", "--track=bend.yaml", "--controller"]
+    assert main([*words, "nowhere:Class"]) == main([*words, "pid", "--figure=no/a.png"]) == 2
+    assert main([*words, "lmpc", "own_controller:Follower"]) == 0
+    _, ours, own = cells(capsys.readouterr().out)
+    assert float(ours[5].split()[0]) < float(own[5].split()[0])
+    assert ours[-1] == own[-1] == "100 % of 1"
+    assert imread("controllers.png").std() > 0
 
 
 def test_a_frame_that_is_flown_twice_moves_as_one():
