@@ -18,7 +18,7 @@ WITH_A_FLOOR = ("realistic", "measured", "nominal", "rotors", "heavy")
 """The plants that can take off and land, as the nodes need."""
 BUILT_IN = (*WITH_A_FLOOR, "crazyflow")
 MEASURED = Physics(
-    early_sag=0.05, wobble=0.042, turbulence=(0.06, 0.19), ground_effect=0.12, lost_packets=0.01
+    early_sag=0.05, wobble=0.035, turbulence=(0.06, 0.19), ground_effect=0.12, lost_packets=0.01
 )
 """The realistic drone with the errors of a real Crazyflie 2.1's flight, from NanoBench (Ullah and
 Baca, arXiv 2603.09908). That flight loses 12 % of its thrust a minute at first, and its tilt misses

@@ -16,7 +16,7 @@ import lmpc_racing_ros
 from lmpc_racing_ros import gather_settings, load_track, simulate
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.estimation.fit_data import FitData
-from lmpc_racing_ros.estimation.identification import fit
+from lmpc_racing_ros.estimation.identification import errors, fit
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.planning.bound import minimum_time
@@ -85,10 +85,12 @@ def test_the_measured_plant_misses_its_fitted_model_as_the_real_flight_does():
     seen = [
         [*pose.position, *Rotation.from_quat(pose.quaternion).as_euler("xyz")] for pose in poses
     ]
-    found = fit([FitData(times, np.array(seen), times, commands)], SETTINGS.drone.mass, Model())
+    records = [FitData(times, np.array(seen), times, commands)]
+    model = fit(records, SETTINGS.drone.mass, Model()).model
+    missed = errors(records, SETTINGS.drone.mass, model)
     assert mocap.period == 0.01
-    assert (found.after.position, found.after.tilt) == pytest.approx((0.0146, 0.027), rel=0.25)
-    assert found.model.delay + found.model.rate_lag > plant.physics.delay + plant.physics.rate_lag
+    assert (missed.position, missed.tilt) == pytest.approx((0.0146, 0.027), rel=0.25)
+    assert model.delay + model.rate_lag > plant.physics.delay + plant.physics.rate_lag
 
 
 def test_the_worst_drone_of_the_range_flies_clean():
