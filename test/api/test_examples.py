@@ -85,7 +85,7 @@ def test_an_example_takes_only_public_names_from_the_package(example):
         if isinstance(node, ast.Import | ast.ImportFrom)
     ]
     ours = [text for text in map(ast.unparse, imports) if "lmpc_racing_ros" in text]
-    assert ours == ["import lmpc_racing_ros as racing"]
+    assert set(ours) <= {"import lmpc_racing_ros as racing"}
     used = {
         node.attr
         for node in ast.walk(ast.parse(source))

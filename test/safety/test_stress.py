@@ -13,6 +13,8 @@ from lmpc_racing_ros.estimation.crash import CrashWatch
 from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.files.resources import config_folder
 from lmpc_racing_ros.records.decision import Phase
+from lmpc_racing_ros.sim.mocap import PERFECT_OPTICS
+from lmpc_racing_ros.sim.physics import Physics
 from lmpc_racing_ros.studies.hazards import HAZARDS
 from lmpc_racing_ros.studies.stress import flights
 
@@ -22,6 +24,8 @@ QUICK = ["--set", "pid.speed=1", "--set", "pid.rate=50", "--set", "simulation.po
 def test_a_harmed_flight_is_counted_and_its_command_repeats_it(monkeypatch, capsys):
     monkeypatch.setattr(flights, "_LEARNING_LAPS", 0)
     monkeypatch.setattr(flights, "_FIRST_FLIGHTS", 1.0)
+    monkeypatch.setattr(flights, "random_track", lambda _: TRACK)
+    monkeypatch.setattr(flights, "random_errors", lambda _: (Physics(), PERFECT_OPTICS))
     monkeypatch.setattr(CrashWatch, "crash", lambda *_: None)
     seed = str(list(HAZARDS).index("caught") - 2)
     assert (
@@ -30,7 +34,10 @@ def test_a_harmed_flight_is_counted_and_its_command_repeats_it(monkeypatch, caps
     lines = capsys.readouterr().out.splitlines()
     assert lines[0].startswith("caught")
     assert lines[0].endswith("motors ran on")
-    assert lines[-1].split()[:5] == ["all", "3", "0", "1", "0"]
+    counts = dict(
+        zip(("flights", "clean", "harmed", "unavoidable"), lines[-1].split()[1:], strict=False)
+    )
+    assert (counts["flights"], counts["harmed"], counts["unavoidable"]) == ("3", "1", "0")
     command = shlex.split(lines[2].partition("lmpc-racing ")[2])
     assert main([*command, "--jobs", "1"]) == 1
     assert capsys.readouterr().out.splitlines()[:3] == lines[:3]

@@ -70,14 +70,14 @@ def test_stress_flies_circuits(capsys):
 
 
 def test_a_table_shows_the_slowest_seed_and_never_hides_a_failed_lap():
-    fast = Result((30.0, 9.0, 8.0, 4.6, 4.2, 4.4), 0, minimum=4.0, overlap=0.012)
+    fast = Result((30.0, 9.0, 8.0, 4.6, 4.2, 4.4), 0, minimum=4.0)
     slow = Result((31.0, 9.0, 8.0, 5.0, 4.8, 4.6), 0)
     crashed = Result((30.0, 6.0, None), 1)
     results = {("a|b <i>", "nominal", plan.DEFAULT): [fast, slow]}
     results["a|b <i>", "nominal", "other"] = [fast, crashed]
     _, default, other = cells(tables.standing(results, SCOPE).markdown())
     assert default[0] == r"a\|b \<i\>"
-    assert default[3:7] == ["4.00 s (1.2 cm)", "31.00 s", "4.60 s (+15.0 %)", "4.80 s (+20.0 %)"]
+    assert default[3:7] == ["4.00 s", "31.00 s", "4.60 s (+15.0 %)", "4.80 s (+20.0 %)"]
     assert other[5:] == ["-", "-", "1", "8 of 9"]
 
 

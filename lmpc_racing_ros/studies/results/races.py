@@ -9,7 +9,6 @@ from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.planning.bound import minimum_time
-from lmpc_racing_ros.planning.overlaps import overlaps
 from lmpc_racing_ros.records.lap import Role
 from lmpc_racing_ros.report.minimum import best_lap
 from lmpc_racing_ros.settings import Settings
@@ -49,8 +48,6 @@ class Result:
     """How many laps touched something."""
     minimum: float | None = None
     """For the drone as it was fitted for the best lap [s]."""
-    overlap: float = 0.0
-    """How far the minimum's path reaches into a frame or a pole [m]."""
 
 
 @quietly()
@@ -65,14 +62,12 @@ def fly(entry: Entry) -> Result:
     best = best_lap([each.lap for each in laps], entry.settings)
     if not entry.with_minimum or best is None or best.role is not Role.LEARNING:
         return result
-    drone = entry.settings.drone
     try:
-        bound = minimum_time(entry.track, drone, best.model, best.start)
+        bound = minimum_time(entry.track, entry.settings.drone, best.model, best.start)
     except RacingError:
         # The table says that it is unknown, and the laps are still worth having.
         return result
-    deepest = max(overlaps(bound, entry.track, drone.radius).values(), default=0.0)
-    return replace(result, minimum=bound.time, overlap=deepest)
+    return replace(result, minimum=bound.time)
 
 
 def with_gates_moved(track: Track, seed: int) -> Track:

@@ -103,7 +103,7 @@ def _lap_rows(results: Results, scope: Scope) -> list[list[str]]:
     columns: list[Callable[[Result], float | None]] = [lambda race: _lap(race, early), final_pace]
     for (track, plant, method), races in results.items():
         fitted = results[track, plant, DEFAULT][0]
-        cells = [_minimum(fitted) if method == DEFAULT else ""]
+        cells = [_seconds(fitted.minimum) if method == DEFAULT else ""]
         cells.append(_seconds(_slowest([_lap(race, 0) for race in races])))
         for column in columns:
             time = _slowest([column(race) for race in races])
@@ -119,18 +119,12 @@ def _reading(scope: Scope) -> str:
         f"path. Its final pace is the median of its last {min(_LAST_LAPS, scope.laps)} laps. Each "
         f"time is the slowest of {_seeds(scope)}, with its gap to the minimum, and a dash means "
         "that such a lap failed or was not flown. Contacts counts the laps that touched anything. "
-        "The minimum is that of the drone as the default fitted it for its best lap with seed 0. "
-        "It ignores frames and poles, and where its path overlaps one, the depth is in brackets."
+        "The minimum is that of the drone as the default fitted it for its best lap with seed 0."
     )
 
 
 def _seeds(scope: Scope) -> str:
     return f"{scope.seeds} seed{'s' if scope.seeds > 1 else ''}"
-
-
-def _minimum(race: Result) -> str:
-    depth = f" ({100 * race.overlap:.1f} cm)" if race.overlap else ""
-    return _seconds(race.minimum) + depth
 
 
 def _counts(races: Sequence[Result]) -> list[str]:
