@@ -27,9 +27,9 @@ def test_a_harmed_flight_is_counted_and_its_command_repeats_it(monkeypatch, caps
     monkeypatch.setattr(flights, "random_track", lambda _: TRACK)
     monkeypatch.setattr(flights, "random_errors", lambda _: (Physics(), PERFECT_OPTICS))
     monkeypatch.setattr(CrashWatch, "crash", lambda *_: None)
-    seed = str(list(HAZARDS).index("caught") - 2)
+    seed = str(list(HAZARDS).index("caught") - 1)
     assert (
-        main(["stress", "--faults", "--flights", "3", "--seed", seed, "--jobs", "1", *QUICK]) == 1
+        main(["stress", "--faults", "--flights", "2", "--seed", seed, "--jobs", "1", *QUICK]) == 1
     )
     lines = capsys.readouterr().out.splitlines()
     assert lines[0].startswith("caught")
@@ -37,7 +37,7 @@ def test_a_harmed_flight_is_counted_and_its_command_repeats_it(monkeypatch, caps
     counts = dict(
         zip(("flights", "clean", "harmed", "unavoidable"), lines[-1].split()[1:], strict=False)
     )
-    assert (counts["flights"], counts["harmed"], counts["unavoidable"]) == ("3", "1", "0")
+    assert (counts["flights"], counts["harmed"], counts["unavoidable"]) == ("2", "1", "0")
     command = shlex.split(lines[2].partition("lmpc-racing ")[2])
     assert main([*command, "--jobs", "1"]) == 1
     assert capsys.readouterr().out.splitlines()[:3] == lines[:3]
