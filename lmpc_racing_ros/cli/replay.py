@@ -17,6 +17,7 @@ from lmpc_racing_ros.logs.bag.writing import bags_of
 from lmpc_racing_ros.logs.replay import Recording, open_recording, rebuild_laps
 from lmpc_racing_ros.logs.replay.difference import Difference, difference
 from lmpc_racing_ros.logs.replay.recording import TOPICS
+from lmpc_racing_ros.options.effect import warn_of_idle_reading
 from lmpc_racing_ros.options.race import add_settings_options, settings_from
 from lmpc_racing_ros.options.track import add_reading_options, track_from
 from lmpc_racing_ros.records.lap import Lap
@@ -63,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the rebuilt laps, and how they differ when they are run again."""
+    warn_of_idle_reading(arguments)
     track = track_from(arguments) if arguments.track else None
     recordings = [open_recording(path, track, arguments.namespace) for path in _bags(arguments.bag)]
     for note in dict.fromkeys(note for recording in recordings for note in recording.notes):

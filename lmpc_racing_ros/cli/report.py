@@ -6,6 +6,7 @@ from pathlib import Path
 
 from lmpc_racing_ros.cli.terminal import printable
 from lmpc_racing_ros.errors import InputError, RacingError
+from lmpc_racing_ros.options.effect import warn_of_no_effect
 from lmpc_racing_ros.report.document import write_page
 from lmpc_racing_ros.report.minimum import PATIENCE
 from lmpc_racing_ros.report.race import Race, load_races
@@ -16,8 +17,12 @@ lmpc-racing report my_race --compare other_race --out both.html
 lmpc-racing report my_race --png figures
 lmpc-racing report my_race/bag
 """
-_LEAST_DPI, _MOST_DPI = 30, 1200
-"""Of a figure [1/inch]. Text cannot be drawn below the one, and printers stop at the other."""
+_DPI = 200
+"""Of a figure, unless the user says otherwise [1/inch]. It is sharp at a page's width."""
+_LEAST_DPI = 30
+"""Text cannot be drawn with less."""
+_MOST_DPI = 1200
+"""Printers stop here."""
 _LONGEST_WAIT = 86400
 """A day [s]. The timers of the system overflow on an endless wait."""
 
@@ -32,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="FILE", type=Path, help="the page (default: report.html in the folder)"
     )
     parser.add_argument("--png", metavar="DIR", type=Path, help="also write PNG figures there")
-    parser.add_argument("--dpi", type=int, default=200, help="of the figures (default: 200)")
+    parser.add_argument("--dpi", type=int, help=f"of the figures (default: {_DPI})")
     parser.add_argument(
         "--wait",
         metavar="SECONDS",
@@ -44,8 +49,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the page and the figures, and print their paths."""
-    if not _LEAST_DPI <= arguments.dpi <= _MOST_DPI:
-        raise InputError(f"--dpi must be from {_LEAST_DPI} to {_MOST_DPI}, not {arguments.dpi}")
+    dpi = _DPI if arguments.dpi is None else arguments.dpi
+    if not _LEAST_DPI <= dpi <= _MOST_DPI:
+        raise InputError(f"--dpi must be from {_LEAST_DPI} to {_MOST_DPI}, not {dpi}")
+    if arguments.dpi and not arguments.png:
+        warn_of_no_effect("--dpi", "only --png writes figures")
     if not 0 <= arguments.wait <= _LONGEST_WAIT:
         raise InputError(
             f"--wait must be from 0 to {_LONGEST_WAIT} seconds, not {arguments.wait:g}"
@@ -57,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.png:
         from lmpc_racing_ros.report.figures import write_figures
 
-        for path in write_figures(races, arguments.png, arguments.dpi):
+        for path in write_figures(races, arguments.png, dpi):
             print(f"Figure: {printable(str(path))}")
     return 0
 
@@ -81,9 +89,13 @@ def announce_gap(folder: Path | str) -> None:
 
 
 def _print_gap(race: Race) -> None:
+    if race.change:
+        print(race.change)
     if (best := race.best) and best.clean_time:
         words = f"Best: {best.clean_time:.3f} s in lap {best.number}"
         if race.minimum:
-            gap = 100 * (best.clean_time / race.minimum - 1)
-            words += f", {gap:+.1f} % on a minimum of {race.minimum:.3f} s"
+            gap = 100 * (best.clean_time / race.minimum.time - 1)
+            words += f", {gap:+.1f} % on a minimum of {race.minimum.time:.3f} s"
         print(f"{words}.")
+    if race.laps and race.laps[-1].failure and race.causes:
+        print(printable(race.advice))

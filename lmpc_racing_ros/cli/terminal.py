@@ -80,7 +80,6 @@ class LapTable:
         On a `circuit`, a lap from a hover covers another distance, and so is compared with none.
         """
         self._circuit = circuit
-        self.bound: float | None = None
         self._gate_count, self._expected = gate_count, laps + 1
         self._stream = stream or sys.stdout
         self._laps: list[LapSummary] = []

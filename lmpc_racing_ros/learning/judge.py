@@ -105,7 +105,7 @@ def judge_path(
     contacts = _contacts(track, times, path, drone_radius - distances, solids)
     faults = [*given_up, *dict.fromkeys(contact.fault for contact in contacts)]
     if not (finished or given_up):
-        faults.append(Fault(Kind.MISSED_GATE, f"missed gate {len(crossings) + 1}"))
+        faults.append(Fault(Kind.MISSED_GATE, f"missed {track.gate_name(len(crossings))}"))
     time = crossings[-1].time if finished else None
     return Verdict(time, tuple(crossings), clearance, nearest, tuple(faults), contacts)
 

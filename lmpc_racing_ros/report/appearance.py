@@ -1,4 +1,6 @@
-"""The colours and labels that the report, its figures and RViz share."""
+"""The colours, labels and viewpoint that the report, its figures and RViz share."""
+
+import math
 
 import numpy as np
 
@@ -13,6 +15,35 @@ FAILURE_COLOUR = "#dc2626"
 """A lap that failed. The speeds have no pure red."""
 _SAME_PLACE_DIGITS = 3
 """Gates whose centres agree to these decimals of a metre are one frame, flown twice."""
+ELEVATION = math.radians(30)
+"""Of the camera [rad]: high enough to part the laps, and low enough to look through the gates."""
+_AZIMUTHS = np.radians(np.arange(-180, 0, 5))
+"""The headings that are tried [rad]. Those opposite show the same, mirrored."""
+_MEAN_WEIGHT = 0.3
+"""The gate that is seen most edge-on decides. The others count this much, and settle ties."""
+
+
+def view_axes(azimuth: float) -> Array:
+    """Return the columns right, up and nearer of a camera at this heading from the track [rad]."""
+    right = np.array([-math.sin(azimuth), math.cos(azimuth), 0])
+    nearer = np.array([math.cos(azimuth), math.sin(azimuth), math.tan(ELEVATION)])
+    nearer /= np.linalg.norm(nearer)
+    return np.column_stack([right, np.cross(nearer, right), nearer])
+
+
+def best_azimuth(track: Track) -> float:
+    """Return the heading that spreads the gates out and shows none of them edge-on."""
+    positions = np.array([gate.position for gate in track.gates])
+    directions = np.array([gate.direction for gate in track.gates])
+
+    def merit(azimuth: float) -> float:
+        right, _, nearer = view_axes(azimuth).T
+        facing = np.abs(directions @ nearer)
+        return float(
+            (facing.min() + _MEAN_WEIGHT * facing.mean()) * (1 + np.ptp(positions @ right))
+        )
+
+    return float(max(_AZIMUTHS, key=merit))
 
 
 def speed_colours(shares: Array) -> Array:
@@ -23,9 +54,9 @@ def speed_colours(shares: Array) -> Array:
 
 
 def gate_numbers(track: Track) -> list[tuple[Gate, str]]:
-    """Return each frame once with its label, such as "2, 6" for one that is flown twice."""
+    """Return each frame once with its label, such as "2, 6" for one that is listed twice."""
     frames: dict[tuple[float, ...], tuple[Gate, list[str]]] = {}
-    for number, gate in enumerate(track.gates, 1):
+    for number, gate in enumerate(track.listed, 1):
         place = tuple(gate.position.round(_SAME_PLACE_DIGITS))
         _, numbers = frames.setdefault(place, (gate, []))
         numbers.append(str(number))

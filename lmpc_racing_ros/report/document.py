@@ -18,15 +18,14 @@ from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.files.writing import write_atomically
 from lmpc_racing_ros.records.lap import Start, Verdict
-from lmpc_racing_ros.report.appearance import RACE_COLOURS, SPEED_COLOURS
+from lmpc_racing_ros.report.appearance import ELEVATION, RACE_COLOURS, SPEED_COLOURS, best_azimuth
 from lmpc_racing_ros.report.race import Race
 from lmpc_racing_ros.report.trace import Trace, gate_places
-from lmpc_racing_ros.report.viewpoint import ELEVATION, best_azimuth
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track import Gate
 
-FORMAT = 3
+FORMAT = 4
 """Of the data in the page. Only the page's own scripts read them."""
 _CENTRELINE_STRIDE = 4
 """One point of the centreline in so many is enough to size the 3D view."""
@@ -65,7 +64,8 @@ def _page(races: list[Race]) -> str:
     script = "\n".join(['"use strict";', *parts])
     data = json.dumps(_plain(_data(races)), separators=(",", ":"), allow_nan=False)
     return Template((_PAGE / "page.html").read_text(encoding="utf-8")).substitute(
-        title=html.escape(races[0].course.track.name),
+        races=html.escape(" and ".join(race.label for race in races)),
+        track=html.escape(races[0].course.track.name),
         style=(_PAGE / "style.css").read_text(encoding="utf-8"),
         # Only "<" can end a script element, and JSON has it only inside strings.
         data=data.replace("<", "\\u003c"),
@@ -96,10 +96,14 @@ def _race(race: Race, colour: str) -> dict[str, Any]:
         "label": race.label,
         "colour": colour,
         "origin": race.origin,
+        "code": race.code,
         "venue": race.venue,
         "settings": race.settings.values(),
-        "minimum": race.minimum,
-        "minimum_words": race.minimum_words,
+        "minimum": race.minimum and race.minimum.time,
+        "fastest": race.minimum,
+        "change": race.change,
+        "causes": race.causes,
+        "advice": race.advice,
         "best": None if best is None else best.number,
         "opening": None if opening is None else opening.number,
         "mishaps": race.mishaps,
@@ -121,20 +125,16 @@ def _lap(race: Race, lap: Trace) -> dict[str, Any]:
         for index, (pole, usual) in enumerate(zip(track.poles, written.poles, strict=True))
         if pole is not usual
     }
-    return vars(lap) | {"stood": {"gates": gates, "poles": poles}}
+    fields = {name: value for name, value in vars(lap).items() if name != "settings"}
+    return fields | {"stood": {"gates": gates, "poles": poles}, "drone": lap.settings.drone}
 
 
 def _track(race: Race) -> dict[str, Any]:
     course, track = race.course, race.course.track
     episodes = bool(race.laps) and race.laps[-1].start is Start.FLOOR
     gates = [
-        {
-            **_pose(gate),
-            "inner": gate.outline(),
-            "outer": gate.outer_outline(),
-            "place": length,
-        }
-        for gate, length in zip(track.gates, gate_places(course), strict=True)
+        _frame(gate) | {"number": track.numbers[index], "name": track.gate_name(index), "place": at}
+        for index, (gate, at) in enumerate(zip(track.gates, gate_places(course), strict=True))
     ]
     return {
         "name": track.name,
@@ -142,9 +142,18 @@ def _track(race: Race) -> dict[str, Any]:
         "circuit": course.loop > 0,
         "view": {"azimuth": best_azimuth(track), "elevation": ELEVATION},
         "gates": gates,
+        "unflown": [
+            _frame(gate) | {"number": number}
+            for number, gate in enumerate(track.listed, 1)
+            if number not in track.numbers
+        ],
         "poles": [{"top": pole.top, "radius": pole.radius} for pole in track.poles],
         "centreline": course.centreline.points[::_CENTRELINE_STRIDE],
     }
+
+
+def _frame(gate: Gate) -> dict[str, Any]:
+    return _pose(gate) | {"inner": gate.outline(), "outer": gate.outer_outline()}
 
 
 def _pose(gate: Gate) -> dict[str, Any]:

@@ -9,12 +9,14 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import offset_copy
 
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.files.writing import write_atomically
+from lmpc_racing_ros.records.lap import Role
 from lmpc_racing_ros.report.appearance import FAILURE_COLOUR, RACE_COLOURS
+from lmpc_racing_ros.report.drawing import draw_laps, literal
 from lmpc_racing_ros.report.race import Race
-from lmpc_racing_ros.report.scene import draw_laps, literal
 from lmpc_racing_ros.report.trace import gate_places
 from lmpc_racing_ros.settings.drone import Model
 
@@ -24,6 +26,8 @@ _LOG_SPREAD = 2.5
 """Lap times that differ by this factor get a logarithmic axis, or the fast ones would merge."""
 _MANY_LAPS = 60
 """From this many laps on, full-sized dots would overlap."""
+_LEGEND_DROP = 0.5
+"""From the axes down to a legend [inch], which leaves room for the ticks and the label."""
 _STYLE: Any = {
     "axes.grid": True,
     "axes.spines.right": False,
@@ -59,7 +63,7 @@ def overview(races: list[Race]) -> Figure:
     """Draw the lap times, and beside them the laps coloured by speed."""
     figure = Figure((11, 4.4))
     grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.35])
-    axes = figure.add_subplot(grid[0])
+    axes = figure.add_subfigure(grid[0]).add_subplot()
     for race, colour in zip(races, RACE_COLOURS, strict=False):
         _lap_times(axes, race, colour, alone=len(races) == 1)
     title = f"Lap times on {literal(races[0].course.track.name)}"
@@ -72,16 +76,23 @@ def overview(races: list[Race]) -> Figure:
         axes.yaxis.set_minor_formatter(NullFormatter())
         axes.tick_params(which="minor", left=False)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _legend(axes, loc="center right")
-    draw_laps(figure.add_subplot(grid[1]), races)
+    _legend(axes, ncol=2)
+    draw_laps(figure.add_subfigure(grid[1]).add_subplot(), races)
     return figure
 
 
 def _lap_times(axes: Any, race: Race, colour: str, alone: bool) -> None:
     clean = [lap for lap in race.laps if lap.clean_time]
-    times = [lap.number for lap in clean], [lap.clean_time for lap in clean]
-    size = 5 if len(race.laps) < _MANY_LAPS else 2
-    axes.plot(*times, "o-", color=colour, ms=size, label="clean lap" if alone else _name(race))
+    look = {"color": colour, "marker": "o", "ms": 5 if len(race.laps) < _MANY_LAPS else 2}
+    name = "clean lap" if alone else _name(race)
+    name += f", best {race.best.clean_time:.2f} s" if race.best else ""
+    for outdated, label in ((True, "before the last change"), (False, name)):
+        if laps := [lap for lap in clean if bool(lap.outdated) is outdated]:
+            times = [lap.number for lap in laps], [lap.clean_time for lap in laps]
+            axes.plot(*times, label=label, alpha=0.35 if outdated else 1, **look)
+    if alone and clean and (first := clean[0]).role is not Role.LEARNING:
+        words = literal(f"{first.controller.upper()}, {first.clean_time:.2f} s")
+        axes.annotate(words, (first.number, first.clean_time), (8, 0), textcoords="offset points")
     if failed := [lap.number for lap in race.laps if not lap.verdict.clean]:
         heights, top = [0.97] * len(failed), axes.get_xaxis_transform()
         axes.plot(
@@ -93,17 +104,10 @@ def _lap_times(axes: Any, race: Race, colour: str, alone: bool) -> None:
             label="failed",
         )
     if race.minimum:
-        label = f"minimum, ignoring frames and poles: {race.minimum:.2f} s"
-        axes.axhline(race.minimum, color=_GREY if alone else colour, ls="--", lw=1, label=label)
-    if alone and (best := race.best):
-        first = clean[0]
-        labelled = [(best, (0, 9), "left")]
-        if first is not best:
-            labelled = [(first, (8, -6), "left"), (best, (0, 9), "right")]
-        for lap, offset, side in labelled:
-            words = f"{lap.controller.upper()}, {lap.clean_time:.2f} s"
-            place = (lap.number, lap.clean_time)
-            axes.annotate(literal(words), place, offset, textcoords="offset points", ha=side)
+        label = f"minimum, {race.minimum.time:.2f} s"
+        axes.axhline(
+            race.minimum.time, color=_GREY if alone else colour, ls="--", lw=1, label=label
+        )
 
 
 def speed(races: list[Race]) -> Figure:
@@ -122,9 +126,9 @@ def speed(races: list[Race]) -> Figure:
     places = gate_places(races[0].course)
     axes.set(xlim=(0, 1.01 * places[-1]), ylim=(0, None))
     top = axes.secondary_xaxis("top")
-    top.set_xticks(places, [str(number + 1) for number in range(len(places))])
+    top.set_xticks(places, list(map(str, races[0].course.track.numbers)))
     top.set_xlabel("Gate")
-    _legend(axes)
+    _legend(axes, ncol=2)
     return figure
 
 
@@ -143,7 +147,7 @@ def gates(races: list[Race]) -> Figure:
             axes.plot(*places, ".", color=colour, ms=4, alpha=0.6)
             clearances += [item.clearance for item in passes]
         words = f"≥ {100 * min(clearances):.1f} cm clear" if clearances else "never passed"
-        axes.set_title(f"Gate {index + 1}\n{words}", loc="center", fontsize=9)
+        axes.set_title(f"{track.gate_name(index).capitalize()}\n{words}", loc="center", fontsize=9)
         axes.set(aspect="equal")
         axes.invert_xaxis()
         axes.grid(visible=False)
@@ -158,7 +162,8 @@ def commands(races: list[Race]) -> Figure:
     figure = Figure((8, 5.5))
     panels = figure.subplots(3, sharex=True)
     for race, colour in zip(races, RACE_COLOURS, strict=False):
-        drone, lap = race.settings.drone, race.featured
+        lap = race.featured
+        drone = (lap or race).settings.drone
         tilts = -math.degrees(drone.tilt_max), math.degrees(drone.tilt_max)
         limits = {"thrust": (drone.thrust_min, drone.thrust_max), "roll": tilts, "pitch": tilts}
         for axes, (name, levels) in zip(panels, limits.items(), strict=True):
@@ -170,10 +175,10 @@ def commands(races: list[Race]) -> Figure:
                 axes.step(*lap.series[name], where="post", color=colour, lw=1.2, label=label)
             if lap and name != "thrust":
                 axes.plot(*lap.series[f"measured_{name}"], color=colour, lw=1, ls=":")
-    panels[0].plot([], [], color=_GREY, lw=1, ls=":", label="measured")
-    panels[0].plot([], [], color=_GREY, lw=1, ls="--", label="limit")
+    panels[-1].plot([], [], color=_GREY, lw=1, ls=":", label="measured")
+    panels[-1].plot([], [], color=_GREY, lw=1, ls="--", label="limit")
     panels[-1].set_xlabel("Time [s]")
-    _legend(panels[0], loc="lower right", bbox_to_anchor=(1, 1), ncol=4)
+    _legend(panels[-1], ncol=4)
     return figure
 
 
@@ -188,7 +193,7 @@ def solve_times(races: list[Race]) -> Figure:
             axes.plot(list(solved), values, style, color=colour, label=f"{_name(race)}, {name}")
     axes.set_ylim(0, None)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
+    _legend(axes, ncol=3)
     return figure
 
 
@@ -218,6 +223,8 @@ def _name(race: Race) -> str:
     return literal(race.label if not race.label.startswith("_") else f" {race.label}")
 
 
-def _legend(axes: Any, **placing: Any) -> None:
+def _legend(axes: Any, ncol: int) -> None:
+    """Put a legend under the axes and their label, where it can cover no curve."""
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(**placing)
+        below = offset_copy(axes.transAxes, axes.figure.figure, y=-_LEGEND_DROP)
+        axes.legend(ncol=ncol, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below)

@@ -1,20 +1,18 @@
-"""The minimum lap time, found in another process so that nothing need wait for it."""
+"""A race's best lap, and the least time in which it could have been flown."""
 
 import json
 import pickle
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from lmpc_racing_ros.errors import RacingError
-from lmpc_racing_ros.planning.bound import Bound, known_minimum, minimum_time
-from lmpc_racing_ros.planning.overlaps import overlap_words, overlaps
+from lmpc_racing_ros.planning.bound import known_minimum, minimum_time
 from lmpc_racing_ros.records.lap import Role, Start, Verdict
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Drone, Model
+from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track import Track
 
 PATIENCE = 20.0
@@ -62,88 +60,63 @@ def best_lap(laps: Sequence[AnyLap], settings: Settings) -> AnyLap | None:
     return min(alike or clean, key=lambda lap: lap.verdict.time or 0.0, default=None)
 
 
-class MinimumSearch:
-    """A context that ends the search when it is left. IPOPT cannot be interrupted in-process."""
+@dataclass(frozen=True)
+class Minimum:
+    """The least time in which a lap could have been flown."""
 
-    def __init__(self, track: Track, settings: Settings, lap: Flown | None = None) -> None:
-        """Start the search, unless an earlier one has left its answer in the cache.
+    gate_times: tuple[float, ...]
+    """When the fastest lap crosses each gate [s]."""
+    words: str
+    """Whose minimum it is, as a sentence."""
 
-        It is for a lap that begins as `lap` did, and for the drone as it was fitted by then.
-        """
-        self._began = time.monotonic()
-        start = Start.FLYING if settings.race.continuous else Start.HOVER
-        start = lap.start if lap else start
-        model, whose = settings.model, "the model in the settings, which is not fitted to the drone"
-        if lap and lap.role is Role.LEARNING and settings.learning.model:
-            model, whose = lap.model, f"the drone as it was fitted for lap {lap.number}"
-        self._subject = f"The minimum is that of {_STARTS[start]}, for {whose}."
-        self.words = ""
-        """Whose minimum it is and what its path touches, as sentences, once it is found."""
-        self._answer: tuple[float | None, str] = None, ""
-        known = known_minimum(track, settings.drone, model, start)
-        if known:
-            self._found(*_summary(known, track, settings.drone))
-        self._process = None if known else _start(track, settings.drone, model, start)
-
-    def __enter__(self) -> "MinimumSearch":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._process:
-            with self._process:
-                self._process.kill()
-
-    def result(self, patience: float = 0.0) -> tuple[float | None, str]:
-        """Return the minimum [s], or None and why, within `patience` seconds of the start.
-
-        It may be asked again, and without `patience` it does not wait.
-        """
-        if self._process is None:
-            return self._answer
-        try:
-            running = self._process.poll() is None
-            left = max(patience - (time.monotonic() - self._began), 0.001)
-            output, _ = self._process.communicate(timeout=left if running else None)
-        except subprocess.TimeoutExpired:
-            return None, (
-                f"The minimum lap time was not found within {patience:g} s. "
-                "Allow longer with report --wait; it is then kept for later reports."
-            )
-        last_line = output.strip().rpartition("\n")[2]
-        if self._process.returncode == 0:
-            self._found(*json.loads(last_line))
-        else:
-            cause = last_line or "the search failed"
-            self._answer = None, f"The minimum lap time was not found: {cause}."
-        self._process = None
-        return self._answer
-
-    def _found(self, seconds: float, touches: str) -> None:
-        self._answer, self.words = (seconds, ""), f"{self._subject} {touches}"
+    @property
+    def time(self) -> float:
+        """Of the whole lap [s]."""
+        return self.gate_times[-1]
 
 
-def _summary(bound: Bound, track: Track, drone: Drone) -> tuple[float, str]:
-    return bound.time, overlap_words(overlaps(bound, track, drone.radius))
+def minimum_of(lap: Flown, track: Track, settings: Settings, patience: float) -> Minimum:
+    """Return the minimum of a lap that begins as `lap` did, for the drone as fitted by then.
+
+    Raises:
+        RacingError: If the search fails, or takes longer than `patience` seconds.
+    """
+    model, whose = settings.model, "the model in the settings, which is not fitted to the drone"
+    if lap.role is Role.LEARNING and settings.learning.model:
+        model, whose = lap.model, f"the drone as it was fitted for lap {lap.number}"
+    problem = track, settings.drone, model, lap.start, settings.race.speed_max
+    known = known_minimum(*problem)
+    gate_times = known.gate_times.tolist() if known else _search_apart(problem, patience)
+    which = _STARTS[lap.start] + " under the speed cap" * bool(settings.race.speed_max)
+    return Minimum(tuple(gate_times), f"The minimum is that of {which}, for {whose}.")
 
 
-def _start(track: Track, drone: Drone, model: Model, start: Start) -> "subprocess.Popen[str]":
+def _search_apart(problem: tuple[object, ...], patience: float) -> list[float]:
+    """Return the gate times from another process, since IPOPT cannot be interrupted in this one."""
     code = f"import sys; sys.path[:] = {sys.path!r}; import {__name__} as search; search._search()"
-    with tempfile.TemporaryFile() as request:
-        pickle.dump((track, drone, model, start), request)
-        request.seek(0)
-        return subprocess.Popen(
+    try:
+        search = subprocess.run(
             [sys.executable, "-c", code],
-            stdin=request,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            text=True,
+            input=pickle.dumps(problem),
+            capture_output=True,
+            timeout=patience,
+            check=False,
         )
+    except subprocess.TimeoutExpired:
+        raise RacingError(
+            f"The minimum lap time was not found within {patience:g} s. "
+            "Allow longer with report --wait; it is then kept for later reports."
+        ) from None
+    last_line = search.stdout.decode().strip().rpartition("\n")[2]
+    if search.returncode:
+        cause = last_line or "the search failed"
+        raise RacingError(f"The minimum lap time was not found: {cause}.")
+    return list(json.loads(last_line))
 
 
 def _search() -> None:
-    track, drone, model, start = pickle.load(sys.stdin.buffer)
     try:
-        print(json.dumps(_summary(minimum_time(track, drone, model, start), track, drone)))
+        print(json.dumps(minimum_time(*pickle.load(sys.stdin.buffer)).gate_times.tolist()))
     except RacingError as error:
         print(error)
         sys.exit(1)

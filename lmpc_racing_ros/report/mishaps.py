@@ -4,27 +4,25 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array
+from lmpc_racing_ros.learning.judge import judged
+from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
 from lmpc_racing_ros.records.decision import Phase
-from lmpc_racing_ros.records.lap import Lap, Samples, Start
+from lmpc_racing_ros.records.lap import Lap, Samples
 from lmpc_racing_ros.report.series import signals, thinned
 from lmpc_racing_ros.storage.fault_file import FlightFault
 from lmpc_racing_ros.track import Track
 
-_BEFORE, _AFTER = 2.0, 0.5
-"""A close-up shows this long [s] around a failure: the last gate or two, and the response."""
+_BEFORE = 2.0
+"""A close-up begins this long before a failure [s], which shows the last gate or two."""
+_AFTER = 0.5
+"""It ends this long after the failure [s], which shows the response."""
 _CLOSE_UP_POINTS = 100
 """Samples of each signal in a close-up, which keeps every command of the LMPC."""
 _CLOSE_UP_SIGNALS = (
     "speed", "height", "thrust", "roll", "pitch", "measured_roll", "measured_pitch", "wait",
 )  # fmt: skip
-_SEARCH_STEP = 0.002
-"""A contact or a miss is searched for in these steps [s]: a centimetre at racing speed."""
-_LIFTED = 0.05
-"""As for the judge, an episode has left the floor once it is this far clear of it [m]."""
 _PHASE_WORDS = {
     Phase.WAITING: "on the floor",
     Phase.HOP: "in the take-off",
@@ -39,7 +37,7 @@ _PHASE_WORDS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mishap:
     """A fault or an incident, as the report lists it."""
 
@@ -70,7 +68,16 @@ class Failure:
 
 def mishaps_in(lap: Lap, track: Track, drone_radius: float) -> list[Mishap]:
     """Return a lap's faults and incidents in the order that they came."""
-    found = [_located(lap, track, drone_radius, fault) for fault in lap.verdict.faults]
+    contacts, faults = lap.verdict.contacts, lap.verdict.faults
+    if not contacts and lap.verdict.clearance < 0:
+        # Before format 3, only the deepest contact's name was stored.
+        contacts = judged(track, drone_radius, lap).verdict.contacts
+    found = [
+        _at(lap, track, contact.fault, contact.time, np.array(contact.position), contact.speed)
+        for contact in contacts
+    ]
+    touches = {contact.fault for contact in contacts}
+    found += [_located(lap, track, fault) for fault in faults if fault not in touches]
     for incident in lap.incidents:
         mishap = _last_seen(lap, track, incident.fault, max(incident.time, 0.0))
         found.append(replace(mishap, ridden_out=True))
@@ -114,34 +121,17 @@ def finite_states(flight: Samples) -> tuple[Array, Array]:
     return times, flight.states[usable][first]
 
 
-def _located(lap: Lap, track: Track, drone_radius: float, fault: Fault) -> Mishap:
-    """Return one of a verdict's faults. The judge's own two kinds are found on the path."""
+def _located(lap: Lap, track: Track, fault: Fault) -> Mishap:
+    """Place a missed gate where the drone came nearest to it, and the rest where it gave up."""
     times, states = finite_states(lap.flight)
-    if fault.kind not in (Kind.CONTACT, Kind.MISSED_GATE) or len(times) < 2:
+    if fault.kind is not Kind.MISSED_GATE or not len(times):
         return _last_seen(lap, track, fault, _given_up(lap))
-    # As for the judge, cubics bridge a gap in the poses.
-    curve = CubicHermiteSpline(times, states[:, POSITION], states[:, VELOCITY])
-    dense = np.append(np.arange(times[0], times[-1], _SEARCH_STEP), times[-1])
-    path, crossings = curve(dense), lap.verdict.crossings
-    if fault.kind is Kind.CONTACT:
-        distances = track.clearance(path)[0]
-        if lap.start is Start.FLOOR:
-            # Standing on the floor is no contact.
-            distances[~np.logical_or.accumulate(path[:, HEIGHT] > drone_radius + _LIFTED)] = np.inf
-        touching = np.flatnonzero(distances < drone_radius)
-        if lap.start is Start.FLOOR and not len(touching):
-            # The simulator saw a contact that the estimates do not show, and ended the episode.
-            return _last_seen(lap, track, fault, _given_up(lap))
-        index = touching[0] if len(touching) else distances.argmin()
-    else:
-        gate = track.gates[min(len(crossings), len(track.gates) - 1)]
-        distances = np.linalg.norm(path - gate.position, axis=1)
-        if crossings:
-            distances[dense < crossings[-1].time] = np.inf
-        index = distances.argmin()
-    time = float(dense[index])
-    where = f"{_when(lap, track, time)}, {_place(path[index], curve(time, nu=1))}"
-    return Mishap(fault, lap.number, where, time=time, position=path[index])
+    crossings = lap.verdict.crossings
+    gate = track.gates[min(len(crossings), len(track.gates) - 1)]
+    distances = np.linalg.norm(states[:, POSITION] - gate.position, axis=1)
+    if crossings:
+        distances[times < crossings[-1].time] = np.inf
+    return _last_seen(lap, track, fault, float(times[distances.argmin()]), "at")
 
 
 def _given_up(lap: Lap) -> float:
@@ -153,26 +143,30 @@ def _given_up(lap: Lap) -> float:
     return float(solved[-1] if len(solved) else times.max(initial=0.0))
 
 
-def _last_seen(lap: Lap, track: Track, fault: Fault, time: float) -> Mishap:
+def _last_seen(
+    lap: Lap, track: Track, fault: Fault, time: float, at: str = "last seen at"
+) -> Mishap:
     """Place a fault at the last estimate before it, since the poses may be what has failed."""
     times, states = finite_states(lap.flight)
     earlier = states[times <= time]
     if len(earlier) == 0:
         return Mishap(fault, lap.number, _when(lap, track, time), time=time)
-    position, velocity = earlier[-1, POSITION], earlier[-1, VELOCITY]
-    where = f"{_when(lap, track, time)}, last seen {_place(position, velocity)}"
+    speed = float(np.linalg.norm(earlier[-1, VELOCITY]))
+    return _at(lap, track, fault, time, earlier[-1, POSITION], speed, at)
+
+
+def _at(
+    lap: Lap, track: Track, fault: Fault, time: float, position: Array, speed: float, at: str = "at"
+) -> Mishap:
+    x, y, z = position
+    where = f"{_when(lap, track, time)}, {at} ({x:.2f}, {y:.2f}, {z:.2f}) m and {speed:.1f} m/s"
     return Mishap(fault, lap.number, where, time=time, position=position)
 
 
 def _when(lap: Lap, track: Track, time: float) -> str:
     passed = len([crossing for crossing in lap.verdict.crossings if crossing.time < time])
     if passed == 0:
-        return f"at {time:.2f} s, before gate 1"
+        return f"at {time:.2f} s, before {track.gate_name(0)}"
     if passed == len(track.gates):
         return f"at {time:.2f} s, after the finish"
-    return f"at {time:.2f} s, after gate {passed}"
-
-
-def _place(position: Array, velocity: Array) -> str:
-    x, y, z = position
-    return f"at ({x:.2f}, {y:.2f}, {z:.2f}) m and {np.linalg.norm(velocity):.1f} m/s"
+    return f"at {time:.2f} s, after {track.gate_name(passed - 1)}"

@@ -18,13 +18,16 @@ from lmpc_racing_ros.report.mishaps import (
     mishaps_in,
 )
 from lmpc_racing_ros.report.series import Poses, poses_of, signals, thinned
-from lmpc_racing_ros.settings.drone import Drone, Model
+from lmpc_racing_ros.settings import Settings
+from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track.places import Places, placed
 
 _PATH_POINTS_PER_METRE = 12
 """A point every 8 cm draws the tightest turn as a curve [1/m]."""
-_FEWEST_PATH_POINTS, _MOST_PATH_POINTS = 100, 1200
-"""A short path still looks smooth, and a wild estimate cannot fill the page."""
+_FEWEST_PATH_POINTS = 100
+"""A short path still looks smooth."""
+_MOST_PATH_POINTS = 1200
+"""A wild estimate cannot fill the page."""
 _SERIES_POINTS = 400
 """Samples of each signal. That is one every three pixels, and keeps 200 laps under 15 MB."""
 _SERIES = ("thrust", "roll", "pitch", "measured_roll", "measured_pitch", "wait", "solve", "battery")
@@ -47,6 +50,7 @@ class Trace:
     """A lap with a few hundred samples, however long it took.
 
     Attributes:
+        settings: Those that it was flown with.
         stood: Where each gate and pole stood in this lap.
         path: Positions from the start to the finish, or to the end of a failed lap, shape (n, 3).
         speeds: At each of them [m/s].
@@ -55,12 +59,17 @@ class Trace:
         mishaps: Its faults and incidents.
         failure: The close-up of a lap that failed.
         limit: What keeps a clean lap from being faster.
+        moved: What had moved since the lap before, in words.
+        outdated: What has changed since, so that it says nothing of today's race. Else empty.
     """
 
     number: int
     controller: str
     role: Role
     start: Start
+    settings: Settings
+    flown_on: str
+    surprised: bool
     stood: Places
     verdict: Verdict
     model: Model
@@ -78,6 +87,8 @@ class Trace:
     mishaps: list[Mishap]
     failure: Failure | None
     limit: Limit | None
+    moved: str = ""
+    outdated: str = ""
 
     @property
     def clean_time(self) -> float | None:
@@ -93,17 +104,20 @@ def gate_places(course: Course) -> Array:
     return course.gate_lengths
 
 
-def trace(lap: Lap, course: Course, drone: Drone) -> Trace:
-    """Reduce a lap that this drone flew on this course, wherever its objects stood then."""
+def trace(lap: Lap, course: Course, settings: Settings) -> Trace:
+    """Reduce a lap that was flown on this course, wherever its objects stood then."""
     path, speeds, places = _path(lap.flight, lap.verdict, gate_places(course))
     track = placed(course.track, lap.places, course.places)
-    mishaps, whole = mishaps_in(lap, track, drone.radius), signals(lap)
+    mishaps, whole = mishaps_in(lap, track, settings.drone.radius), signals(lap)
     return Trace(
         number=lap.number,
         controller=lap.controller,
         role=lap.role,
         start=lap.start,
-        stood=Places.of(track),
+        settings=settings,
+        flown_on=lap.flown_on,
+        surprised=lap.surprised,
+        stood=lap.places if lap.places.gates else course.places,
         verdict=lap.verdict,
         model=lap.model,
         margins=lap.margins,
@@ -119,7 +133,7 @@ def trace(lap: Lap, course: Course, drone: Drone) -> Trace:
         poses=poses_of(lap),
         mishaps=mishaps,
         failure=failure_of(lap, mishaps),
-        limit=limit_of(lap, drone),
+        limit=limit_of(lap, settings),
     )
 
 

@@ -110,7 +110,8 @@ def read_lap(folder: Path, flown_on: str = "", *, samples: bool = True) -> Lap:
             numbers[:, 5],
             np.array([row[6] for row in rows], dtype=str),
         )
-        return Lap(flight=flight, **summary)
+        known = summary.keys() & {item.name for item in dataclasses.fields(Lap)}
+        return Lap(flight=flight, **{name: summary[name] for name in known})
     except (OSError, ValueError, LookupError, TypeError, AttributeError, InputError) as error:
         raise InputError(f"this lap is damaged ({type(error).__name__}: {error})", file) from error
 

@@ -1,16 +1,13 @@
 """One race through the nodes and one without ROS, which the tests here share."""
 
 import contextlib
-import dataclasses
 import shutil
 from types import SimpleNamespace
 
 import pytest
-from viewing_support import NAME, TRACK, wait_for
+from viewing_support import NAME, TRACK, flown_laps, wait_for
 
-from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.sim.simulation import simulate
 from lmpc_racing_ros.storage.folder import RaceFolder
 
 
@@ -51,22 +48,9 @@ def ros_race(tmp_path_factory):
     return SimpleNamespace(path=path, bag=bag, markers=markers, publishers=publishers)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def laps():
-    """Three laps as they were flown, one that failed, and one that backed off."""
-    flown = list(simulate(TRACK, laps=2))
-    last = flown[-1]
-    verdict = dataclasses.replace(
-        last.verdict,
-        time=None,
-        crossings=last.verdict.crossings[:1],
-        faults=(Fault(Kind.CONTACT, NAME),),
-    )
-    return [
-        *flown,
-        dataclasses.replace(last, number=3, verdict=verdict),
-        dataclasses.replace(flown[1], number=4, backed_off="lap 3 <b>failed</b>"),
-    ]
+    return flown_laps()
 
 
 @pytest.fixture

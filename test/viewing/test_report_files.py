@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.image import imread
-from viewing_support import NAME, TRACK, flown_laps, refusal, stored_laps
+from viewing_support import NAME, TRACK, refusal, stored_laps
 
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.cli.report import announce_report
@@ -17,17 +17,13 @@ from lmpc_racing_ros.course import build_course
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.planning.bound import known_minimum
 from lmpc_racing_ros.records.lap import Samples, Verdict
+from lmpc_racing_ros.report import figures
 from lmpc_racing_ros.report.document import write_page
 from lmpc_racing_ros.report.race import load_races
 from lmpc_racing_ros.report.series import extremes
 from lmpc_racing_ros.report.trace import trace
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import load_track
-
-
-@pytest.fixture
-def laps():
-    return flown_laps()
 
 
 def page_data(path):
@@ -46,7 +42,7 @@ def test_thinning_keeps_the_extremes(values, most):
 
 def test_a_lap_is_at_each_gate_at_that_gates_place(laps):
     course = build_course(TRACK, 0.07)
-    lengths, reduced = course.gate_lengths, trace(laps[2], course, Settings().drone)
+    lengths, reduced = course.gate_lengths, trace(laps[2], course, Settings())
     for gate, length, crossing in zip(TRACK.gates, lengths, laps[2].verdict.crossings, strict=True):
         point = np.array([np.interp(length, reduced.places, column) for column in reduced.path.T])
         assert gate.local(point) == pytest.approx([0, crossing.left, crossing.up], abs=0.005)
@@ -63,7 +59,8 @@ def test_the_report_holds_the_laps_and_the_minimum(laps, make_race, capsys):
     track = load_races(race, patience=0)[0].track_in(None)
     fitted = known_minimum(track, Settings().drone, laps[2].model)
     assert data["minimum"] == pytest.approx(fitted.time, abs=1e-6)
-    assert "as it was fitted for lap 2" in data["minimum_words"]
+    assert "as it was fitted for lap 2" in data["fastest"]["words"]
+    assert data["fastest"]["gate_times"] == pytest.approx(fitted.gate_times, abs=1e-6)
     announce_report(race)
     gap = f"{100 * (times[2] / fitted.time - 1):+.1f} % on a minimum of {fitted.time:.3f} s"
     assert capsys.readouterr().out.splitlines()[0] == f"Best: {times[2]:.3f} s in lap 2, {gap}."
@@ -96,7 +93,7 @@ def test_200_laps_of_the_largest_size_stay_under_15_mb(laps, make_race, tmp_path
     flight = dataclasses.replace(flight, solve_statuses=np.full(len(times), "ok"))
     battery = tuple((time, 4.123) for time in times[::20])
     lap = dataclasses.replace(laps[3], flight=flight, given_up_at=20.0, battery=battery)
-    reduced = trace(lap, race.course, race.settings.drone)
+    reduced = trace(lap, race.course, race.settings)
     page = write_page([dataclasses.replace(race, laps=[reduced] * 200)], tmp_path / "long.html")
     assert page.stat().st_size < 15e6
 
@@ -107,6 +104,29 @@ def test_figures_are_written_for_a_comparison_with_hostile_names(laps, make_race
     images = {path.stem: imread(path) for path in (tmp_path / "png").iterdir()}
     assert set(images) == {"overview", "speed", "gates", "commands", "solve_times", "model"}
     assert all(np.ptp(image[..., :3], axis=2).max() > 0.2 for image in images.values()), "all grey"
+
+
+def test_no_legend_lies_on_a_curve_and_a_pillar_has_its_width(laps, make_race):
+    track = dataclasses.replace(TRACK, poles=(dataclasses.replace(TRACK.poles[0], radius=0.2),))
+    races = load_races(make_race(laps, track=track), patience=0)
+    for draw in (figures.speed, figures.commands, figures.solve_times, figures.overview):
+        figure = draw(races)
+        figure.draw_without_rendering()
+        (legend,) = (axes.get_legend() for axes in figure.axes if axes.get_legend())
+        assert not any(legend.get_window_extent().overlaps(axes.bbox) for axes in figure.axes)
+    pillar = max(figure.axes[1].patches, key=lambda patch: np.ptp(patch.get_xy()[:, 1]))
+    assert np.ptp(pillar.get_xy()[:, 0]) == pytest.approx(0.4, abs=0.01)
+
+
+def test_a_report_imports_no_code_that_the_race_names(laps, make_race, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "stranger.py").write_text("open('imported', 'w').close()")
+    names = dict.fromkeys(("race.init", "race.controller", "lmpc.cost"), "stranger:Code")
+    race = make_race(laps[:2], settings=Settings().updated(names))
+    assert main(["report", str(race), "--wait=0"]) == 0
+    assert len(page_data(race / "report.html")["races"][0]["code"]) == 3
+    assert not (tmp_path / "imported").exists()
 
 
 def test_a_lap_without_samples_is_drawn(laps, make_race, tmp_path):
@@ -124,7 +144,7 @@ def test_a_race_of_the_first_release_reports_from_its_folder_and_its_bag(source,
     page = tmp_path / "old.html"
     assert main(["report", str(tmp_path / source), "--wait=0", "--out", str(page)]) == 0
     (data,) = page_data(page)["races"]
-    assert data["venue"]["simulated"] is True
+    assert data["venue"]["badge"] == "Simulated"
     assert [lap["role"] for lap in data["laps"]] == ["demonstration", "learning"]
     assert [lap["poses"]["rate"] for lap in data["laps"]] == pytest.approx([100, 100], abs=1)
 

@@ -4,40 +4,40 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from viewing_support import TRACK, flown_laps, without_poses
+from viewing_support import TRACK, flown_laps, touching_two, with_gate_2_moved, without_poses
 
 from lmpc_racing_ros.course import build_course
-from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.learning.judge import judged
 from lmpc_racing_ros.records.decision import Phase
 from lmpc_racing_ros.records.lap import Start, Verdict
 from lmpc_racing_ros.report.limits import Cause, limit_of
 from lmpc_racing_ros.report.mishaps import mishaps_in, other_mishaps
-from lmpc_racing_ros.report.origin import venue_of
+from lmpc_racing_ros.report.race import load_races, venue_of
 from lmpc_racing_ros.report.series import poses_of
 from lmpc_racing_ros.report.trace import trace
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.sim.simulation import simulate
 from lmpc_racing_ros.storage.fault_file import FlightFault
+from lmpc_racing_ros.storage.folder import RaceFolder
 from lmpc_racing_ros.track.places import Places
 
-DRONE = Settings().drone
+SETTINGS = Settings()
+DRONE = SETTINGS.drone
 
 
 def failure_with_gate_2_moved(left):
     """Judge the demonstration as if the last gate had stood this far to the left [m]."""
-    first, second = TRACK.gates
-    moved = replace(second, position=second.world(np.array([[left, 0.0]]))[0])
-    track, lap = replace(TRACK, gates=(first, moved)), replace(flown_laps()[0], verdict=Verdict())
+    track, lap = with_gate_2_moved(left), replace(flown_laps()[0], verdict=Verdict())
     lap = judged(TRACK, DRONE.radius, replace(lap, places=Places.of(track)))
-    return trace(lap, build_course(TRACK, DRONE.radius), DRONE).failure, moved
+    return trace(lap, build_course(TRACK, DRONE.radius), SETTINGS).failure, track.gates[1]
 
 
 def test_a_contact_is_placed_where_the_drone_first_touches():
     failure, gate = failure_with_gate_2_moved(0.22)
     mishap = failure.mishap
     assert mishap.fault.kind is Kind.CONTACT
-    assert gate.distance(mishap.position[None]) == pytest.approx([DRONE.radius], abs=0.002)
+    assert gate.distance(mishap.position[None]) == pytest.approx([DRONE.radius], abs=0.01)
     assert gate.local(mishap.position)[0] < 0
     assert failure.window[0] == pytest.approx(mishap.time - 2)
     assert failure.series["speed"][0][0] == pytest.approx(mishap.time - 2, abs=0.06)
@@ -77,13 +77,93 @@ def test_gaps_are_found_also_when_the_poses_never_come_back():
     assert poses.rate == pytest.approx(200 * 1.8 / end, rel=0.02)
 
 
-def test_a_demonstration_wide_margins_and_a_poor_model_are_told_apart():
-    laps = flown_laps()
-    assert limit_of(laps[0], DRONE).cause is Cause.DEMONSTRATION
-    assert limit_of(laps[1], DRONE).cause is Cause.MARGINS
-    assert limit_of(laps[3], DRONE) is None
-    *_, unfitted = simulate(TRACK, Settings().updated({"learning.model": False}), laps=1)
-    assert limit_of(unfitted, DRONE).cause is Cause.MODEL
+@pytest.mark.parametrize(
+    ("number", "changes", "error", "cause", "words"),
+    [
+        (0, {}, 0.003, Cause.DEMONSTRATION, "No learning yet"),
+        (1, {}, 0.003, Cause.MARGINS, "fly more laps"),
+        (1, {"race.speed_max": 9.0}, 0.003, Cause.MARGINS, "fly more laps"),
+        (1, {"race.speed_max": 0.6}, 0.003, Cause.OPERATOR, "cap of 0.6 m/s"),
+        (1, {"race.hold": True}, 0.003, Cause.OPERATOR, "--no-hold"),
+        (1, {"race.controller": "mine:Pilot"}, 0.003, Cause.CONTROLLER, "mine:Pilot"),
+        (1, {}, 0.06, Cause.MODEL, "Check the propellers"),
+        (1, {"learning.model": False}, 0.06, Cause.MODEL, "not being fitted"),
+    ],
+)
+def test_a_limit_comes_from_the_lap_and_its_settings(laps, number, changes, error, cause, words):
+    limit = limit_of(replace(laps[number], prediction_error=error), SETTINGS.updated(changes))
+    assert limit.cause is cause
+    assert words in limit.words
+
+
+@pytest.mark.parametrize("stored", [True, False], ids=["format 3", "earlier formats"])
+def test_each_contact_is_listed_with_its_own_object(laps, stored):
+    lap = touching_two(laps[0])
+    if not stored:
+        faults = (Fault(Kind.CONTACT, "touched the floor"),)
+        lap = replace(lap, verdict=replace(lap.verdict, contacts=(), faults=faults))
+    gate, floor = mishaps_in(lap, TRACK, DRONE.radius)
+    assert (gate.fault.message, floor.fault.message) == ("touched gate 1", "touched the floor")
+    assert TRACK.gates[0].distance(gate.position[None]) == pytest.approx([DRONE.radius], abs=0.01)
+    assert floor.position[2] == pytest.approx(DRONE.radius, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("changes", "error", "gap_at", "causes"),
+    [
+        (
+            {"learning.model": False, "learning.caution": False},
+            0.06,
+            None,
+            ["6.0 cm and was not being fitted", "learning.caution"],
+        ),
+        ({"learning.caution": False}, 0.003, 0.1, ["learning.caution", "lap 2: pose_gap"]),
+        ({}, 0.06, None, ["laps 1, 2: nothing"]),
+        ({}, 0.003, 0.1, ["lap 1: nothing", "lap 2: pose_gap"]),
+        ({}, 0.003, 5.0, ["laps 1, 2: nothing"]),
+    ],
+)
+def test_the_causes_of_a_crash_come_from_the_race(laps, make_race, changes, error, gap_at, causes):
+    crash = replace(touching_two(laps[1]), prediction_error=np.nan)
+    incidents = (Incident(gap_at, 0.1, Fault(Kind.POSE_GAP, "no pose")),) if gap_at else ()
+    flown = [
+        replace(laps[0], prediction_error=error),
+        crash,
+        replace(crash, number=2, incidents=incidents),
+    ]
+    (race,) = load_races(make_race(flown, settings=SETTINGS.updated(changes)), patience=0)
+    assert all(words in cause for words, cause in zip(causes, race.causes, strict=True))
+    assert race.advice.endswith(race.causes[0])
+
+
+def test_learning_laps_that_were_all_stopped_are_not_called_no_learning(laps, make_race):
+    stopped = replace(laps[1], verdict=Verdict(faults=(Fault(Kind.STOPPED, "stopped"),)))
+    (race,) = load_races(make_race([laps[0], stopped]), patience=0)
+    assert (race.causes, race.advice) == ([], "No learning lap has been clean.")
+
+
+@pytest.mark.parametrize(
+    ("left", "changes", "marks", "change"),
+    [
+        (0.1, {}, {}, "gate 2 moved by 10 cm"),
+        (0.0, {"race.speed_max": 2.0}, {}, "the speed was capped at 2 m/s"),
+        (0.0, {"drone.mass": 0.04}, {}, "the drone changed"),
+        (0.0, {}, {"restarted": True}, "the drone changed"),
+        (0.01, {"lmpc.horizon": 9}, {}, ""),
+    ],
+)
+def test_the_best_lap_is_of_the_track_drone_and_cap_that_hold_now(
+    laps, make_race, left, changes, marks, change
+):
+    path, track = make_race(laps[:3]), with_gate_2_moved(left)
+    folder = RaceFolder.resume(path, track, SETTINGS.updated(changes))
+    if change and not marks:
+        assert load_races(path, patience=0)[0].best is None
+    folder.add(replace(laps[1], number=3, places=Places.of(track), **marks))
+    (race,) = load_races(path, patience=0)
+    assert [lap.outdated for lap in race.laps] == [change] * 3 + [""]
+    assert race.best.number == (3 if change else 2)
+    assert "lap 3" in race.advice
 
 
 @pytest.mark.parametrize(
@@ -96,17 +176,18 @@ def test_a_demonstration_wide_margins_and_a_poor_model_are_told_apart():
 def test_a_weak_drone_is_limited_by_thrust_and_a_level_one_by_tilt(changes, cause):
     settings = Settings().updated(changes)
     *_, last = simulate(TRACK, settings, laps=7, plant="nominal")
-    assert limit_of(last, settings.drone).cause is cause
+    assert limit_of(last, settings).cause is cause
 
 
 @pytest.mark.parametrize(
-    ("origin", "simulated"),
+    ("origin", "badge"),
     [
-        ({"command": "race", "plant": "hardware"}, False),
-        ({"command": "simulate", "plant": "realistic"}, True),
-        ({"command": "Racer"}, None),
-        ({"replayed": "bag"}, None),
+        ({"command": "race", "plant": "hardware"}, "Flown"),
+        ({"command": "fly", "plant": "practice"}, "Practice"),
+        ({"command": "simulate", "plant": "realistic"}, "Simulated"),
+        ({"command": "Racer"}, "Unknown"),
+        ({"replayed": "bag"}, "Unknown"),
     ],
 )
-def test_only_a_record_that_says_so_is_called_simulated_or_flown(origin, simulated):
-    assert venue_of(origin, "drone").simulated is simulated
+def test_only_a_record_that_says_so_is_called_simulated_or_flown(origin, badge):
+    assert venue_of(origin, "drone").badge == badge

@@ -6,11 +6,14 @@ import functools
 import json
 import time
 
+import numpy as np
 from rosbags.rosbag2 import Reader, Writer
 from rosbags.rosbag2.enums import CompressionFormat, StoragePlugin
 
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.faults import Fault, Kind
+from lmpc_racing_ros.learning.judge import judged
+from lmpc_racing_ros.records.lap import Verdict
 from lmpc_racing_ros.sim.simulation import simulate
 from lmpc_racing_ros.track import parse_track
 
@@ -41,6 +44,21 @@ def flown_laps():
         dataclasses.replace(last, number=3, verdict=verdict, given_up_at=first_gate.time + 0.1),
         dataclasses.replace(flown[1], number=4, backed_off="lap 3 <b>failed</b>"),
     )
+
+
+def touching_two(lap):
+    """Return a lap judged afresh, after it was bent into gate 1 and, at its end, into the floor."""
+    times, states = lap.flight.times, lap.flight.states.copy()
+    states[:, 1] += 0.18 * np.exp(-(((times - lap.verdict.crossings[0].time) / 0.3) ** 2))
+    states[:, 2] *= np.clip((times[-1] - times) / 0.2, 0, 1)
+    flight = dataclasses.replace(lap.flight, states=states)
+    return judged(TRACK, 0.07, dataclasses.replace(lap, flight=flight, verdict=Verdict()))
+
+
+def with_gate_2_moved(left):
+    first, second = TRACK.gates
+    moved = dataclasses.replace(second, position=second.world([left, 0.0]))
+    return dataclasses.replace(TRACK, gates=(first, moved))
 
 
 def without_poses(lap, began, ended):

@@ -11,9 +11,12 @@ from lmpc_racing_ros.nodes.markers.shapes import label, line, shaded, shape
 from lmpc_racing_ros.report.appearance import gate_numbers
 from lmpc_racing_ros.track import Gate
 
-_FRAME, _DIRECTION = (0.8, 0.82, 0.86, 1.0), (0.3, 0.85, 0.45, 1.0)
-_GREY, _CORRIDOR = (0.6, 0.63, 0.7, 1.0), (0.35, 0.7, 0.95, 0.22)
+_FRAME = (0.8, 0.82, 0.86, 1.0)
+_DIRECTION = (0.3, 0.85, 0.45, 1.0)
+_GREY = (0.6, 0.63, 0.7, 1.0)
+_CORRIDOR = (0.35, 0.7, 0.95, 0.22)
 _NUMBER = (0.45, 0.8, 1.0, 1.0)
+"""Colours are red, green, blue and opacity, and light enough for RViz's dark background."""
 _RING_SPACING = 0.3
 """Between the corridor's rings [m]. Closer ones hide the gates."""
 _LINE_SPACING = 0.06
@@ -36,9 +39,9 @@ def track_markers(course: Course) -> list[Marker]:
     ]
     for gate in track.gates:
         arrow = [gate.position - 0.25 * gate.direction, gate.position + 0.25 * gate.direction]
-        markers += _frame(gate) + _stand(gate)
         markers += [shape(Marker.ARROW, "directions", _DIRECTION, (0.02, 0.07, 0.1), arrow)]
     for gate, numbers in gate_numbers(track):
+        markers += _frame(gate) + _stand(gate)
         # Beside a corner rather than above the middle, where a stacked gate would hide it.
         corners = gate.world(1.35 * gate.outer_outline())
         markers.append(label("numbers", _NUMBER, 0.2, corners[corners[:, 2].argmax()], numbers))

@@ -73,21 +73,26 @@ function pieces(line) {
     .map((end, i) => ({ ...line, x: x.slice(ends[i], end), y: y.slice(ends[i], end) }));
 }
 
-function readout(lines, axes, value) {
-  const rows = lines
-    .filter((line) => line.name && line.x.length)
-    .map((line) => {
-      const after = line.x.findIndex((x) => x > value);
-      let i = after < 0 ? line.x.length - 1 : Math.max(after - 1, 0);
-      if (!line.held && after > 0 && line.x[after] - value < value - line.x[i]) i = after;
-      return `${line.name}: ${brief(line.y[i])}`;
-    });
-  const where = axes.x.whole ? Math.round(value) : brief(value);
-  return rows.length ? [`${axes.x.label}: ${where}`, ...rows].join("\n") : "";
+/** A line's value at `at`, or undefined where it has none: in a gap, past its ends, in another lap. */
+function valueAt({ x, y, held, gaps = [] }, at, whole) {
+  if (whole) return y[x.indexOf(at)];
+  if (!(x[0] <= at && at <= x.at(-1)) || gaps.some(([from, to]) => from < at && at < to)) return;
+  const i = x.findLastIndex((value) => value <= at);
+  return y[!held && x[i + 1] - at < at - x[i] ? i + 1 : i];
+}
+
+function readout(lines, axis, pointer) {
+  const at = axis.whole ? Math.round(pointer) : pointer;
+  const rows = lines.flatMap((line) => {
+    const value = line.name ? valueAt(line, at, axis.whole) : undefined;
+    return known(value) ? [`${line.name}: ${brief(value)}`] : [];
+  });
+  return rows.length ? [`${axis.label}: ${brief(at)}`, ...rows].join("\n") : "";
 }
 
 /**
  * Draw `lines` ({x, y, colour, name, ...}), horizontal `levels` and vertical `posts` ({at, label}).
+ * A second race's posts have `row` 1, and are dashed and labelled inside the plot.
  * `bands` are shaded stretches ([from, to]) of the x axis.
  * `marks(toX, toY)` returns anything else that belongs on top.
  */
@@ -114,10 +119,22 @@ function chart(id, { x, y, lines, levels = [], posts = [], bands = [], marks, em
       width: Math.max(toX(to) - toX(from), 1),
       height: bottom - top,
     });
-  const post = ({ at, label, kind = "grid" }) => [
-    svg("line", { class: kind, x1: toX(at), x2: toX(at), y1: top, y2: bottom }),
-    label && text(toX(at), top - 5, "middle", label),
-  ];
+  const post = ({ at, label, kind = "grid", row = 0, colour }) => {
+    const ends = { x1: toX(at), x2: toX(at), y1: top, y2: bottom };
+    const look = { class: "halo", style: colour && `fill:${colour}` };
+    return [
+      svg("line", { class: kind, ...ends, "stroke-dasharray": row ? "3 3" : undefined }),
+      label && text(toX(at), top - 5 + 14 * row, "middle", label, look),
+    ];
+  };
+  // Two labels may be at nearly one height, so they take turns above and below their lines.
+  const labelled = levels.filter((level) => level.label).sort((a, b) => b.at - a.at);
+  const levelLabel = ({ at, label, colour }, i) =>
+    text(left + 5, toY(at) + (i % 2 ? 13 : -4), "start", label, {
+      class: "halo level-label",
+      style: colour && `fill:${colour}`,
+    });
+  const exists = (at) => !x.whole || (least(xs) <= at && at <= most(xs));
   const tick = (value) => String(Number(value.toPrecision(6)));
   const under = (event) => toX.invert(event.clientX - byId(id).getBoundingClientRect().left);
   show(
@@ -126,7 +143,7 @@ function chart(id, { x, y, lines, levels = [], posts = [], bands = [], marks, em
       "svg",
       { height, role: "img", "aria-label": `${y.label} against ${x.label}` },
       toY.ticks.map((at) => [across(at, "grid"), text(left - 7, toY(at) + 4, "end", tick(at))]),
-      toX.ticks.map((at) => text(toX(at), bottom + 15, "middle", tick(at))),
+      toX.ticks.filter(exists).map((at) => text(toX(at), bottom + 15, "middle", tick(at))),
       text((left + right) / 2, height - 3, "middle", x.label),
       text(-(top + bottom) / 2, 12, "middle", y.label, { transform: "rotate(-90)" }),
       posts.filter(({ at }) => left <= toX(at) && toX(at) <= right).map(post),
@@ -136,17 +153,15 @@ function chart(id, { x, y, lines, levels = [], posts = [], bands = [], marks, em
         bands.map(band),
         lines.flatMap(pieces).map((line) => polyline(line, toX, toY)),
       ),
-      levels.map(({ at, label }) => [
-        across(at, "level"),
-        label && text(left + 5, toY(at) - 4, "start", label, { class: "halo" }),
-      ]),
+      levels.map(({ at }) => across(at, "level")),
+      labelled.map(levelLabel),
       svg("rect", {
         x: left,
         y: top,
         width: plotWidth,
         height: bottom - top,
         fill: "transparent",
-        ...tip((event) => readout(lines, { x, y }, under(event))),
+        ...tip((event) => readout(lines, x, under(event))),
       }),
       marks?.(toX, toY),
     ),

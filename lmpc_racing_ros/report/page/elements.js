@@ -11,10 +11,13 @@ const MANY_LAPS = 60;
 const STARTS = { hover: "from a hover", flying: "flying", floor: "from the floor" };
 const byId = (id) => document.getElementById(id);
 
-/** The gates or the poles as they stood in the chosen lap of the first race. */
+/** The gates or the poles as they stood in the chosen lap of each race, each once. */
 function standing(kind) {
-  const moved = flown[0]?.chosen.stood[kind] ?? {};
-  return track[kind].map((item, index) => ({ ...item, ...moved[index] }));
+  const layouts = flown.length ? flown.map((race) => race.chosen.stood[kind]) : [{}];
+  const items = layouts.flatMap((moved) =>
+    track[kind].map((item, index) => (moved[index] ? { ...item, ...moved[index] } : item)),
+  );
+  return [...new Set(items), ...(kind === "gates" ? track.unflown : [])];
 }
 
 function fill(node, attributes, children) {
@@ -65,14 +68,15 @@ const amount = (value, digits, unit) => (known(value) ? `${value.toFixed(digits)
 const seconds = (value) => amount(value, 3, "s");
 const centimetres = (value) => amount(known(value) ? 100 * value : null, 1, "cm");
 const milliseconds = (value) => amount(known(value) ? 1000 * value : null, 0, "ms");
+const signed = (value, digits, unit) =>
+  known(value) ? `${value < 0 ? "−" : "+"}${amount(Math.abs(value), digits, unit)}` : "–";
 const brief = (value) => String(Number(value.toPrecision(3)));
 const least = (values) => values.reduce((a, b) => (known(b) && b < a ? b : a), Infinity);
 const most = (values) => values.reduce((a, b) => (known(b) && b > a ? b : a), -Infinity);
 
 function change(value, reference) {
   if (!value || !reference) return "–";
-  const percent = 100 * (value / reference - 1);
-  return `${percent < 0 ? "−" : "+"}${Math.abs(percent).toFixed(1)} %`;
+  return signed(100 * (value / reference - 1), 1, "%");
 }
 
 const cleanTime = (lap) => (lap && !lap.verdict.failure ? lap.verdict.time : null);
@@ -80,18 +84,21 @@ const lapNumbered = (race, number) => race.laps.find((lap) => lap.number === num
 const bestLap = (race) => lapNumbered(race, race.best);
 const named = (race, words) => (comparing ? `${race.label}, ${words}` : words);
 const degrees = (radians) => (radians * 180) / Math.PI;
-const faultWords = ({ name, message }) => `${message} [${name}]`;
+const capitalised = (words) => words[0].toUpperCase() + words.slice(1);
+/** Whether a lap was flown as the best one was, so that the race's minimum is its own too. */
+const comparable = (race, lap) => !lap.outdated && lap.start === bestLap(race)?.start;
 
-/** Why a lap went as it did, as pairs of a class and words. */
+/** How a lap went, as pairs of a class and a few words. */
 function outcome(lap) {
-  const { failure, faults } = lap.verdict;
-  const incidents = lap.mishaps.filter((mishap) => mishap.ridden_out);
-  const names = [...new Set(incidents.map((mishap) => mishap.fault.name))];
+  const listed = (riddenOut, part) => {
+    const mishaps = lap.mishaps.filter((mishap) => mishap.ridden_out === riddenOut);
+    return [...new Set(mishaps.map((mishap) => mishap.fault[part]))].join("; ");
+  };
+  if (lap.failure) return [["bad", `failed: ${listed(false, "message")}`]];
   return [
-    failure ? ["bad", `failed: ${faults.map(faultWords).join("; ")}`] : ["good", "clean"],
-    names.length > 0 && ["warn", `incidents: ${names.join(", ")}`],
-    lap.backed_off && ["warn", `backed off: ${lap.backed_off}`],
-    lap.converged && ["", "converged"],
+    ["good", "clean"],
+    lap.backed_off ? ["warn", "backed off"] : lap.converged && ["", "converged"],
+    listed(true, "name") && ["warn", listed(true, "name")],
   ].filter(Boolean);
 }
 

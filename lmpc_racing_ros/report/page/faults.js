@@ -1,5 +1,9 @@
 // What went wrong, by name, and what to do about it.
 
+/** The judge's faults say only what became of a lap. The race's causes stand for their advice. */
+const JUDGED = ["contact", "missed_gate"];
+const CLOSE_UP = ["speed", "height", "wait", "thrust", "roll", "pitch"];
+
 /** The faults and incidents of a race: those of its laps in order, then those outside them. */
 const mishapsOf = (race) => [...race.laps.flatMap((lap) => lap.mishaps), ...race.mishaps];
 
@@ -20,7 +24,7 @@ function alarmLine(race) {
   let laps = `${failed.length} laps failed. `;
   if (failed.length === 0) laps = "";
   if (failed.length === 1) laps = `Lap ${failed[0]} failed. `;
-  const link = html("a", { href: "#what-went-wrong" }, "What to do");
+  const link = html("button", { onclick: () => byId("what-went-wrong").scrollIntoView() }, "Details");
   return html(
     "p",
     { class: "note alarm" },
@@ -55,23 +59,37 @@ function showFaults() {
     [...groups.filter((group) => !harmless(group)), ...groups.filter(harmless)].map((group) => {
       const { fault } = group[0];
       const name = faultName({ fault, ridden_out: harmless(group) });
-      const advice = html("p", {}, name, " ", html("b", {}, data.advice[fault.name]));
+      const words = !JUDGED.includes(fault.name) && data.advice[fault.name];
+      const advice = html("p", {}, name, " ", html("b", {}, words));
       return html("div", {}, advice, html("ul", { class: "scroll" }, group.map(item)));
     }),
   );
+  const causes = races.flatMap((race) =>
+    race.causes.map((words) => html("li", {}, swatch(race), capitalised(words))),
+  );
+  show("causes", causes.length > 0 && [html("b", {}, "Causes, the likeliest first"), html("ul", {}, causes)]);
   byId("what-went-wrong").hidden = all.length === 0;
 }
 
-/** The close-up of the chosen lap, if it failed. Of two races, it shows the first whose lap did. */
+/** The close-up of each chosen lap that failed. */
 function drawFailure() {
-  const race = flown.find(({ chosen }) => chosen.failure);
-  byId("failure").hidden = !race;
-  if (!race) return;
-  const { mishap } = race.chosen.failure;
-  show("failure-title", swatch(race), `The two seconds before lap ${mishap.lap} failed`);
-  show("failure-words", faultName(mishap), ` ${mishap.fault.message}, ${mishap.where}.`);
-  for (const name of ["speed", "height", "thrust", "roll", "pitch", "wait"])
-    drawSignal(`failure-${name}`, name, [race], true);
+  const failed = flown.filter(({ chosen }) => chosen.failure);
+  const id = (race, name) => `failure-${races.indexOf(race)}-${name}`;
+  byId("failure").hidden = failed.length === 0;
+  show(
+    "close-ups",
+    failed.map((race) => {
+      const { mishap } = race.chosen.failure;
+      const charts = CLOSE_UP.map((name) => html("div", { id: id(race, name), class: "chart short" }));
+      return [
+        html("h2", {}, swatch(race), `The two seconds before lap ${mishap.lap} failed`),
+        html("p", {}, faultName(mishap), ` ${mishap.fault.message}, ${mishap.where}.`),
+        html("div", { class: "panels" }, charts),
+      ];
+    }),
+  );
+  for (const race of failed)
+    for (const name of CLOSE_UP) drawSignal(id(race, name), name, [race], true);
 }
 
 function showBackOffs() {

@@ -1,5 +1,8 @@
 // Each gate as the drone sees it, with every crossing. Its left is the picture's left.
 
+/** A smaller shift [m] would be printed as none. */
+const LEAST_SHIFT = 0.005;
+
 function ring(corners) {
   return `M${corners.map(([left, up]) => `${-left},${-up}`).join("L")}Z`;
 }
@@ -27,7 +30,7 @@ function crossingMarks(race, index, size) {
   };
   return [
     race.laps.map((lap) => mark(lap, size / 65, { class: "mark", opacity: 0.45 })),
-    mark(race.chosen, race.settings["drone.radius"], drone),
+    mark(race.chosen, race.chosen?.drone.radius, drone),
     mark(race.chosen, size / 45, { class: "mark" }),
   ];
 }
@@ -42,7 +45,7 @@ function gateCaption(race, index) {
   return [
     html("p", { class: crossing?.clearance >= 0 ? "" : "bad" }, swatch(race), words),
     html("small", {}, `least ${centimetres(smallest)}`),
-    shift > 0 && html("p", {}, html("small", {}, `moved ${centimetres(shift)}`)),
+    shift >= LEAST_SHIFT && html("p", {}, html("small", {}, `stood ${amount(100 * shift, 0, "cm")} away`)),
   ];
 }
 
@@ -63,7 +66,7 @@ function drawGates() {
       return html(
         "figure",
         {},
-        html("b", {}, `Gate ${index + 1}`),
+        html("b", {}, capitalised(gate.name)),
         html("small", {}, ` · ${openingSize(gate)}`),
         svg(
           "svg",

@@ -11,14 +11,14 @@ const HEADLINES = {
   ],
   "Speed-up": (race, best) => {
     const first = race.laps.find(cleanTime);
-    return first
-      ? [amount(cleanTime(first) / cleanTime(best), 1, "×"), `from ${seconds(cleanTime(first))}`]
+    return best && first !== best
+      ? [amount(cleanTime(first) / cleanTime(best), 1, "×"), `from lap ${first.number}, ${seconds(cleanTime(first))}`]
       : ["–"];
   },
   "Clean laps": ({ laps }) => [
     `${laps.filter(cleanTime).length} of ${laps.length}`,
-    laps.at(-1)?.converged
-      ? `converged at lap ${laps.find((lap) => lap.converged).number}`
+    laps.at(-1)?.converged && !laps.at(-1).outdated
+      ? `converged since lap ${laps[laps.findLastIndex((lap) => !lap.converged) + 1].number}`
       : "not converged",
   ],
   "Smallest clearance": ({ laps }) => {
@@ -30,9 +30,7 @@ const HEADLINES = {
 };
 
 function venueLine(race) {
-  const { simulated, words } = race.venue;
-  let badge = "Unknown";
-  if (simulated !== null) badge = simulated ? "Simulated" : "Flown";
+  const { badge, words } = race.venue;
   return html(
     "p",
     {},
@@ -42,19 +40,34 @@ function venueLine(race) {
   );
 }
 
-/** What limits the latest clean lap. */
-function limitLine(race) {
-  const lap = race.laps.findLast((item) => item.limit);
-  return lap && html("p", { class: "note limit" }, swatch(race), lap.limit.words);
+/** Which of two races has the faster best lap, and by how much. */
+function winnerLine() {
+  const time = (race) => cleanTime(bestLap(race));
+  const [fast, slow] = [...races].sort((a, b) => (time(a) ?? Infinity) - (time(b) ?? Infinity));
+  if (!time(fast)) return "Neither race has a clean lap.";
+  if (!time(slow)) return `Only ${fast.label} has a clean lap.`;
+  if (bestLap(fast).start !== bestLap(slow).start)
+    return "The best laps began in different ways, so their times cannot be compared.";
+  const lead = time(slow) - time(fast);
+  if (seconds(lead) === seconds(0)) return "The best laps are equally fast.";
+  const share = amount((100 * lead) / time(slow), 1, "%");
+  return `${fast.label} is faster than ${slow.label} by ${seconds(lead)}, or ${share}.`;
 }
 
 function showHeader() {
   show("venues", races.map(venueLine));
   show("alarms", races.map(alarmLine));
-  show("limits", races.map(limitLine));
+  const lines = (kind, words) =>
+    races.map((race) => words(race) && html("p", { class: kind }, swatch(race), words(race)));
+  show("winner", comparing && html("p", { class: "note limit" }, html("b", {}, winnerLine())));
+  show(
+    "limits",
+    lines("note", (race) => race.change),
+    lines("note limit", (race) => race.advice),
+  );
   show(
     "minima",
-    races.map((race) => race.minimum_words && html("p", {}, swatch(race), race.minimum_words)),
+    lines("", (race) => race.fastest?.words),
   );
   const length = amount(track.gates.at(-1).place, 1, track.circuit ? "m round the circuit" : "m");
   show(
@@ -62,7 +75,10 @@ function showHeader() {
     html("p", {}, `${track.gates.length} gate${track.gates.length > 1 ? "s" : ""} · ${length}`),
     races.map((race) => {
       const origin = Object.entries(race.origin).map(([name, value]) => `${name} ${value}`);
-      return html("p", {}, swatch(race), [race.label, ...origin].join(" · "));
+      const code = race.code.map(({ name, sha256, from_lap }) => {
+        return `${name} (source ${String(sha256 ?? "unknown").slice(0, 8)}) from lap ${from_lap}`;
+      });
+      return html("p", {}, swatch(race), [race.label, ...origin, ...code].join(" · "));
     }),
   );
   show(

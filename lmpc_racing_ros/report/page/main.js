@@ -20,17 +20,35 @@ function showPickers() {
   );
 }
 
+/** The part of the page that the pointer was last pressed in. */
+let pressed;
+
+/** Parts above may grow or shrink with the lap, so the pressed one is scrolled back to its place. */
 function choose(race, lap) {
+  const top = () => pressed?.getBoundingClientRect().top ?? 0;
+  const before = top();
   race.chosen = lap;
   byId("tooltip").hidden = true;
+  history.replaceState(null, "", `#lap=${flown.map(({ chosen }) => chosen.number)}`);
   drawChosen();
+  scrollBy(0, top() - before);
+}
+
+/** Choose the laps that the address names, as `#lap=3` or, for two races, `#lap=3,5`. */
+function chooseFromAddress() {
+  const numbers = location.hash.match(/^#lap=([\d,]+)$/)?.[1].split(",") ?? [];
+  flown.forEach((race, order) => {
+    race.chosen = lapNumbered(race, Number(numbers[order])) ?? lapNumbered(race, race.opening);
+  });
 }
 
 function drawChosen() {
   for (const race of flown) {
     race.slider.value = race.laps.indexOf(race.chosen);
     race.output.replaceChildren();
-    fill(race.output, {}, [html("b", {}, lapTitle(race.chosen)), " · ", outcomeNodes(race.chosen)]);
+    const reason = race.chosen.backed_off && html("small", {}, ` · ${race.chosen.backed_off}`);
+    const title = html("b", {}, lapTitle(race.chosen));
+    fill(race.output, {}, [title, " · ", outcomeNodes(race.chosen), reason]);
     for (const lap of race.laps) lap.row.classList.toggle("chosen", lap === race.chosen);
   }
   drawFailure();
@@ -48,7 +66,7 @@ function drawAll() {
   drawChosen();
 }
 
-for (const race of flown) race.chosen = lapNumbered(race, race.opening);
+chooseFromAddress();
 document.body.classList.toggle("no-laps", flown.length === 0);
 showHeader();
 showPickers();
@@ -59,6 +77,11 @@ showLaps();
 showSettings();
 listenToScene();
 byId("near-best").addEventListener("change", drawLapTimes);
+addEventListener("pointerdown", ({ target }) => (pressed = target.closest("section")));
+addEventListener("hashchange", () => {
+  chooseFromAddress();
+  drawChosen();
+});
 addEventListener("resize", drawAll);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawScene);
 drawAll();

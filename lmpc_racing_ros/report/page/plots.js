@@ -9,6 +9,8 @@ const NEAR_BEST = 1.2;
 const MOST_GATE_LABELS = 30;
 const GATE_WORD_WIDTH = 110;
 const DASHED = "6 5";
+/** The opacity of a lap that was flown with another track, drone or cap. */
+const PALE = 0.35;
 
 /** A line of one value for each lap that has it. */
 function byLap(race, value, look, laps = race.laps) {
@@ -29,7 +31,7 @@ function landingVoltages() {
 
 function lapMark(race, lap, x, y) {
   const size = race.laps.length > MANY_LAPS ? 2 : 4;
-  const words = [named(race, lapTitle(lap)), ...outcome(lap).map((pair) => pair[1])].join("\n");
+  const words = [named(race, lapTitle(lap)), outcome(lap).map((pair) => pair[1]).join(", "), lap.backed_off];
   const circle = (r, look) => svg("circle", { r, fill: "none", ...look });
   return svg(
     "g",
@@ -37,7 +39,8 @@ function lapMark(race, lap, x, y) {
       class: "mark",
       transform: `translate(${x},${y})`,
       onclick: () => choose(race, lap),
-      ...tip(words),
+      opacity: lap.outdated ? PALE : undefined,
+      ...tip(words.filter(Boolean).join("\n")),
     },
     circle(size + 6, { fill: race.colour, "fill-opacity": lap === race.chosen ? 0.25 : 0 }),
     lap.backed_off && circle(size + 3, { stroke: "var(--warn)", "stroke-width": 1.5 }),
@@ -55,9 +58,17 @@ function drawLapTimes() {
   const slowest = (race) =>
     byId("near-best").checked ? NEAR_BEST * cleanTime(bestLap(race)) : Infinity;
   const shown = (race) => race.laps.filter((lap) => cleanTime(lap) <= slowest(race));
-  const lines = races.map((race) => byLap(race, cleanTime, {}, shown(race)));
+  const line = (race, outdated) => {
+    const laps = shown(race).filter((lap) => Boolean(lap.outdated) === outdated);
+    return byLap(race, cleanTime, { opacity: outdated ? PALE : 1 }, laps);
+  };
+  const lines = races.flatMap((race) => [line(race, true), line(race, false)]);
   const levels = distinctLevels(
-    races.map(({ minimum }) => ({ at: minimum, label: `minimum ${seconds(minimum)}` })),
+    races.map(({ minimum, colour }) => ({
+      at: minimum,
+      label: `minimum ${seconds(minimum)}`,
+      colour: comparing ? colour : undefined,
+    })),
   );
   const times = [...lines.flatMap((line) => line.y), ...levels.map((level) => level.at)];
   chart("lap-times", {
@@ -83,7 +94,7 @@ function drawLapTimes() {
 function gatePosts(id, places) {
   const every = Math.ceil(track.gates.length / MOST_GATE_LABELS);
   const word = byId(id).clientWidth > GATE_WORD_WIDTH * track.gates.length ? "gate " : "";
-  return places.map((at, i) => ({ at, label: (i + 1) % every === 0 ? `${word}${i + 1}` : "" }));
+  return places.map((at, i) => ({ at, label: (i + 1) % every === 0 ? `${word}${track.gates[i].number}` : "" }));
 }
 
 function drawSpeed() {

@@ -1,7 +1,7 @@
 // The track and the laps in three dimensions, on a canvas.
 
 const arena = (() => {
-  const frames = track.gates.flatMap((gate) => gate.outer.map((corner) => inGate(gate, corner)));
+  const frames = [...track.gates, ...track.unflown].flatMap((gate) => gate.outer.map((corner) => inGate(gate, corner)));
   const points = [...track.centreline, ...frames, ...track.poles.map((pole) => pole.top)];
   const ends = (pick) => [0, 1, 2].map((axis) => pick(points.map((point) => point[axis])));
   const [low, high] = [onFloor(ends(least)), ends(most)];
@@ -20,6 +20,8 @@ const ZOOM = { least: 0.3, most: 12 };
 /** Dragging this far [px] turns the camera by a radian, and scrolling this far zooms by e. */
 const PIXELS_PER_RADIAN = 130;
 const PIXELS_PER_ZOOM = 400;
+/** The names of faults that lie nearer than this [px] are stacked. */
+const CROWDED = 60;
 const HOME = { ...track.view, zoom: 1 };
 const camera = { ...HOME };
 
@@ -90,9 +92,11 @@ function drawMishaps(pen, project, colours, laps) {
       stroke(pen, cross, colours.card, arm);
       stroke(pen, cross, colours.bad, arm / 2);
       if (!chosen) continue;
-      written.push(fault.name);
+      const crowd = written.filter((other) => Math.hypot(other[0] - x, other[1] - y) < CROWDED);
+      written.push([x, y]);
       pen.fillStyle = colours.bad;
-      haloText(pen, fault.name, x, y + 10 + 14 * written.length, colours);
+      const words = JUDGED.includes(fault.name) ? fault.message : fault.name;
+      haloText(pen, words, x, y + 22 + 14 * crowd.length, colours);
     }
   }
 }
@@ -118,15 +122,13 @@ function drawLabels(pen, project, colours, width, height) {
     textAlign: "center",
     fillStyle: colours.ink,
   });
-  standing("gates").forEach((gate, index, gates) => {
-    const sharing = gates.flatMap((other, i) =>
-      String(other.position) === String(gate.position) ? [i + 1] : [],
-    );
+  standing("gates").forEach((gate, _, gates) => {
+    const sharing = gates.filter((other) => String(other.position) === String(gate.position));
     const [x, y] = gate.outer
       .map((corner) => project(inGate(gate, corner)))
       .sort((a, b) => a[1] - b[1])[0];
-    if (sharing[0] !== index + 1) return;
-    haloText(pen, sharing.join(", "), x, y - 4, colours);
+    if (sharing[0] !== gate) return;
+    haloText(pen, [...new Set(sharing.map(({ number }) => number))].join(", "), x, y - 4, colours);
   });
   Object.assign(pen, { font: "11px system-ui, sans-serif", fillStyle: colours.soft });
   const [x, y] = project(track.start);

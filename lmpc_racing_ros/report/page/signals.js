@@ -15,24 +15,28 @@ const SIGNALS = {
   solve: { label: "Solve time [ms]", low: 0, held: true, empty: "This lap used no solver" },
 };
 
-function thrustLimits() {
-  return races.flatMap(({ settings }) => [
-    { at: settings["drone.thrust_min"] },
-    { at: settings["drone.thrust_max"], label: `limit ${settings["drone.thrust_max"]} N` },
-  ]);
+function thrustLimits({ thrust_min, thrust_max }) {
+  return [{ at: thrust_min }, { at: thrust_max, label: `limit ${thrust_max} N` }];
 }
 
-function tiltLimits() {
-  return races.flatMap(({ settings }) => {
-    const limit = degrees(settings["drone.tilt_max"]);
-    return [{ at: -limit }, { at: limit, label: `limit ${limit.toFixed(0)}°` }];
-  });
+function tiltLimits({ tilt_max }) {
+  const limit = degrees(tilt_max);
+  return [{ at: -limit }, { at: limit, label: `limit ${limit.toFixed(0)}°` }];
 }
 
-/**
- * Draw one signal of the chosen lap of each race in `shown`. Gates, gaps and faults are the first
- * race's. With `closeUp`, only the seconds around its failure are drawn.
- */
+/** The gates and the faults of a race's chosen lap. Of two races, each has its own row and colour. */
+function lapPosts(id, race, row, alone) {
+  const { verdict, mishaps } = race.chosen;
+  const look = alone ? {} : { row, colour: race.colour };
+  const times = verdict.crossings.map((crossing) => crossing.time);
+  const faults = mishaps.filter((mishap) => !mishap.ridden_out);
+  return [
+    ...gatePosts(id, times).map((post) => ({ ...post, ...look })),
+    ...faults.map(({ time }) => ({ at: time, kind: "fault", row })),
+  ];
+}
+
+/** Draw one signal of each race's chosen lap, or with `closeUp` the seconds around its failure. */
 function drawSignal(id, name, shown, closeUp = false) {
   const {
     label,
@@ -54,20 +58,15 @@ function drawSignal(id, name, shown, closeUp = false) {
     return [line(name, own), line(measured, { ...followed, gaps, name: named(race, "measured") })];
   });
   const lap = shown[0]?.chosen;
-  const gateTimes = lap?.verdict.crossings.map((crossing) => crossing.time) ?? [];
-  const faults = lap?.mishaps.filter((mishap) => !mishap.ridden_out) ?? [];
   const [from, to] = closeUp ? lap.failure.window : [0, undefined];
   const highest = most(lines.flatMap((line) => line.y));
   chart(id, {
     x: { label: "Time in the lap [s]", low: from, high: to },
     y: { label, low, high: highest < reach ? reach : undefined },
     lines,
-    levels: distinctLevels(levels?.() ?? []),
-    posts: [
-      ...gatePosts(id, gateTimes),
-      ...faults.map(({ time }) => ({ at: time, kind: "fault" })),
-    ],
-    bands: lap?.poses.gaps,
+    levels: distinctLevels(shown.flatMap((race) => levels?.(race.chosen.drone) ?? [])),
+    posts: shown.flatMap((race, row) => lapPosts(id, race, row, shown.length === 1)),
+    bands: shown.flatMap((race) => race.chosen.poses.gaps),
     empty: lap ? empty : "No laps",
   });
 }

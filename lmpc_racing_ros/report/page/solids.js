@@ -2,6 +2,8 @@
 
 /** Steps of colour from rest to the top speed. The eye sees no bands in this many. */
 const SHADES = 32;
+/** A pole is drawn as a prism, which looks round with this many sides. */
+const POLE_SIDES = 16;
 const add = (a, b, factor = 1) => a.map((value, i) => value + factor * b[i]);
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const onFloor = ([x, y]) => [x, y, 0];
@@ -81,22 +83,24 @@ function solidParts(pen, project, colours) {
       pen.fillStyle = colour;
       pen.fill();
     });
+  const post = (rim) => {
+    face(rim.map(project), colours.frame);
+    rim.forEach((corner, i) => {
+      const before = rim.at(i - 1);
+      face([before, corner, onFloor(corner), onFloor(before)].map(project), colours.stand);
+    });
+  };
   for (const gate of standing("gates")) {
     const [inner, outer] = [gate.inner, gate.outer].map((ring) =>
       ring.map((corner) => project(inGate(gate, corner))),
     );
     for (let i = 0; i < inner.length; i++)
       face([inner.at(i - 1), inner[i], outer[i], outer.at(i - 1)], colours.frame);
-    if (!gate.stand) continue;
-    face(gate.stand.map(project), colours.stand);
-    gate.stand.forEach((corner, i) => {
-      const before = gate.stand.at(i - 1);
-      face([before, corner, onFloor(corner), onFloor(before)].map(project), colours.stand);
-    });
+    if (gate.stand) post(gate.stand);
   }
-  for (const pole of standing("poles")) {
-    const ends = [pole.top, onFloor(pole.top)].map(project);
-    part(ends, () => stroke(pen, ends, colours.soft, Math.max(2, 2 * pole.radius * project.scale)));
+  for (const { top, radius } of standing("poles")) {
+    const around = (angle) => add(top, [Math.cos(angle), Math.sin(angle), 0], radius);
+    post(Array.from({ length: POLE_SIDES }, (_, i) => around((2 * Math.PI * i) / POLE_SIDES)));
   }
   races.forEach((race, order) => {
     const { path = [], speeds, failure } = race.chosen ?? {};

@@ -24,95 +24,74 @@ const row = (cells, attributes = {}) =>
     cells.map((cell) => html("td", {}, cell)),
   );
 
-/** Name the object that stood farthest from where the track has it. */
-function farthestMoved({ stood }) {
-  const moves = (word, items) =>
-    Object.entries(items).map(([index, { shift }]) => [shift, `${word} ${Number(index) + 1}`]);
-  const all = [...moves("gate", stood.gates), ...moves("pole", stood.poles)];
-  const [shift, name] = all.sort((a, b) => b[0] - a[0])[0] ?? [];
-  return shift ? `${name}, ${centimetres(shift)}` : "–";
-}
+/** Each column's cell, from a lap, its race, and the last clean lap that can be compared with it. */
+const LAP_COLUMNS = {
+  Lap: (lap) => lap.number,
+  Time: (lap) => seconds(lap.verdict.time),
+  Result: outcomeNodes,
+  Change: (lap, _, before) => change(cleanTime(lap), cleanTime(before)),
+  Gap: (lap, race) => change(cleanTime(lap), comparable(race, lap) && race.minimum),
+  Gates: (lap) => `${lap.verdict.crossings.length}/${track.gates.length}`,
+  Clearance: (lap) => centimetres(lap.verdict.clearance),
+  Nearest: (lap) => lap.verdict.nearest,
+  Controller: (lap) => lap.controller,
+  Start: (lap) => STARTS[lap.start],
+  Poses: (lap) => amount(lap.poses.rate, 0, "Hz"),
+  "Longest wait": (lap) => milliseconds(lap.poses.longest_wait),
+  Rejected: (lap) => lap.poses.rejected ?? "–",
+  "Before the lap": (lap) => lap.moved || "–",
+};
 
 function showLaps() {
-  const headings = [
-    "Lap",
-    "Controller",
-    "Start",
-    "Time",
-    "Change",
-    "Gap",
-    "Gates",
-    "Clearance",
-    "Nearest",
-    "Moved",
-    "Poses",
-    "Longest wait",
-    "Rejected",
-    "Result",
-  ];
   show(
     "laps",
     flown.map((race) => {
-      // Only laps that begin alike can be compared, with each other or with the minimum.
       const before = {};
       const rows = race.laps.map((lap) => {
-        const { verdict } = lap;
-        lap.row = row(
-          [
-            lap.number,
-            lap.controller,
-            STARTS[lap.start],
-            seconds(verdict.time),
-            change(cleanTime(lap), before[lap.start]),
-            change(cleanTime(lap), lap.start === bestLap(race)?.start ? race.minimum : null),
-            `${verdict.crossings.length}/${track.gates.length}`,
-            centimetres(verdict.clearance),
-            verdict.nearest,
-            farthestMoved(lap),
-            amount(lap.poses.rate, 0, "Hz"),
-            milliseconds(lap.poses.longest_wait),
-            lap.poses.rejected ?? "–",
-            outcomeNodes(lap),
-          ],
-          { class: lap.failure ? "failed" : "", onclick: () => choose(race, lap) },
-        );
-        before[lap.start] = cleanTime(lap) ?? before[lap.start];
+        const cells = Object.values(LAP_COLUMNS).map((cell) => cell(lap, race, before[lap.start]));
+        const kind = `${lap.failure ? "failed" : ""} ${lap.outdated ? "outdated" : ""}`;
+        lap.row = row(cells, { class: kind, onclick: () => choose(race, lap) });
+        if (cleanTime(lap)) before[lap.start] = lap;
         return lap.row;
       });
       return [
         comparing && html("p", {}, swatch(race), race.label),
-        html("div", { class: "scroll" }, table(headings, rows)),
+        html("div", { class: "scroll" }, table(Object.keys(LAP_COLUMNS), rows)),
       ];
     }),
   );
 }
 
 /** The time from each gate to the next, and from the start or the line to the first. */
-function splits(lap) {
-  const times = lap.verdict.crossings.map((crossing) => crossing.time);
-  return times.map((time, i) => time - (i > 0 ? times[i - 1] : 0));
+const legs = (times) => times.map((time, i) => time - (times[i - 1] ?? 0));
+
+/** The chosen lap against the minimum, leg by leg. */
+function legTable(race) {
+  const { crossings, time } = race.chosen.verdict;
+  const fastest = (comparable(race, race.chosen) && race.fastest?.gate_times) || [];
+  const [own, minima] = [legs(crossings.map((crossing) => crossing.time)), legs(fastest)];
+  const losses = own.map((leg, i) => leg - minima[i]);
+  const clearances = crossings.map((crossing) => crossing.clearance);
+  const times = (leg, minimum) => [seconds(leg), seconds(minimum), signed(leg - minimum, 3, "s")];
+  const marked = (words, mark) => (mark ? html("mark", {}, `${mark} ${words}`) : words);
+  const rows = track.gates.map((gate, i) => {
+    const [leg, minimum, lost] = times(own[i], minima[i]);
+    return row([
+      gate.name,
+      leg,
+      minimum,
+      marked(lost, losses[i] === most(losses) && "largest"),
+      marked(centimetres(clearances[i]), clearances[i] === least(clearances) && "closest"),
+    ]);
+  });
+  const whole = row(["whole lap", ...times(time ?? NaN, fastest.at(-1)), ""], { class: "total" });
+  return table(["Leg to", "Time", "Minimum", "Lost", "Clearance"], [...rows, whole]);
 }
 
 function showSplits() {
   show(
     "splits",
-    flown.map((race) => {
-      const own = splits(race.chosen);
-      const alike = race.laps.filter((lap) => lap.start === race.chosen.start);
-      const clean = alike.filter(cleanTime).map(splits);
-      const rows = track.gates.map((_, i) => {
-        const crossing = race.chosen.verdict.crossings[i];
-        const best = least(clean.map((times) => times[i]));
-        const lost = own[i] - best;
-        const lostWords = `${lost < 0 ? "−" : "+"}${Math.abs(lost).toFixed(3)}`;
-        const times = [crossing?.time, own[i], best].map((time) => amount(time, 3, ""));
-        const line = i === 0 && race.chosen.start === "flying";
-        const name = line ? `${track.gates.length} to 1` : i + 1;
-        return row([name, ...times, known(lost) ? lostWords : "–"]);
-      });
-      const headings = ["Gate", "At [s]", "Split [s]", "Best [s]", "Lost [s]"];
-      return [comparing && html("p", {}, swatch(race), race.label), table(headings, rows)];
-    }),
+    flown.map((race) => [comparing && html("p", {}, swatch(race), race.label), legTable(race)]),
   );
 }
 
