@@ -163,13 +163,10 @@ class Lap:
     """Where each gate and pole stood as the drone passed it. Empty means as in the track."""
     surprised: bool = False
     """Whether objects turned up in flight where they were not expected."""
+    speed_max: float = 0.0
+    """`race.speed_max` as it was flown with [m/s]. Zero is no cap."""
     hold: bool = False
     """Whether `race.hold` kept it to the best lap's pace."""
-
-    @property
-    def speed_max(self) -> float:
-        """`race.speed_max` as it was flown with [m/s]. Zero is no cap."""
-        return self.margins.speed_max
 
     @property
     def practice(self) -> bool:

@@ -15,7 +15,6 @@ from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.records.lap import PRACTICE, Contact
-from lmpc_racing_ros.records.setup import Margins
 from lmpc_racing_ros.settings.sources import gather_settings
 from lmpc_racing_ros.storage import folder as folder_module
 from lmpc_racing_ros.storage.folder import RaceFolder
@@ -140,7 +139,7 @@ def test_faults_and_offsets_are_stored_by_name(race):
 def test_a_lap_keeps_its_cap_and_its_mark_of_practice(race):
     capped = SETTINGS.updated({"race.speed_max": 2.0})
     folder = RaceFolder.resume(race.path, TRACK, capped, {"plant": PRACTICE})
-    lap = replace(learned_laps()[3], margins=Margins(speed_max=2.0))
+    lap = replace(learned_laps()[3], speed_max=2.0)
     folder.add(replace(lap, hold=True, flown_on=folder.flown_on))
     marks = [(lap.speed_max, lap.hold, lap.practice) for lap in read_laps(race.path)]
     assert marks == [(0, False, False)] * 3 + [(2, True, True)]
