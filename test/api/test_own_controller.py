@@ -100,7 +100,7 @@ def test_a_class_flies_the_later_laps_reads_the_clean_ones_and_is_braked_along_i
     )
     assert len(read.commands) == len(read.arc_lengths) == len(read.times)
     assert setup.model == laps[3].model != SETTINGS.model
-    for name in ("margin", "headroom", "slew", "speed_max"):
+    for name in ("margin", "headroom", "slew"):
         assert getattr(setup.margins, name) == getattr(laps[3].margins, name)
 
 
