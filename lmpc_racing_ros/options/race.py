@@ -12,6 +12,7 @@ from lmpc_racing_ros.flight.registry import BUILT_IN, make_controller
 from lmpc_racing_ros.learning.demonstration import read_demonstration
 from lmpc_racing_ros.lmpc.users_cost import check_users_cost
 from lmpc_racing_ros.model.dynamics import hover_command
+from lmpc_racing_ros.options.effect import warn_of_idle_options
 from lmpc_racing_ros.options.track import add_track_options, track_from
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.sources import built_in, gather_settings
@@ -141,6 +142,7 @@ def race_from(arguments: argparse.Namespace) -> tuple[Course, Settings]:
         raise InputError("--resume needs --out, the folder of the race")
     earlier = RaceFolder.open(arguments.out) if arguments.resume else None
     settings = settings_from(arguments, earlier.settings if earlier else None)
+    warn_of_idle_options(arguments, _SHORTCUTS, settings, earlier)
     drone = settings.drone
     if hover_command(drone, settings.model)[0] >= drone.thrust_max:
         cause = (
