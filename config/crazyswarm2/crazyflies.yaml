@@ -43,6 +43,8 @@ all:
       althold: 0
       poshold: 0
       posSet: 0
+    motion:
+      disable: 1  # A Flow deck's flow, if there is one, stays out of the estimator.
     # locSrv keeps the firmware's own noise. crazyswarm2's values cost a tenth of the lap time.
   reference_frame: world
   broadcasts:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from lmpc_racing_ros.crazyflie.link import Supervisor, Telemetry
-from lmpc_racing_ros.crazyflie.releases import DECK_PARAMETERS, Identity
+from lmpc_racing_ros.crazyflie.releases import DECK_PARAMETERS, FLOW_DECKS, FLOW_OFF, Identity
 from lmpc_racing_ros.errors import RacingError, SetupError
 from lmpc_racing_ros.model.signals import Array
 from lmpc_racing_ros.settings.hardware import Link
@@ -45,8 +45,10 @@ _CHECK_PERIOD = 0.05
 RETRIES = 100_000
 """Lost packets after which cflib gives up. Its own 100 are spent in a fade of some tenths of a
 second, and these outlast any flight that could still be saved."""
-_VERSION_CHANNEL, _GET_TAG = 1, 1
-"""The platform port's channel for versions, and its command that asks for the release's tag."""
+_VERSION_CHANNEL = 1
+"""The platform port's channel for versions."""
+_GET_TAG = 1
+"""That channel's command that asks for the release's tag."""
 _MOST_REQUESTS = 16
 """Requests are repeated until they are confirmed, so a longer backlog may be dropped."""
 
@@ -112,7 +114,9 @@ class Connection:
     def _run(self) -> None:
         try:
             self._connect()
-            self._set_flight_modes()
+            self._set(FLIGHT_MODES)
+            if self._read_decks() & FLOW_DECKS:
+                self._set({FLOW_OFF: 1})
             protocol = self._drone.platform.get_protocol_version()
             self.identity = Identity(self._read_tag(), protocol, decks=self._read_decks())
             self._start_telemetry()
@@ -154,10 +158,10 @@ class Connection:
         if packet.port != ports.LINKCTRL and not report:
             self._deadline = time.monotonic() + self._settings.timeout
 
-    def _set_flight_modes(self) -> None:
+    def _set(self, values: dict[str, int]) -> None:
         answers: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
         parameters = self._drone.param
-        for name, value in FLIGHT_MODES.items():
+        for name, value in values.items():
             if parameters.toc.get_element_by_complete_name(name) is None:
                 raise RacingError(f"the firmware has no parameter {name}")
             group, member = name.split(".")
@@ -194,10 +198,9 @@ class Connection:
         return tag.partition(b"\0")[0].decode(errors="replace")
 
     def _read_decks(self) -> frozenset[str]:
-        values = self._drone.param.values.get("deck", {})
-        return frozenset(
-            name for name in DECK_PARAMETERS if int(values.get(name.removeprefix("deck."), 0))
-        )
+        groups = self._drone.param.values.items()
+        values = {f"{group}.{name}": value for group, own in groups for name, value in own.items()}
+        return frozenset(name for name in DECK_PARAMETERS if int(values.get(name, 0)))
 
     def _start_telemetry(self) -> None:
         block = _load_cflib().crazyflie.log.LogConfig("status", _TELEMETRY_PERIOD_MS)

@@ -15,8 +15,10 @@ MEMORY = 0.15
 """Headings of this long vote, so a flipped marker set does not turn the drone [s]."""
 FLIP = 1.3
 """An error above this is a symmetric marker set seen the wrong way round, not a turn [rad]."""
-LOST_ERROR, LOST_TIME = 0.6, 0.5
-"""An error above this [rad] for this long [s] is not one that the loop is closing."""
+LOST_ERROR = 0.6
+"""Above this error [rad] the loop asks for its full rate."""
+LOST_TIME = 0.5
+"""An error that stays so large for this long [s] is not one that the loop is closing."""
 _MOST_VOTES = 64
 """Enough headings to fill the memory at 400 Hz."""
 

@@ -36,17 +36,15 @@ FULL_POSE_RELEASE = (2025, 9, 1)
 """Earlier firmware turns each attitude correction by the yaw, and diverges beyond 90 degrees."""
 FULL_POSE_HEADING = math.radians(45)
 """Within this heading [rad], half of that limit, every release can be given attitudes."""
-RANGING_DECKS = {
-    "deck.bcFlow": "Flow deck",
-    "deck.bcFlow2": "Flow deck",
-    "deck.bcZRanger": "Z-ranger deck",
-    "deck.bcZRanger2": "Z-ranger deck",
-}
-"""By the parameter that is 1 if one is mounted. The firmware's Kalman filter takes their range for
-the height, trusts it to 2.5 mm where it trusts a pose to 10 mm, and has no switch for it."""
+FLOW_DECKS = frozenset({"deck.bcFlow", "deck.bcFlow2"})
+"""The parameters that are 1 if a Flow deck is mounted. The firmware's Kalman filter takes its flow
+for that of a textured floor, whatever passes below. Its range has no switch and needs none: that
+corrects the height, which the link's commands do not use, and hardly the attitude."""
+FLOW_OFF = "motion.disable"
+"""The parameter that keeps the flow from that filter."""
 POSITIONING_DECKS = {"deck.bcLighthouse4": "Lighthouse deck", "deck.bcDWM1000": "Loco deck"}
 """These feed the same filter, but only while their base stations or anchors are on."""
-DECK_PARAMETERS = (*RANGING_DECKS, *POSITIONING_DECKS)
+DECK_PARAMETERS = (*FLOW_DECKS, FLOW_OFF, *POSITIONING_DECKS)
 
 
 @dataclass(frozen=True)
@@ -124,16 +122,14 @@ class Firmware:
         return surely_repaired or abs(heading) <= FULL_POSE_HEADING
 
     def refusals(self) -> list[str]:
-        """Return the decks that would upset the drone's own attitude in a race."""
+        """Return why a deck may upset the drone's own attitude in a race."""
+        decks = self.identity.decks or frozenset()
+        if FLOW_OFF in decks or not decks & FLOW_DECKS:
+            return []
         return [
-            f"decks: the drone has a {deck}, and would take each gate's frame below it for the "
-            "floor; take the deck off"
-            for deck in self._mounted(RANGING_DECKS)
+            f"decks: a Flow deck feeds the drone's own estimator; set {FLOW_OFF} to 1 in "
+            "crazyflies.yaml, or take the deck off"
         ]
-
-    def _mounted(self, decks: dict[str, str]) -> list[str]:
-        # A Flow deck also counts as the Z-ranger that it holds.
-        return [decks[name] for name in decks if name in (self.identity.decks or ())][:1]
 
     def warnings(self) -> list[str]:
         """Return what the operator should know about the release and the decks."""
@@ -141,11 +137,12 @@ class Firmware:
         warnings = [
             f"the drone has a {deck}, whose positions compete with motion capture's: take it off, "
             "or switch off what it listens to"
-            for deck in self._mounted(POSITIONING_DECKS)
+            for name, deck in POSITIONING_DECKS.items()
+            if name in (self.identity.decks or ())
         ]
         if self.identity.decks is None:
             warnings.append(
-                "the drone's decks cannot be read: see that it has no Flow or Z-ranger deck"
+                f"the drone's decks cannot be read: with a Flow deck, see that {FLOW_OFF} is 1"
             )
         if len(self._possible) > 1:
             warnings.append(

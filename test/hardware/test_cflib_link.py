@@ -126,11 +126,12 @@ def test_setpoints_arming_and_emergency_mean_the_same_to_the_firmware(radio, con
 
 
 @pytest.mark.parametrize("radio", ["2025.02", "2025.12.1", "2026.08"], indirect=True)
-def test_the_release_and_the_decks_are_read_from_the_drone(radio, connect):
+def test_the_release_and_the_decks_are_read_and_the_flow_is_turned_off(radio, connect):
     radio.firmware.parameters |= {"deck.bcFlow": 0, "deck.bcFlow2": 1}
     link = connect()
     connected(radio, link)
-    decks = frozenset({"deck.bcFlow2"})
+    decks = frozenset({"deck.bcFlow2", "motion.disable"})
+    assert radio.firmware.parameters["motion.disable"] == 1
     assert link.identity() == Identity(radio.firmware.release, radio.firmware.protocol, decks=decks)
 
 

@@ -1,7 +1,6 @@
 """Arming, conversion and failsafes between a decision and the firmware, without a radio."""
 
 import math
-import re
 import struct
 
 import numpy as np
@@ -365,8 +364,8 @@ def test_each_refusal_of_the_link_is_named():
 @pytest.mark.parametrize(
     ("decks", "refusal", "warning"),
     [
-        ({"deck.bcFlow2", "deck.bcZRanger2"}, "decks: the drone has a Flow deck", ""),
-        ({"deck.bcZRanger"}, "decks: the drone has a Z-ranger deck", ""),
+        ({"deck.bcFlow2"}, "decks: a Flow deck feeds the drone's own estimator", ""),
+        ({"deck.bcFlow", "motion.disable"}, "", ""),
         ({"deck.bcLighthouse4"}, "", "the drone has a Lighthouse deck"),
         (None, "", "the drone's decks cannot be read"),
     ],
@@ -374,9 +373,9 @@ def test_each_refusal_of_the_link_is_named():
 def test_a_deck_that_feeds_the_drones_estimator_is_named(decks, refusal, warning):
     wire = Wire({"link.firmware": "2026.08"})
     wire.decks = decks
-    assert re.split("[,:] (?:and|see|whose)", wire.refusals())[0] == refusal
+    assert wire.refusals().partition(";")[0] == refusal
     warnings = " ".join(wire.commander.warnings(wire.firmware.time))
-    assert re.split("[,:] (?:and|see|whose)", warnings)[0] == warning
+    assert warnings.startswith(warning) if warning else not warnings
 
 
 def test_every_link_is_given_fifty_poses_a_second():

@@ -15,6 +15,7 @@ from lmpc_racing_ros.course import SharedCourse, build_course
 from lmpc_racing_ros.crazyflie.bodies import Body
 from lmpc_racing_ros.crazyflie.connection import FLIGHT_MODES
 from lmpc_racing_ros.crazyflie.frames import SourceFrame, heading
+from lmpc_racing_ros.crazyflie.releases import FLOW_OFF
 from lmpc_racing_ros.crazyflie.thrust import thrust_refusals
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.estimation.landmarks import move_warnings
@@ -219,7 +220,7 @@ def test_the_crazyswarm2_settings_ask_for_the_modes_that_the_link_assumes():
     robots = yaml.safe_load((folder / "crazyflies.yaml").read_text())
     tracker = yaml.safe_load((folder / "motion_capture.yaml").read_text())
     tracker = tracker["/motion_capture_tracking"]["ros__parameters"]
-    for name, value in FLIGHT_MODES.items():
+    for name, value in {**FLIGHT_MODES, FLOW_OFF: 1}.items():
         group, member = name.split(".")
         assert robots["all"]["firmware_params"][group][member] == value
     assert "locSrv" not in robots["all"]["firmware_params"]

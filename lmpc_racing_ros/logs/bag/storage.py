@@ -27,8 +27,10 @@ _MCAP_MAGIC = b"\x89MCAP0\r\n"
 """Opens and closes an MCAP file."""
 _MCAP_RECORD = struct.Struct("<BQ")
 """The head of a record: its kind, and the length of its content [bytes]."""
-_MCAP_FOOTER, _MCAP_DATA_END = 0x02, 0x0F
-"""The kinds of the two records that close a file, by MCAP's specification."""
+_MCAP_DATA_END = 0x0F
+"""The kind of the record that follows the last message, by MCAP's specification."""
+_MCAP_FOOTER = 0x02
+"""The kind of a file's last record."""
 CUT_SHORT = "The bag was not closed, so its last moments may be missing."
 
 

@@ -31,7 +31,8 @@ PITCH_SIGN = {"crazyswarm2_cpp": 1.0, "crazyswarm2_cflib": -1.0}
 """Both back ends negate `linear.x`. The cflib one hands it to a function that does so again."""
 _DEADLINE_MS = 5
 """The server hears only a publisher that promises poses as often as it asks [ms]. The cflib back
-end asks for 10 ms, and the C++ one for the tracker's period, which is 5 ms at 200 Hz."""
+end asks for 10 ms, and the C++ one for the tracker's period, which is 5 ms at 200 Hz. Neither acts
+on a missed deadline, so the link may send fewer."""
 
 
 class Crazyswarm2Link(Link):
