@@ -1,5 +1,6 @@
 """The real `motioncapture` package against servers that the tests open on loopback."""
 
+import contextlib
 import socket
 import time
 
@@ -11,6 +12,11 @@ from lmpc_racing_ros.cli import gates
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.crazyflie.cameras import CameraSource
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.messages.checks import checks_from
+from lmpc_racing_ros.messages.places import move_from
+from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
+from lmpc_racing_ros.nodes.launching.graph import NodeDescription, program
+from lmpc_racing_ros.nodes.launching.runner import Runner
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.track import load_track
 
@@ -92,3 +98,42 @@ def test_gates_are_measured_without_ros(tmp_path, monkeypatch):
     track = load_track(tmp_path / "lab.yaml")
     assert track.start == pytest.approx([-1.0, 0.25, 0.6])
     assert track.gates[0].position == pytest.approx([0.5, 0.0, 0.6])
+
+
+def test_the_mocap_node_publishes_the_drone_and_follows_a_gate_from_the_cameras(tmp_path):
+    pytest.importorskip("rclpy", reason="ROS is not installed")
+    from bench.rig import TRACK
+
+    from lmpc_racing_ros.nodes.launching.monitor import Monitor
+    from lmpc_racing_ros.nodes.runtime import topics
+
+    track = load_track(TRACK)
+    gate = track.gates[0]
+    moved = (gate.position + 0.05).tolist()
+    bodies = {
+        "cf231": ([*track.start[:2], 0.02], LEVEL),
+        "gate1": (moved, Rotation.from_matrix(gate.rotation).as_quat()),
+    }
+    with contextlib.ExitStack() as stack:
+        domain = stack.enter_context(contextlib.closing(PrivateDomain()))
+        monitor, cameras = map(stack.enter_context, (Monitor(domain), OptiTrack(bodies)))
+        values = {"poses.system": "optitrack", "poses.host": cameras.host, "track": str(TRACK)}
+        graph = {name: NodeDescription(name, program(name), values) for name in ("track", "mocap")}
+        runner = stack.enter_context(Runner(graph, domain, tmp_path))
+        stack.callback(runner.kill)
+
+        def first(topic, condition):
+            deadline = time.monotonic() + 120
+            while not (found := list(filter(condition, monitor.messages(topic)))):
+                assert time.monotonic() < deadline, runner.output("mocap")
+                time.sleep(0.05)
+            return found[0]
+
+        def stands_at_the_start(message):
+            passed = {check.name for check in checks_from(message.status[0]) if check.passed}
+            return passed >= {"pose source", "attitude", "position"}
+
+        assert first(topics.POSE, bool).pose.position.z == pytest.approx(0.02)
+        first(topics.DIAGNOSTICS, stands_at_the_start)
+        place = pytest.approx(moved, abs=0.001)
+        first(topics.PLACES, lambda message: move_from(message).places.gates[0][:3] == place)

@@ -8,8 +8,6 @@ import pytest
 from rosbags.rosbag2.enums import CompressionMode
 from viewing_support import NAME, TRACK, copy_bag, refusal, replayed, stored_laps, without
 
-from lmpc_racing_ros.errors import InputError
-from lmpc_racing_ros.logs.bag.reading import Bag
 from lmpc_racing_ros.logs.replay import open_recording
 from lmpc_racing_ros.logs.replay.laps import BEGINS_LATE, ENDS_EARLY
 from lmpc_racing_ros.records.decision import Phase
@@ -55,28 +53,6 @@ def test_other_recorders_bags_are_read(ros_race, tmp_path, capsys, storage, comp
 
     bag = copy_bag(ros_race.bag, tmp_path / "other", storage, compression, renamed)
     assert_times_match(replayed(capsys, bag)[0], ros_race)
-
-
-@pytest.mark.parametrize(
-    ("storage", "mode"), [("SQLITE3", "FILE"), ("MCAP", "FILE"), ("SQLITE3", "MESSAGE")]
-)
-def test_a_compressed_bag_needs_no_metadata_and_no_folder(ros_race, tmp_path, storage, mode):
-    def laps_only(name):
-        return [name] * (name == "/lmpc/lap")
-
-    def times(path):
-        return [entry.value for entry in Bag(path).read({"/lmpc/lap": lambda lap: lap.time})]
-
-    bag = copy_bag(ros_race.bag, tmp_path / "other", storage, CompressionMode[mode], laps_only)
-    expected = times(ros_race.bag)
-    assert len(expected) == 3
-    assert times(bag) == expected
-    (bag / "metadata.yaml").unlink()
-    (file,) = bag.iterdir()
-    assert times(bag) == times(file) == expected
-    file.write_bytes(file.read_bytes()[:100])
-    with pytest.raises(InputError, match="is damaged"):
-        times(file)
 
 
 def test_a_bag_of_humble_without_definitions_or_metadata_is_read(ros_race, tmp_path, capsys):

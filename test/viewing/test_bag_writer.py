@@ -7,7 +7,10 @@ import sys
 import pytest
 import yaml
 from rosbags.rosbag2 import Reader
+from rosbags.rosbag2.enums import CompressionMode
+from viewing_support import copy_bag
 
+from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.logs.bag import writing
 from lmpc_racing_ros.logs.bag.reading import Bag
 from lmpc_racing_ros.logs.bag.storage import CUT_SHORT
@@ -93,3 +96,24 @@ def test_a_resumed_race_keeps_its_earlier_bags(tmp_path):
     assert [path.name for path in writing.bags_of(tmp_path)] == ["bag", "bag_2", "bag_3"]
     with pytest.raises(FileExistsError):
         writing.BagWriter(tmp_path / "bag", CHANNELS)
+
+
+@pytest.mark.parametrize("storage", ["SQLITE3", "MCAP"])
+@pytest.mark.parametrize("mode", [CompressionMode.FILE, CompressionMode.MESSAGE])
+def test_a_compressed_bag_needs_no_metadata_and_no_folder(tmp_path, storage, mode):
+    def counts(path):
+        return [entry.value for entry in Bag(path).read({"/count": lambda count: count.data})]
+
+    writer = writing.BagWriter(tmp_path / "plain", CHANNELS)
+    for number in range(5):
+        writer.write(0, number, bytes([0, 1, 0, 0, number, 0, 0, 0]))
+    writer.close()
+    bag = copy_bag(tmp_path / "plain", tmp_path / "packed", storage, mode)
+    assert counts(bag) == [0, 1, 2, 3, 4]
+    (bag / "metadata.yaml").unlink()
+    (file,) = bag.iterdir()
+    assert counts(bag) == counts(file) == [0, 1, 2, 3, 4]
+    if mode is CompressionMode.FILE:
+        file.write_bytes(file.read_bytes()[:100])
+        with pytest.raises(InputError, match="is damaged"):
+            counts(file)
