@@ -9,13 +9,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from lmpc_racing_ros.options.workers import add_worker_options, workers_from
+from lmpc_racing_ros.studies.reproduce.plan import PRESETS
 from lmpc_racing_ros.studies.reproduce.store import Store
 from lmpc_racing_ros.studies.reproduce.study import EXPERIMENTS, trials_of, write_results
 
 EXAMPLES = """\
 lmpc-racing reproduce
 lmpc-racing reproduce --quick --out first_look
-lmpc-racing reproduce --only ablation starts --jobs 4
+lmpc-racing reproduce --only ablation starts --presets literal --jobs 4
 """
 
 
@@ -37,13 +38,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"some of {', '.join(EXPERIMENTS)}",
     )
+    parser.add_argument(
+        "--presets",
+        nargs="+",
+        choices=PRESETS,
+        default=list(PRESETS),
+        metavar="NAME",
+        help="literal (the paper to the letter), paper (as we read it), or both by default",
+    )
     add_worker_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Fly the trials that the folder lacks, then write and print the results."""
     names = [name for name in EXPERIMENTS if name in arguments.only]
-    store, trials = Store(arguments.out), trials_of(names, arguments.quick)
+    presets = [name for name in PRESETS if name in arguments.presets]
+    store, trials = Store(arguments.out), trials_of(names, arguments.quick, presets)
     missing = [trial for trial in trials if store.read(trial) is None]
     print(f"{len(missing)} of {len(trials)} trials to fly", file=sys.stderr)
     try:
@@ -55,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         print("interrupted: the same command goes on from here", file=sys.stderr)
         raise
-    text = write_results(store, names, arguments.quick)
+    text = write_results(store, names, arguments.quick, presets)
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding))
     print(f"tables and figures: {store.path / 'results.md'}")

@@ -4,6 +4,7 @@ import functools
 import math
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import minimize
 from scipy.spatial import cKDTree
 
@@ -23,13 +24,20 @@ _CERTAIN_SLOPE = 0.5
 
 def nearest_length(line: Centreline, position: np.ndarray, bounds: tuple[float, float]) -> float:
     """Equation 11: return the s within `bounds` [m] that minimises |p_c(s) - p|, by L-BFGS-B."""
+    spline = _spline(line)
 
     def half_square(s: np.ndarray) -> tuple[float, np.ndarray]:
-        offset = line.point(s[0]) - position
-        return offset @ offset / 2, line.tangent(s) @ offset
+        offset = spline(s[0]) - position
+        return offset @ offset / 2, spline(s, 1) @ offset
 
     middle = [sum(bounds) / 2]
     return float(minimize(half_square, middle, jac=True, method="L-BFGS-B", bounds=[bounds]).x[0])
+
+
+@functools.lru_cache(maxsize=1)
+def _spline(line: Centreline) -> CubicHermiteSpline:
+    """Return p_c(s) with a slope that has no jumps, which L-BFGS-B's line search needs."""
+    return CubicHermiteSpline(line.lengths, line.points, line.tangents)
 
 
 @functools.lru_cache(maxsize=2048)

@@ -22,8 +22,7 @@ def verdicts(section):
 
 def test_the_papers_own_numbers_bear_out_its_findings_and_others_do_not():
     published = {
-        ("round", name): [[lap(*entry) for entry in laps.values()]]
-        for name, laps in paper.ABLATION.items()
+        (name,): [[lap(*entry) for entry in laps.values()]] for name, laps in paper.ABLATION.items()
     }
     assert verdicts(ablations.ablation(published)) == [True] * 6
     swapped = dict(zip(published, reversed(published.values()), strict=True))
@@ -42,14 +41,14 @@ def test_a_faster_start_must_end_faster_to_count():
 def test_the_effects_of_rate_and_size_are_told_apart():
     results = {
         (rate, count): [[lap(30.0), lap(9.0, speed=40 / rate, offset=1 / count)]]
-        for rate, count in plan.hyperparameters(quick=False)
+        for rate, count in plan.hyperparameters(False, "paper")
     }
     assert verdicts(ablations.hyperparameters(results)) == [True, True, False, False]
 
 
 def test_the_full_study_has_the_papers_cells():
-    assert set(plan.solver_time(quick=False)) == set(paper.SOLVER_MS)
-    cells = plan.starts(quick=False)
+    assert set(plan.solver_time(False, "literal")) == set(paper.SOLVER_MS)
+    cells = plan.starts(False, "paper")
     assert set(cells) == set(paper.STARTS)
     assert all(len({trial.seed for trial in trials}) == 8 for trials in cells.values())
 
@@ -61,8 +60,11 @@ def test_every_table_and_figure_is_written_from_stored_trials(tmp_path, capsys):
     assert main(["reproduce", "--quick", "--out", str(tmp_path)]) == 0
     assert capsys.readouterr().err.startswith("0 of")
     assert {file.stem for file in tmp_path.glob("*.csv")} == set(EXPERIMENTS)
-    assert len(list(tmp_path.glob("*.png"))) == 4
+    assert len(list(tmp_path.glob("*.png"))) == 8
     assert "72.24 ± 7.31" in (tmp_path / "results.md").read_text(encoding="utf-8")
+    rows = (tmp_path / "ablation.csv").read_text(encoding="utf-8").splitlines()
+    assert [row.split(",")[:2] for row in rows[1:3]] == [["literal", "0"], ["paper", "0"]]
+    assert "20.00, 7/7 (23.24, 7/7)" in rows[1]
 
 
 def test_a_study_flies_only_what_it_lacks(tmp_path, capsys):
@@ -81,7 +83,7 @@ def test_a_study_flies_only_what_it_lacks(tmp_path, capsys):
 
 @pytest.mark.parametrize("plant", plan.TUNED_MPCC)
 def test_the_tuned_mpcc_is_clean(plant):
-    [trial] = plan.beyond(quick=True)["split_s", plant, plan.TUNED]
+    [trial] = plan.beyond(True, "")["split_s", plant, plan.TUNED]
     [result] = fly(trial)
     assert not result.failure
     assert result.time < 7.0
@@ -102,13 +104,14 @@ def test_a_folder_with_other_files_is_refused(tmp_path, capsys):
 
 
 def test_the_study_of_k_changes_nothing_else():
-    cells = plan.hyperparameters(quick=False)
+    cells = plan.hyperparameters(False, "literal")
     few, many = (cells[16, count][0].settings.values() for count in (10, 20))
     assert [name for name in few if few[name] != many[name]] == ["lmpc.neighbours"]
+    assert few["lmpc.neighbour_search"] == "nearest"
 
 
 def test_the_study_of_k_learns_from_laps_that_miss_gates():
-    [trial] = plan.hyperparameters(quick=True)[16, 20]
+    [trial] = plan.hyperparameters(True, "paper")[16, 20]
     settings = trial.settings.updated(plan.STARTS["MPCC++ 0.10"])
     _, first, second = fly(replace(trial, settings=settings))
     assert first.failure

@@ -61,7 +61,10 @@ class SealedDomain(PrivateDomain):
 
         variables = super().environment()
         # Humble's own variable does this already.
-        if "ROS_LOCALHOST_ONLY" in variables or "fastrtps" not in get_rmw_implementation_identifier():
+        if (
+            "ROS_LOCALHOST_ONLY" in variables
+            or "fastrtps" not in get_rmw_implementation_identifier()
+        ):
             return variables
         profile = str(config_folder() / "loopback.xml")
         return variables | {

@@ -11,10 +11,10 @@ from lmpc_racing_ros.studies.reproduce.trial import LapResult
 
 _NOTABLE = 0.05
 """A smaller relative change is not counted as an effect."""
-_LITTLE_IMPROVEMENT, _CLEAR_LEAD = 0.1, 0.01
-"""Shares of a lap time: a smaller gain counts as little, and a smaller lead as a tie."""
-_SOURCES = {"paper": "paper", "round": "ours", "off": "ours, no corridor"}
-"""The label of the paper's rows, and of ours by their corridor."""
+_LITTLE_IMPROVEMENT = 0.1
+"""A smaller gain, as a share of the lap time, counts as little."""
+_CLEAR_LEAD = 0.01
+"""A smaller lead, as a share of the lap time, counts as a tie."""
 
 
 def hyperparameters(results: Results) -> Section:
@@ -75,42 +75,43 @@ def hyperparameters(results: Results) -> Section:
     note = (
         "Each row is the last lap that reached the finish, flown by the original LMPC with N = 8 "
         "and no corridor. Unlike a normal race, this study learns from every lap that reaches the "
-        "finish, also one that misses or touches gates. Only f_d and K differ between rows: the "
-        "neighbours always cover the same stretch of a stored lap, and K sets how dense they are. "
+        "finish, also one that misses or touches gates. With `literal` the neighbours are the K "
+        "nearest states. With `paper` they cover a fixed window, and K sets how dense they are. "
         "The speed and the offset from the centreline are means over the lap."
     )
     return Section("Discretisation rate and safe set size", note, rows, findings)
 
 
 def ablation(results: Results) -> Section:
-    """Table II, with the corridor as in the paper, and once more without it."""
-    races = {cell: laps for cell, [laps] in results.items()}
-    corridors = list(dict.fromkeys(corridor for corridor, _ in races))
-    rows = [["Source", "Lap", *VARIANTS]]
-    longest = max(map(len, races.values()))
-    for source in ("paper", *corridors):
-        for number in range(11 if source == "paper" else longest):
-            if source == "paper":
-                cells = [_published(name, number) for name in VARIANTS]
-            else:
-                cells = [_flown(races[source, name], number) for name in VARIANTS]
-            if any(cells):
-                rows.append([_SOURCES[source], str(number), *cells])
-    findings = [
-        finding
-        for corridor in corridors
-        for finding in _findings({name: races[corridor, name] for name in VARIANTS}, corridor)
+    """Table II."""
+    races = {name: laps for (name,), [laps] in results.items()}
+    rows = [["Lap", *VARIANTS]] + [
+        [str(lap), *(_flown(races[name], lap) + _published(name, lap) for name in VARIANTS)]
+        for lap in range(max(map(len, races.values())))
     ]
     note = (
-        "Each cell gives a lap's time [s] on the Split-S, and how many gates it passed. A race "
-        "ends with its first failed lap."
+        "Each cell gives a lap's time [s] on the Split-S and how many gates it passed, with the "
+        "paper's in brackets. A race ends with its first failed lap."
     )
-    return Section("Cost and safe set (the paper's table II)", note, rows, findings)
+    return Section("Cost and safe set (the paper's table II)", note, rows, _findings(races))
+
+
+def causes(results: Results) -> Section:
+    """Table II's variants again, with other values where the paper gives none."""
+    numbers = range(max(len(laps) for [laps] in results.values()))
+    rows = [["Variant", "Change", *(f"Lap {number}" for number in numbers)]] + [
+        [*cell, *(_flown(laps, number) for number in numbers)] for cell, [laps] in results.items()
+    ]
+    note = (
+        "Each row changes `literal` in values that the paper does not give, and reads like a "
+        "column of table II. These rows explain the findings above, and are no part of any verdict."
+    )
+    return Section("What decides the findings", note, rows, [])
 
 
 def _published(name: str, number: int) -> str:
     lap = paper.ABLATION[name].get(number)
-    return f"{lap[0]:.2f}, {lap[1]}/7" if lap else ""
+    return f" ({lap[0]:.2f}, {lap[1]}/7)" if lap else ""
 
 
 def _flown(laps: list[LapResult], number: int) -> str:
@@ -134,7 +135,7 @@ def _against(times: dict[str, float], name: str) -> str:
     return f"{times[name]:.2f} s, and the best other variant takes {_runner_up(times, name):.2f} s"
 
 
-def _findings(races: dict[str, list[LapResult]], corridor: str) -> list[Finding]:
+def _findings(races: dict[str, list[LapResult]]) -> list[Finding]:
     timed, lateral, both, full = VARIANTS
     times = {name: clean_times(laps) or [math.inf] for name, laps in races.items()}
     best = {name: min(values) for name, values in times.items()}
@@ -151,7 +152,6 @@ def _findings(races: dict[str, list[LapResult]], corridor: str) -> list[Finding]
             "no lap fails" if failed[name] == math.inf else f"lap {failed[name]} fails"
         )
 
-    where = "" if corridor == "round" else "without the corridor, "
     claims = [
         (
             "the time cost alone gains time fastest",
@@ -172,4 +172,4 @@ def _findings(races: dict[str, list[LapResult]], corridor: str) -> list[Finding]
             f"its best lap takes {_against(best, full)}",
         ),
     ]
-    return [Finding(where + claim, holds, evidence) for claim, holds, evidence in claims]
+    return [Finding(*claim) for claim in claims]

@@ -47,16 +47,12 @@ def hyperparameters(results: Results) -> Figure:
 
 def ablation(results: Results) -> Figure:
     """Draw each variant's laps from above, and its lap times beside the paper's."""
-    corridors = list(dict.fromkeys(corridor for corridor, _ in results))
-    figure = Figure((14, 3 * len(corridors) + 3), layout="constrained")
-    grid = figure.subplots(len(corridors) + 1, len(VARIANTS))
-    for column, name in enumerate(VARIANTS):
-        curves, published = grid[-1, column], paper.ABLATION[name]
-        for row, corridor in enumerate(corridors):
-            [laps] = results[corridor, name]
-            suffix = ", no corridor" if corridor == "off" else ""
-            lines = _from_above(grid[row, column], "split_s", laps, name + suffix)
-            _progress(curves, laps, f"C{row}", "ours" + suffix)
+    figure = Figure((14, 6), layout="constrained")
+    grid = figure.subplots(2, len(VARIANTS))
+    for (above, curves), name in zip(grid.T, VARIANTS, strict=True):
+        [laps], published = results[name,], paper.ABLATION[name]
+        lines = _from_above(above, "split_s", laps, name)
+        _progress(curves, laps)
         shares = [time / published[0][0] for time, _ in published.values()]
         curves.plot(list(published), shares, "k.--", label="paper")
         if published[max(published)][1] < 7:
@@ -94,11 +90,11 @@ def starts(results: Results) -> Figure:
     return figure
 
 
-def _progress(axes: Axes, laps: list[LapResult], colour: str, label: str) -> None:
+def _progress(axes: Axes, laps: list[LapResult]) -> None:
     shares = [(lap.time or np.nan) / (laps[0].time or np.nan) for lap in laps]
-    axes.plot(shares, f"{colour}.-", label=label)
+    axes.plot(shares, "C0.-", label="ours")
     if laps[-1].failure:
-        axes.plot(len(laps) - 1, np.nan_to_num(shares[-1], nan=1.1), f"{colour}x", markersize=10)
+        axes.plot(len(laps) - 1, np.nan_to_num(shares[-1], nan=1.1), "C0x", markersize=10)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 

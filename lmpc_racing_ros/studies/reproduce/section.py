@@ -2,8 +2,9 @@
 
 import csv
 import io
-from collections.abc import Sequence
-from dataclasses import dataclass
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,19 @@ class Section:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(self.rows)
         return text.getvalue()
+
+
+def beside(sections: Mapping[str, Section]) -> Section:
+    """Return one experiment's sections for several presets as one, with like rows together."""
+    first = next(iter(sections.values()))
+    tables = ([[preset, *row] for row in part.rows[1:]] for preset, part in sections.items())
+    rows = [row for group in itertools.zip_longest(*tables) for row in group if row]
+    findings = [
+        replace(finding, claim=f"with `{preset}`, {finding.claim}")
+        for preset, part in sections.items()
+        for finding in part.findings
+    ]
+    return replace(first, rows=[["Preset", *first.rows[0]], *rows], findings=findings)
 
 
 def plus_minus(pair: Sequence[float], digits: int = 2) -> str:

@@ -34,7 +34,7 @@ def _clean(trials: list[list[LapResult]]) -> str:
 
 def starts(results: Results) -> Section:
     """Table III."""
-    rows = [["Track", "Start", "Clean laps", "First [s]", "Last [s]", "Gain"]]
+    rows = [["Track", "Start", "Trials", "Clean laps", "First [s]", "Last [s]", "Gain"]]
     rows[0] += ["Paper: first [s]", "Last [s]", "Gain"]
     finals, gains = {}, {}
     for cell, trials in results.items():
@@ -44,7 +44,7 @@ def starts(results: Results) -> Section:
         before, after = paper.STARTS[cell]
         ours = [_clean(trials), spread(first), spread(last), f"{gains[cell]:.1%}"]
         theirs = [plus_minus(before), plus_minus(after), f"{1 - after[0] / before[0]:.1%}"]
-        rows.append([*cell, *ours, *theirs])
+        rows.append([*cell, str(len(trials)), *ours, *theirs])
     every = list(itertools.chain(*results.values()))
     failed = len([laps for laps in every if any(lap.failure for lap in laps)])
     findings = [
@@ -64,9 +64,9 @@ def starts(results: Results) -> Section:
         claim = f"on {track} a faster start ends in a faster lap"
         findings.append(Finding(claim, fast < (1 - _NOTABLE) * slow, evidence))
     note = (
-        "A start is the controller that flies the demonstration. Each row is "
-        f"{len(every) // len(results)} trial(s) of {max(map(len, every)) - 1} learning laps, flown "
-        "by `--preset paper` on the nominal plant. The paper's figure-eight is a real flight. "
+        "A start is the controller that flies the demonstration. Each trial has "
+        f"{max(map(len, every)) - 1} learning laps on the nominal plant. The paper's figure-eight "
+        "is a real flight. "
         "Its tracks and drone are not ours, so compare the gains and not the seconds."
     )
     return Section("Starts (the paper's table III)", note, rows, findings)
@@ -84,8 +84,8 @@ def beyond(results: Results) -> Section:
         rows.append([*cell, str(len(trials)), _clean(trials), spread(last), gap, clearance])
     note = (
         "The default LMPC starts from PID and knows nothing of the plant. MPCC++ is tuned for each "
-        "plant, and on the realistic one it has the model fitted to a PID lap. The minimum ignores "
-        "frames, and is given only for the nominal plant, whose model is known exactly. "
+        "plant, and on the realistic one it has the model fitted to a PID lap. The minimum is "
+        "given only for the nominal plant, whose model is known exactly. "
         "`lmpc-racing results` has the minima of the other plants as they are fitted."
     )
     return Section("Beyond the paper", note, rows, [])
