@@ -47,6 +47,9 @@ class Racer:
     `RacingError` and changes nothing. A bad pose is data, and never an error.
     """
 
+    body: Body
+    """The rigid body's offsets, as they were last measured in flight."""
+
     def __init__(
         self,
         track: Track,
@@ -251,8 +254,7 @@ class Racer:
         """When the next command is due."""
         self.decision: Decision | None = None
         """What was last sent to the drone."""
-        self.body: Body = Body()
-        """The rigid body's offsets, as they were last measured in flight."""
+        self.body = Body()
         self._faults: dict[Fault, None] = {}
 
     def _attach(self, iterations: Iterations, latency: float | None) -> None:

@@ -14,19 +14,23 @@ from lmpc_racing_ros.model.signals import HEIGHT, TILT, Array, Estimate, Pose
 
 ON_FLOOR = 0.05
 """A drone within this height [m] of where it took off may be on the floor."""
-_LONGEST_GAP, _STEP, _KNOCK = 0.05, 0.03, 2.0
-"""Without a jump, poses are at most this far apart [s], and this [m] plus a knock's way [m/s]."""
-_REST_TIME, _REST_DISTANCE = 0.35, 0.15
-"""A drone is held if it stays this long [s] within this distance [m], as it may swing in a net."""
-_FALL = 0.1
-"""It has fallen if it was last believed this far above the floor [m]."""
-_ASKEW, _TWISTED = 0.25, 0.35
-"""It hangs if it leans this much [rad], and is this far from the tilt that it was flying at."""
+_LONGEST_GAP = 0.05
+"""Poses that are further apart [s] could hide a jump."""
+_STEP = 0.03
+"""Without a jump they are at most this far apart [m], beyond what the drone's speed explains."""
+_KNOCK = 2.0
+"""An impact may have added this to that speed [m/s]."""
+_REST_TIME = 0.35
+"""A drone is held if it stays in one place for this long [s], which no bounce lasts."""
+_REST_DISTANCE = 0.15
+"""It may swing by this much [m], as in a net."""
+_ASKEW = 0.3
+"""It hangs if it leans this much [rad], and is as far from the tilt that it was flying at."""
 
 
 def hangs(measured: list[float], flown_tilt: list[float]) -> bool:
     """Return whether (x, y, z, roll, pitch, yaw) leans in a way that was not flown."""
-    return lean(*measured[3:5]) > _ASKEW and math.dist(measured[3:5], flown_tilt) > _TWISTED
+    return lean(*measured[3:5]) > _ASKEW and math.dist(measured[3:5], flown_tilt) > _ASKEW
 
 
 class CrashWatch:
@@ -75,7 +79,7 @@ class CrashWatch:
             return None
         place = "({:.2f}, {:.2f}, {:.2f}) m".format(*last)
         low = max(abs(pose[HEIGHT] - floor) for pose in (first, last)) < ON_FLOOR
-        if low and believed.state[HEIGHT] > floor + _FALL:
+        if low and believed.state[HEIGHT] > floor + 2 * ON_FLOOR:
             return Fault(Kind.DOWN, f"the drone is down on the floor at {place}")
         flown = (believed.state[TILT].tolist(), predicted[TILT].tolist())
         if all(hangs(pose, tilt) for _, pose in self._poses for tilt in flown):

@@ -57,8 +57,8 @@ class Ekf:
         """Views of the mean and of the covariance's diagonal at `time`, shape (15,)."""
         self.time = -math.inf
         self._disturbance_spread = _UNKNOWN_DISTURBANCE
-        self._past: deque[tuple[Estimate, Array, Array]] = deque()
-        """Each estimate, the belief then, and what its pose added to the velocity."""
+        self._past: deque[tuple[Estimate, Array]] = deque()
+        """Each estimate, and the belief then."""
 
     def follow_model(self) -> bool:
         """Change to the predictor's model, and return whether that is another.
@@ -106,30 +106,25 @@ class Ekf:
     def correct(self, measured: Array, with_attitude: bool, position_variances: Array) -> Estimate:
         """Fuse a pose taken at `time`. Its position is no surer than the settings say."""
         self._belief.pose_variances[:3] = np.maximum(position_variances, self._pose_variances[:3])
-        velocity = self.state[VELOCITY].copy()
         self._belief.correct(measured, with_attitude)
         if not with_attitude:
             measured = np.concatenate([measured[:3], self.state[MEASURED[3:]]])
-        return self._remember(measured, self.state[VELOCITY] - velocity)
-
-    def corrections(self) -> Array:
-        """Return a row for each remembered pose: its time, and what it added to the velocity."""
-        return np.array([[estimate.time, *added] for estimate, _, added in self._past])
+        return self._remember(measured)
 
     def undo(self, time: float) -> Estimate:
         """Forget the poses after `time`, predict to the present again, and return what is left."""
         now = self.time
         while len(self._past) > 1 and self._past[-1][0].time > time:
             self._past.pop()
-        estimate, self._belief.both[:], _ = self._past[-1]
+        estimate, self._belief.both[:] = self._past[-1]
         self.time = estimate.time
         self.predict(now)
         return estimate
 
     def steady_disturbance(self) -> None:
         """Coast from the last pose with the recent median of the disturbance."""
-        last, both, _ = self._past[-1]
-        recent = [past for past, _, _ in self._past if past.time > last.time - _STEADY_TIME]
+        last, both = self._past[-1]
+        recent = [past for past, _ in self._past if past.time > last.time - _STEADY_TIME]
         both[0, DISTURBANCE] = np.median([past.disturbance for past in recent], axis=0)
         self.undo(last.time)
 
@@ -158,7 +153,7 @@ class Ekf:
 
         So the next poses change the velocity, and a knock is not taken for a lasting force.
         """
-        earlier = [estimate for estimate, _, _ in self._past if estimate.time <= since]
+        earlier = [estimate for estimate, _ in self._past if estimate.time <= since]
         if earlier:
             self.state[DISTURBANCE] = earlier[-1].disturbance
         self.variances[VELOCITY] += speed**2
@@ -187,11 +182,11 @@ class Ekf:
         push = self.state[THRUST] / self._drone.mass * np.array(up)
         return np.asarray(push - drag * self.state[VELOCITY] + bias)
 
-    def _remember(self, measured: Array, added: Array | None = None) -> Estimate:
+    def _remember(self, measured: Array) -> Estimate:
         both = self._belief.both.copy()
         mean = both[0].copy()
         estimate = Estimate(self.time, mean[:STATE_SIZE], mean[DISTURBANCE], measured)
-        self._past.append((estimate, both, np.zeros(3) if added is None else added))
+        self._past.append((estimate, both))
         while self._past[0][0].time < self.time - _UNDO_TIME:
             self._past.popleft()
         return estimate

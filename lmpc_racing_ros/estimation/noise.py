@@ -13,7 +13,7 @@ _OUTLIER = 9.0
 """A sample counts as at most this many variances, so that one fault does not widen the limits."""
 _SAME = 7.0
 """Two samples of one pose differ by more deviations than this once in 100 000 times."""
-_LEAST_SHARE = 0.5
+_LEAST_SHARE = 0.1
 """The noise counts as at least this share of the settings', since rounding hides it at rest."""
 _SLOWEST = 0.5
 """Below this speed [m/s] an error in time hardly shows in the position."""
@@ -34,33 +34,35 @@ class Noise:
         """Start from the settings."""
         self.slack = 1.0 if settings.learning.model else _FIXED_MODEL_SLACK
         """The factor on every limit that stands for the model's error."""
-        self._least_position = (_LEAST_SHARE * settings.estimation.position_noise) ** 2
-        self._least_tilt = (_LEAST_SHARE * settings.estimation.attitude_noise) ** 2
-        self._position, self._tilt, self._jitter = self._least_position, self._least_tilt, 0.0
+        expected = settings.estimation
+        self._position = self._usual = (expected.position_noise / 2) ** 2
+        self._tilt, self._jitter = (expected.attitude_noise / 2) ** 2, 0.0
+        self._least_position = (_LEAST_SHARE * expected.position_noise) ** 2
+        self._least_tilt = (_LEAST_SHARE * expected.attitude_noise) ** 2
         self._last = np.zeros(6)
 
     @property
     def position_radius(self) -> float:
         """Positions closer than this [m] may be samples of the same one."""
-        return _SAME * math.sqrt(max(self._position, self._least_position))
+        return _SAME * math.sqrt(max(self._position, self._usual))
 
     @property
     def tilt_radius(self) -> float:
         """Tilts closer than this [rad] may be samples of the same one."""
         return _SAME * math.sqrt(max(self._tilt, self._least_tilt))
 
-    @property
-    def time_radius(self) -> float:
-        """A pose's time may be off by this much [s]."""
-        return _SAME * math.sqrt(max(self._jitter, _LEAST_JITTER**2))
-
     def path_radius(self, speed: float) -> float:
         """Return how far a position may lie from a smooth path at this speed [m]."""
-        return self.position_radius + speed * self.time_radius / 2
+        jitter = math.sqrt(max(self._jitter, _LEAST_JITTER**2))
+        return self.position_radius + _SAME * speed * jitter / 2
+
+    def measured_variance(self, speed: float) -> float:
+        """Return the variance of one coordinate that changes at this speed [m^2]."""
+        return max(self._position, self._least_position) + max(self._jitter, 0.0) * speed**2
 
     def position_variances(self, velocity: Array) -> Array:
         """Return the variance of each coordinate at this velocity [m^2]."""
-        return self._position + max(self._jitter, 0.0) * velocity * velocity
+        return max(self._position, self._usual) + max(self._jitter, 0.0) * velocity * velocity
 
     def observe(self, innovation: Array, velocity: Array) -> None:
         """Take a believed pose less its prediction, as (x, y, z, roll, pitch, yaw)."""

@@ -1,8 +1,8 @@
 """The one screen for poses: is this pose physically believable, given the commands?
 
-A position is doubted if it jumps, if it stands still while the drone must have moved, or if it
-keeps moving in a way that the commands do not explain. The attitude is judged apart from it. What
-was fused since the fault began is undone, and the filter coasts until poses obey again.
+The position and the attitude are tested apart. What was fused since a fault began is undone, and
+the filter coasts until the poses obey again. The model knows no floor, so the screen also follows a
+drone that stands.
 """
 
 import math
@@ -10,25 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmpc_racing_ros.estimation.attitude_test import AttitudeTest
 from lmpc_racing_ros.estimation.belief import MEASURED
 from lmpc_racing_ros.estimation.calibration import Calibration
 from lmpc_racing_ros.estimation.clock import EARLY, PoseClock
 from lmpc_racing_ros.estimation.crash import ON_FLOOR, CrashWatch
 from lmpc_racing_ros.estimation.ekf import Ekf
 from lmpc_racing_ros.estimation.incidents import Incidents
-from lmpc_racing_ros.estimation.jumps import AttitudeCheck, JumpCheck
-from lmpc_racing_ros.estimation.motion import (
-    WINDOW,
-    LiftOff,
-    Recovery,
-    Surprise,
-    Weight,
-    WindUp,
-    swerve_began,
-)
 from lmpc_racing_ros.estimation.noise import Noise
+from lmpc_racing_ros.estimation.pose_test import STEP, Alarm, PoseTest
 from lmpc_racing_ros.estimation.prediction import Predictor
-from lmpc_racing_ros.estimation.stillness import StillPosition
+from lmpc_racing_ros.estimation.recovery import Recovery
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.model.attitude import euler_from_quaternion, has_attitude, wrap
 from lmpc_racing_ros.model.body import Body
@@ -50,22 +42,30 @@ _FARTHEST = 1e3
 """No room is this large [m]."""
 _LONGEST_FRAME = 0.019
 """The slowest cameras take a frame every 20 ms. The same numbers for longer [s] are judged."""
-_LIFT_OFF, _LIFT_OFF_SPEED, _LIFT_OFF_TIME = 0.01, 0.5, 0.3
-"""This high [m] a drone flies, at up to this speed [m/s], which is known after this time [s]."""
+_LIFT_OFF = 0.01
+"""This far from where it stood [m], a drone flies."""
+_UNKNOWN_SPEED = 0.4
+"""Deviation of its velocity then, and after a knock [m/s]."""
 _SLIDE = 0.1
 """A drone on the floor with its motors on moves less than this between two poses [m]."""
-_KNOCK_SPEED, _RECOVERED_SPEED = 0.3, 0.05
-"""By how much the velocity is doubted after a knock, and after poses are taken up again [m/s]."""
-_MOST_RECOVERY, _DRIFT, _MOST_KNOCK = 0.3, 1.2, 2.0
-"""A pose that ends a doubt may change the velocity by this [m/s], plus this for the time without
-poses [m/s^2], and any other by this. One that is a few frames stale would turn it round."""
+_SETTLING = 0.1
+"""The filter takes this long [s] to find a velocity that it did not know."""
+_MOST_CORRECTION = 0.45
+"""A pose that ends a rejection may change the velocity by this [m/s]. One that is a few frames
+stale would turn it round."""
+_MOST_DISTURBANCE = 2.5
+"""No drone that the take-off lifts lacks this much [m/s^2], in height or against a draught."""
+_UNKNOWN_DRAG = 0.5
+"""At speed, drag that has not been fitted may add to that [1/s]."""
 _TIMEOUT_AFTER_KNOCK = 0.08
 """Poses that stop right after a knock have probably made it up. Fighting it for longer than this
 [s] throws the drone about, and less would not allow for the poses' latency."""
 _SUSPECT_KNOCK = 0.6
-"""A knock that began less than this before a doubt [s] may have been the fault's first poses."""
+"""A knock that began less than this before a rejection [s] may have been the fault's first
+poses. A second one within this time is no knock: the poses or the drone do not obey."""
 _DOWN_TIME = 0.3
-"""A drone that should fly and lies on the floor for this long [s] has not just bounced."""
+"""A drone that should fly and lies on the floor for this long [s] has not just bounced. Nor is a
+disturbance that lasts so long a gust."""
 
 
 class PoseScreen:
@@ -78,12 +78,14 @@ class PoseScreen:
         self._settings, self._ekf = settings, Ekf(settings, self.predictor)
         self._followed: Decision | None = None
         self._clock, self._noise = PoseClock(settings, early), Noise(settings)
-        self._still, self._surprise = StillPosition(self._ekf, self.predictor), Surprise()
-        self._wind_up, self._recovery, self._crash = WindUp(), Recovery(), CrashWatch()
-        self._weight, self._lift_off = Weight(), LiftOff()
-        self._jumps, self._calibration = JumpCheck(self._ekf, self._noise), Calibration()
-        self.incidents = Incidents()
-        self.attitude = AttitudeCheck(self._ekf, self.predictor, self._noise, self.incidents)
+        self._test, self._recovery, self._crash = PoseTest(self._noise), Recovery(), CrashWatch()
+        self._calibration, self.incidents = Calibration(), Incidents()
+        self.attitude = AttitudeTest(self._ekf, self.predictor, self._noise, self.incidents)
+        self._knocked_at = self._plausible_at = -math.inf
+        self._knock: tuple[float, Fault] | None = None
+        self._last_miss = math.inf
+        self._frozen: tuple[int, float] | None = None
+        """The axis that stands still, and where."""
         self.estimate: Estimate | None = None
         """At the last pose that is still believed."""
         self.pose: Pose | None = None
@@ -116,7 +118,7 @@ class PoseScreen:
     def timeout(self) -> float:
         """How long the last estimate may be flown by [s]."""
         usual = self._settings.safety.pose_timeout
-        since_knock = self.estimate.time - self._surprise.began if self.estimate else math.inf
+        since_knock = self.estimate.time - self._knocked_at if self.estimate else math.inf
         suspect = 0 < since_knock < _SUSPECT_KNOCK and self.rejection in (None, Kind.POSE_GAP)
         return min(usual, _TIMEOUT_AFTER_KNOCK) if suspect else usual
 
@@ -129,7 +131,7 @@ class PoseScreen:
     def _catch_up(self) -> None:
         """Read what has changed in the predictor."""
         if self._ekf.follow_model():
-            self._wind_up.clear()
+            self._test.clear()
         if self.predictor.decision is not self._followed:
             for sent in self.predictor.since(self._followed):
                 self._calibration.follow(sent)
@@ -172,13 +174,16 @@ class PoseScreen:
         if self._coasts_from is self.estimate or self._phase is Phase.HOP:
             return
         self._coasts_from = self.estimate
-        if (began := swerve_began(self._ekf.corrections(), self._noise)) is not None:
-            self._undo_knock(began)
+        if self.estimate and self.estimate.time - self._knocked_at < _SUSPECT_KNOCK:
+            # A tracker that is losing a body often errs first. That cannot be told from a knock,
+            # but it is far more likely, and dead reckoning would keep the false velocity for good.
+            self._undo_knock()
         self._ekf.steady_disturbance()
 
-    def _undo_knock(self, began: float) -> Estimate:
+    def _undo_knock(self) -> Estimate:
         velocity = self._ekf.state[VELOCITY].copy()
-        estimate = self._ekf.undo(began)
+        estimate = self._ekf.undo(self._knocked_at)
+        self._test.undo(estimate.time)
         self._recovery.undone_speed += math.dist(velocity, self._ekf.state[VELOCITY])
         return estimate
 
@@ -221,11 +226,11 @@ class PoseScreen:
     def _place(self, time: float, measured: list[float], whole: bool) -> None:
         """Believe any pose, since a drone whose motors are off may be carried anywhere."""
         self._noise.observe(np.array(measured), np.zeros(3))
-        self._wind_up.clear()
-        self._recovery.needs_proof = False
+        self._test.clear()
+        self._recovery.needs_proof, self._frozen, self._plausible_at = False, None, time
         if self._placed_in_air:
             self._resting, self._placed_in_air = None, False
-            self._surprise.settle(time + _LIFT_OFF_TIME)
+            self._test.excuse(time + 2 * _SETTLING)
         else:
             self.floor = measured[HEIGHT]
             self._resting = (time, self.floor)
@@ -240,10 +245,10 @@ class PoseScreen:
         if math.dist(measured[:3], self._ekf.state[POSITION]) > _SLIDE:
             self._reject(Kind.POSE_JUMP)
         elif abs(measured[HEIGHT] - height) > _LIFT_OFF:
-            self._resting, self._lift_off = None, LiftOff()
-            self._wind_up.clear()
-            self._ekf.unsettle(_LIFT_OFF_SPEED, time)
-            self._surprise.settle(time + _LIFT_OFF_TIME)
+            self._resting, self._plausible_at = None, time
+            self._test.clear()
+            self._test.excuse(time + 2 * _SETTLING)
+            self._ekf.unsettle(_UNKNOWN_SPEED, time)
             return True
         else:
             self._believe(
@@ -255,114 +260,126 @@ class PoseScreen:
         return False
 
     def _fly(self, time: float, measured: list[float], whole: bool) -> None:
-        ekf, noise, last, doubted = self._ekf, self._noise, self.estimate, self.rejection
+        ekf, last, rejected = self._ekf, self.estimate, self.rejection is not None
         assert last is not None
         ekf.predict(time)
         if time - last.time >= self.timeout:
             self._prepare_to_coast()
-        innovation, velocity = np.array(measured) - ekf.state[MEASURED], ekf.state[VELOCITY].copy()
+        innovation = np.array(measured) - ekf.state[MEASURED]
         innovation[5] = wrap(innovation[5])
-        with_attitude = self.attitude.passes(
-            measured, innovation, whole, self.rejection is not None
-        )
-        self._crash.observe(time, measured, math.hypot(*velocity.tolist()))
-        moved = self._still.observe(measured[:3], noise.position_radius)
-        if not (moved or self._still.frozen or self.rejection):
-            tilt = np.array(measured[3:5]) if with_attitude else None
-            self._still.check(last, noise, tilt)
-        if self._still.frozen:
-            self._undo(Kind.POSE_FROZEN, self._still.since, measured)
-        elif self._is_ours(last, innovation, velocity, moved):
-            self._fuse(measured, with_attitude, innovation, velocity)
-        else:
-            self._reject(self.rejection or Kind.POSE_JUMP)
-        if self.rejection and not doubted and self._was_no_knock(measured[:3]):
-            self.estimate = self._undo_knock(self._surprise.began)
+        with_attitude = self.attitude.passes(measured, innovation, whole, rejected)
+        self._crash.observe(time, measured, math.hypot(*ekf.state[VELOCITY].tolist()))
+        alarm = self._alarm(np.array(measured[:3]), innovation, time - last.time)
+        if alarm is None or alarm.kind is Kind.KNOCK:
+            alarm = self._fuse(measured, with_attitude, innovation, alarm)
+        if alarm is not None:
+            self._raise(alarm, measured)
         if self.rejection and self.estimate and not self.crash:
             self.crash = self._crash.crash(self.estimate, ekf.state, self.floor)
 
-    def _was_no_knock(self, position: list[float]) -> bool:
-        """Return whether a position that has just been doubted disproves a recent knock.
+    def _alarm(self, position: Array, innovation: Array, blind_time: float) -> Alarm | None:
+        """Test a position. After a rejection it must also show that the stream has changed."""
+        ekf, miss = self._ekf, math.hypot(*innovation[:3].tolist())
+        came_back, self._last_miss = miss < self._last_miss / 2, miss
+        refusal = Alarm(self.rejection or Kind.POSE_GAP, math.inf)
+        if (
+            self._frozen
+            and abs(position[self._frozen[0]] - self._frozen[1]) < self._noise.position_radius
+        ):
+            return refusal
+        self._frozen = None
+        if blind_time >= self.timeout:
+            return None if self._takes_up(innovation, blind_time) else refusal
+        # Or else a stream that stays a little off would be believed once the prediction is unsure.
+        if self.rejection is Kind.POSE_IMPLAUSIBLE and not came_back:
+            return refusal
+        if self.rejection is Kind.POSE_JUMP and not (came_back or miss < STEP):
+            return refusal
+        alarm = self._test.test(ekf.time, position, ekf.state, self._phase is Phase.HOP)
+        return refusal if alarm and self.rejection else alarm
 
-        It does if it stands still, or has come back to the path from before the knock. Dead
-        reckoning with that knock's velocity would fly the drone away.
-        """
-        ekf, began = self._ekf, self._surprise.began
-        if ekf.time - began > _SUSPECT_KNOCK:
-            return False
-        without = math.dist(position, ekf.position_without(began))
-        return self._still.frozen or 2 * without < math.dist(position, ekf.state[POSITION])
-
-    def _is_ours(self, last: Estimate, innovation: Array, velocity: Array, moved: bool) -> bool:
-        """Return whether a position that is not frozen is the drone's."""
-        ekf, blind_time = self._ekf, self._ekf.time - last.time
-        if blind_time < self.timeout:
-            if blind_time > WINDOW / 2:
-                # What dead reckoning has got wrong is no knock.
-                self._surprise.settle(ekf.time + WINDOW / 2)
-            return self._jumps.passes(last, innovation, self.rejection)
+    def _takes_up(self, innovation: Array, blind_time: float) -> bool:
+        """Follow the poses again after dead reckoning, once they move as the commands say."""
+        ekf, velocity = self._ekf, self._ekf.state[VELOCITY].copy()
         radius = self._noise.path_radius(math.hypot(*velocity))
-        errors = moved and self._recovery.observe(
+        errors = self._recovery.observe(
             ekf.time, innovation[:3].copy(), velocity, blind_time, radius
         )
-        if not errors:
-            self.rejection = self.rejection or Kind.POSE_GAP
-            return False
-        ekf.take_up(*errors)
-        ekf.unsettle(_RECOVERED_SPEED, ekf.time)
-        self._wind_up.clear()
-        innovation[:3] -= errors[0]
-        self._surprise.settle(ekf.time + WINDOW)
-        return True
+        if errors:
+            ekf.take_up(*errors)
+            ekf.unsettle(_UNKNOWN_SPEED / 8, ekf.time)
+            innovation[:3] -= errors[0]
+            self._test.clear()
+            self._test.excuse(ekf.time + _SETTLING)
+            self._plausible_at = ekf.time
+        return errors is not None
 
     def _fuse(
-        self, measured: list[float], with_attitude: bool, innovation: Array, velocity: Array
-    ) -> None:
+        self, measured: list[float], with_attitude: bool, innovation: Array, knock: Alarm | None
+    ) -> Alarm | None:
+        """Fuse a pose, and return an alarm if what comes of that cannot be true."""
         ekf, noise, last = self._ekf, self._noise, self.estimate
         assert last is not None
+        if knock and knock.since - self._knocked_at < _SUSPECT_KNOCK:
+            return Alarm(Kind.POSE_IMPLAUSIBLE, self._knocked_at)
+        velocity = ekf.state[VELOCITY].copy()
         estimate = ekf.correct(
             np.array(measured), with_attitude, noise.position_variances(velocity)
         )
-        correction = estimate.state[VELOCITY] - velocity
-        most = _MOST_RECOVERY + _DRIFT * (ekf.time - last.time) if self.rejection else _MOST_KNOCK
-        if math.hypot(*correction.tolist()) > noise.slack * most:
+        correction = math.dist(estimate.state[VELOCITY], velocity)
+        if self.rejection and correction > noise.slack * _MOST_CORRECTION + ekf.time - last.time:
             ekf.undo(last.time)
-            self._reject(Kind.POSE_JUMP)
-            return
-        surprise = self._surprise.observe(ekf.time, correction, noise)
-        false_since = self._wind_up.began(estimate, noise)
-        if surprise is Kind.POSE_IMPLAUSIBLE:
-            false_since = self._surprise.began
-        hop_floor = self.floor if self._phase is Phase.HOP else None
-        if (heavy_since := self._weight.began(estimate, hop_floor, noise)) is not None:
-            false_since = heavy_since
-        if self._phase is Phase.HOP and self._lift_off.is_false(estimate):
-            false_since = -math.inf
-        if false_since is not None:
-            self._recovery.needs_proof = True
-            self._undo(Kind.POSE_IMPLAUSIBLE, false_since, measured)
-            return
+            return Alarm(self.rejection, math.inf)
+        x, y, z = estimate.disturbance.tolist()
+        most = noise.slack * _MOST_DISTURBANCE + _UNKNOWN_DRAG * math.hypot(*velocity.tolist())
+        if math.hypot(x, y, min(z, 0.0)) < most:
+            self._plausible_at = ekf.time
+        elif ekf.time - self._plausible_at > _DOWN_TIME:
+            # It has wound up for some time, in which the controller has pushed the drone away.
+            return Alarm(Kind.POSE_IMPLAUSIBLE, self._plausible_at - 1.0)
         if with_attitude:
             noise.observe(innovation, velocity)
         self._believe(estimate)
         self._crash.believe()
-        if surprise is Kind.KNOCK and not self._touches_down(measured):
-            ekf.unsettle(_KNOCK_SPEED, self._surprise.began)
+        if knock and not self._touches_down(measured):
+            self._knocked_at = knock.since
+            ekf.unsettle(_UNKNOWN_SPEED, knock.since)
+            self._test.excuse(ekf.time + _SETTLING)
             place = "({:.2f}, {:.2f}, {:.2f}) m".format(*measured)
-            self.incidents.add(ekf.time, Fault(Kind.KNOCK, f"the drone was knocked at {place}"))
+            self._knock = ekf.time, Fault(Kind.KNOCK, f"the drone was knocked at {place}")
+        elif self._knock and ekf.time > self._knock[0] + _SETTLING / 2:
+            # Not at once, since a freeze begins like a knock.
+            self.incidents.add(*self._knock)
+            self._knock = None
+        self._test.believe(estimate, ekf.variances)
+        return None
+
+    def _raise(self, alarm: Alarm, measured: list[float]) -> None:
+        """Reject a position. The first of a fault also undoes what the fault has spoilt."""
+        ekf, first = self._ekf, self.rejection is None and alarm.since < math.inf
+        if first and alarm.kind is not Kind.POSE_JUMP and self._touches_down(measured):
+            return
+        if alarm.since < math.inf:
+            self.estimate = ekf.undo(alarm.since)
+            self._test.undo(self.estimate.time)
+            self._recovery.needs_proof |= alarm.kind is Kind.POSE_IMPLAUSIBLE
+        if alarm.kind is Kind.POSE_FROZEN and first:
+            self._frozen = alarm.axis, measured[alarm.axis]
+        if first and ekf.time - self._knocked_at < _SUSPECT_KNOCK:
+            # Poses that freeze, or come back to the path from before a knock, disprove it.
+            without = math.dist(measured[:3], ekf.position_without(self._knocked_at))
+            if self._frozen or 2 * without < math.dist(measured[:3], ekf.state[POSITION]):
+                self.estimate = self._undo_knock()
+        if self.estimate and self.estimate.time <= self._knocked_at:
+            self._knock, self._knocked_at = None, -math.inf
+        self._last_miss = math.dist(measured[:3], ekf.state[POSITION])
+        self._reject(alarm.kind)
 
     def _believe(self, estimate: Estimate) -> None:
         if self.estimate is not None:
             self.incidents.end(self.estimate.time, estimate.time, self.rejection or Kind.POSE_GAP)
         self.estimate, self.rejection = estimate, None
         self._recovery.clear()
-
-    def _undo(self, kind: Kind, since: float, measured: list[float]) -> None:
-        if self.rejection is None and self._touches_down(measured):
-            return
-        if self.rejection is None or kind is Kind.POSE_IMPLAUSIBLE:
-            self.estimate = self._ekf.undo(since)
-        self._reject(kind)
 
     def _touches_down(self, measured: list[float]) -> bool:
         """Put a drone to rest if it is the floor that has stopped it. In the hop it cannot be."""
@@ -384,6 +401,7 @@ class PoseScreen:
             change = np.subtract(new, old)
             change[5] = wrap(change[5])
             self._ekf.shift(change)
+            self._test.clear()
             self.floor += self.body.z - body.z
         self.body = body
 

@@ -42,8 +42,12 @@ _PROBE_TIME = 1.0
 """For this long after lift-off [s], the tilt swings with no feedback."""
 _PROBE_TILT = 0.11
 """By this much [rad], as in the rocking after it. That moves the drone by a few centimetres."""
-_PROBE_FREQUENCIES = 2 * np.pi * np.array([1.0, 2.0])
-"""Of roll and pitch [rad/s]. Whole swings of different rates cancel in each other's sums."""
+_PROBE_FREQUENCIES = 2 * np.pi * np.array([3.0, 1.0, 2.0])
+"""Of thrust, roll and pitch [rad/s]. Whole swings of different rates cancel in the sums."""
+_PROBE_THRUST = 0.15
+"""The thrust swings too, by this share, so that a height that is false shows within one swing."""
+_HEAVIEST = 1.2
+"""Until then it is at most this share of the hover thrust, which carries any drone that lifts."""
 _ROLL_LAG = math.radians(65)
 """Roll's phase lag is midway between a quick drone's and a slow, late one's [rad]."""
 _PITCH_LAG_RATIO = 1.7
@@ -95,7 +99,11 @@ class TakeOff(Follow):
             self._tracker = Tracker(self._settings)
             command = self._track(now)
         if not self._probed:
-            command[1:] = hover[1:] + _PROBE_TILT * np.cos(_PROBE_FREQUENCIES * self._elapsed)
+            swings = np.cos(_PROBE_FREQUENCIES * self._elapsed)
+            if self._elapsed < _PROBE_TIME / 2:
+                command[0] = min(command[0], _HEAVIEST * hover[0])
+            command[0] -= _PROBE_THRUST * hover[0] * swings[0]
+            command[1:] = hover[1:] + _PROBE_TILT * swings[1:]
         elif self._elapsed < ROCKING_TIME:
             rocked = self._elapsed - _PROBE_TIME
             command[1:] += _PROBE_TILT * np.sin(_ROCKING_FREQUENCIES * rocked)
@@ -120,7 +128,8 @@ class TakeOff(Follow):
         if not self._lifted:
             self._watch_height(estimate.time, float(estimate.measured[HEIGHT]))
         elif 0 < (probing := self._elapsed) < _PROBE_TIME:
-            self._response += estimate.measured[3:5] * np.exp(1j * _PROBE_FREQUENCIES * probing)
+            turns = np.exp(1j * _PROBE_FREQUENCIES[1:] * probing)
+            self._response += estimate.measured[3:5] * turns
             self._samples += 1
 
     def _watch_height(self, time: float, height: float) -> None:

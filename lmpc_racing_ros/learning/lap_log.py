@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmpc_racing_ros.estimation.rows import Rows
 from lmpc_racing_ros.faults import Fault, Incident
 from lmpc_racing_ros.learning.fault_log import FaultLog
-from lmpc_racing_ros.learning.rows import Rows
 from lmpc_racing_ros.learning.take_off_check import HopLog
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import POSITION, STATE_SIZE, Estimate

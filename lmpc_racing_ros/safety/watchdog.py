@@ -64,7 +64,7 @@ class Watchdog:
         """Why the watchdog took over. None while the controller flies."""
         self._plan: Plan | None = None
         self._flying: Manoeuvre | None = None
-        self._blind = self._raising = False
+        self._blind = self._raising = self._hopping = False
         self._light_for = 0.0
         self._tumble.reset()
 
@@ -104,6 +104,8 @@ class Watchdog:
         if decision.source is not Source.PLAN:
             self._plan = decision.plan
         self.phase, self._due = decision.phase, decision.next_time
+        # Dead reckoning is no use until a hop has shown the weight, nor in a landing from one.
+        self._hopping = self.phase is Phase.HOP or (self._hopping and self.phase is Phase.LANDING)
         return self._send(decision, command.vector()[:3])
 
     def step(self, now: float) -> Decision | None:
@@ -180,7 +182,7 @@ class Watchdog:
 
     def _first_manoeuvre(self, now: Situation) -> Manoeuvre:
         screen, seen = self._screen, self._screen.estimate
-        if screen.resting or (self.phase is Phase.HOP and now.blind):
+        if screen.resting or (self._hopping and now.blind):
             # Poses that were undone back to the lift-off have shown nothing of the climb.
             unseen = screen.resting or seen is None or seen.state[HEIGHT] < screen.floor + LIFTED
             return OpenLoopLanding(now, self._settings, self._predictor.history if unseen else None)

@@ -89,7 +89,7 @@ def test_short_faults_again_and_again_leave_the_lap_clean(kind, part, noisy, nam
         (hazards.Frozen, "both", MID_LAP, "pose_frozen"),
         (hazards.Frozen, "both", (Phase.HOVER, 0.0), "pose_(frozen|implausible)"),
         (hazards.Frozen, "position", IN_HOP, "pose_frozen"),
-        (hazards.Frozen, "both", (Phase.HOP, 0.62), "pose_implausible"),
+        (hazards.Frozen, "both", (Phase.HOP, 0.62), "pose_frozen"),
         (hazards.Frozen, "attitude", MID_LAP, "attitude_frozen"),
         (hazards.Silence, "both", (Phase.HOP, 0.45), "pose_gap"),
         (hazards.OtherBody, "both", MID_LAP, "pose_jump"),
@@ -275,10 +275,10 @@ def test_a_knock_that_can_be_corrected_leaves_a_clean_lap_that_is_not_learned_fr
     ("physics", "cause"),
     [
         (Physics(), ""),
-        (Physics(mass_ratio=1.2), "of thrust"),
+        (Physics(mass_ratio=0.8), "of thrust"),
         (Physics(delay=0.075), "tilt"),
     ],
-    ids=["the same", "heavier", "later"],
+    ids=["the same", "lighter", "later"],
 )
 def test_a_take_off_that_shows_another_drone_makes_the_next_lap_slow(physics, cause):
     flight = Flight(drone=SimulatedDrone(SETTINGS.drone, physics))
@@ -294,7 +294,7 @@ def test_a_take_off_that_shows_another_drone_makes_the_next_lap_slow(physics, ca
 def test_poses_that_are_carried_on_from_the_lift_off_do_not_send_the_drone_up(begin):
     flight = Flight(bad_poses(hazards.Extrapolated, math.inf, "position"), (Phase.HOP, begin))
     assert flight.states[:, 2].max() < 0.6
-    assert re.search(r"\[(pose_implausible|no_lift)\]", flight.racer.fault)
+    assert re.search(r"\[(pose_implausible|pose_frozen|no_lift)\]", flight.racer.fault)
     assert flight.states[-1, 2] == 0
 
 

@@ -1,0 +1,192 @@
+"""The one test of a position: how far does it miss what earlier beliefs predict for it?
+
+Each believed pose leaves a copy of the filter behind. A copy gets the commands and the attitudes,
+but no positions, so after the time T it predicts
+
+    p + v T + d T^2 / 2 + (what the modelled forces have added since)
+
+with its own position p, velocity v and disturbance d. The last term is the same double integral for
+all copies, so none has to be stepped. A position is tested against copies from 0.02 to 1.8 s old.
+
+The variance of a miss is measured for each age and axis, so a drone that wobbles gets wider limits.
+But random error bends a path. An axis that has kept to a straight line has had none, and gets no
+allowance for it: that is how a frozen axis, a creeping height and a tracker's own prediction show.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpc_racing_ros.estimation.belief import DISTURBANCE
+from lmpc_racing_ros.estimation.noise import Noise
+from lmpc_racing_ros.estimation.rows import Rows
+from lmpc_racing_ros.faults import Kind
+from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array, Estimate
+
+_AGES = 0.02 * np.sqrt(2) ** np.arange(14)
+"""Of the copies [s]: from two frames, to the time in which a slow wind-up shows."""
+_KNOCK_AGE = 0.25
+"""Only younger copies [s] tell a knock. Beyond that it is a force, which the filter takes up."""
+_DEVIATIONS = 5.0
+"""A miss of so many deviations is an alarm. A healthy drone gives one in millions of poses."""
+_LEAST_ERRORS = (0.06, 0.32)
+"""Deviations of the speed [m/s] and acceleration [m/s^2] that any model gets wrong at speed."""
+_MODEL_SHARE = 0.05
+"""It also gets this share of the modelled acceleration wrong, which matters for a strong drone."""
+_UNANSWERED = 0.035
+"""Deviation of the speed [m/s] that commands can add to a real drone without bending its path."""
+_MEMORY = 5.0
+"""A variance is measured over this time [s], in which a gust or a turn comes again."""
+_OUTLIER = 4.0
+"""A miss counts as at most this many variances, so that a fault cannot widen its own limit."""
+_STRAIGHT = 12.0
+"""Noise alone keeps the three bends of a path under this chi-square 99 times in 100."""
+_HARDEST_KNOCK = 2.5
+"""A miss that has grown faster [m/s], beyond `STEP`, is a jump of the pose and not of the drone."""
+STEP = 0.025
+"""A healthy source may step by this [m] when a camera loses sight of a marker."""
+
+_TIME, _MEASURED, _PUSHED, _PUSHED_RATE = 0, slice(1, 4), slice(4, 7), slice(7, 10)
+"""A row begins with its time, the position, and the modelled forces' two integrals."""
+_POSITION, _VELOCITY, _DISTURBANCE = slice(10, 13), slice(13, 16), slice(16, 19)
+"""The filter's belief follows."""
+_VELOCITY_VARIANCE, _DISTURBANCE_VARIANCE = slice(19, 22), slice(22, 25)
+"""Last come its variances."""
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A position that has failed the test, named by how it did."""
+
+    kind: Kind
+    since: float
+    """The last pose that is not affected [s]."""
+    axis: int = 0
+    """The coordinate that keeps to a line, if one does."""
+
+
+class PoseTest:
+    """`test` each position, then `believe` the estimate if it is fused."""
+
+    def __init__(self, noise: Noise) -> None:
+        self._noise, self._rows = noise, Rows(_DISTURBANCE_VARIANCE.stop)
+        self._variances = np.zeros((len(_AGES), 3))
+        self._pushed = np.zeros(6)
+        self._sample: tuple[float, Array] | None = None
+        self._excused_until = -math.inf
+
+    def clear(self) -> None:
+        """Forget the copies, since the belief has been replaced."""
+        self._rows.drop_from(-math.inf)
+        self._pushed, self._sample = np.zeros(6), None
+
+    def undo(self, time: float) -> None:
+        """Forget the copies after `time`."""
+        self._rows.drop_from(math.nextafter(time, math.inf))
+
+    def excuse(self, until: float) -> None:
+        """Find no knock with copies from before `until`, which are known to be wrong."""
+        self._excused_until = until
+
+    def test(self, time: float, position: Array, predicted: Array, probed: bool) -> Alarm | None:
+        """Test a position. `predicted` is the filter's state at `time`, before it is fused.
+
+        While the thrust is `probed`, a straight height is false however little it misses by. The
+        drone's weight is not known yet then, and would explain any miss.
+        """
+        rows, noise, self._sample = self._rows.all, self._noise, None
+        if not len(rows):
+            return None
+        self._push(time, rows[-1], predicted)
+        firsts = np.maximum(rows[:, _TIME].searchsorted(time - _AGES, "right") - 1, 0)
+        copies = rows[firsts]
+        ages = time - copies[:, :1]
+        halves = ages * ages / 2
+        pushed = self._pushed[:3] - copies[:, _PUSHED] - copies[:, _PUSHED_RATE] * ages
+        pushed += copies[:, _DISTURBANCE] * halves
+        misses = position - copies[:, _POSITION] - copies[:, _VELOCITY] * ages - pushed
+        squares = misses * misses
+        known = (
+            copies[:, _VELOCITY_VARIANCE] * ages**2 + copies[:, _DISTURBANCE_VARIANCE] * halves**2
+        )
+        known += noise.position_variances(predicted[VELOCITY])
+        suspect = squares > _DEVIATIONS**2 * (known + (noise.slack * _UNANSWERED * ages) ** 2)
+        suspect[:, HEIGHT] |= probed & (ages[:, 0] > _KNOCK_AGE) & (ages[:, 0] < 2 * _KNOCK_AGE)
+        speed, acceleration = _LEAST_ERRORS
+        least = (noise.slack * (speed * ages + acceleration * halves)) ** 2
+        variances = known + least + self._variances + (_MODEL_SHARE * pushed) ** 2
+        self._sample = time - rows[-1, _TIME], np.minimum(squares, _OUTLIER * variances)
+        if not suspect.any():
+            return None
+        for age, axis in zip(*np.nonzero(suspect), strict=True):
+            if alarm := self._straight(time, position, firsts[age], axis, probed):
+                return alarm
+        failed = (squares / variances).sum(axis=1) > _DEVIATIONS**2
+        if failed[0] and self._jumped(time, position, predicted):
+            axis = int(squares[0].argmax())
+            if abs(position[axis] - rows[-1, _MEASURED][axis]) < noise.position_radius:
+                return Alarm(Kind.POSE_FROZEN, copies[0, _TIME], axis)
+            return Alarm(Kind.POSE_JUMP, rows[-1, _TIME])
+        failed &= (ages[:, 0] < _KNOCK_AGE) & (copies[:, _TIME] > self._excused_until)
+        return Alarm(Kind.KNOCK, copies[failed, _TIME].min()) if failed.any() else None
+
+    def believe(self, estimate: Estimate, variances: Array) -> None:
+        """Leave a copy of the filter, whose covariance has this diagonal."""
+        if self._sample is not None:
+            elapsed, squares = self._sample
+            # Across a gap the copies are older than their ages.
+            self._variances += (
+                (elapsed < _AGES[1]) * elapsed / _MEMORY * (squares - self._variances)
+            )
+        state, unsure = estimate.state, (variances[VELOCITY], variances[DISTURBANCE])
+        belief = (state[POSITION], state[VELOCITY], estimate.disturbance)
+        self._rows.add([estimate.time], estimate.measured[:3], self._pushed, *belief, *unsure)
+        self._rows.drop_before(estimate.time - 2 * _AGES[-1])
+
+    def _push(self, time: float, last: Array, predicted: Array) -> None:
+        """Integrate the modelled forces: all that the filter has predicted but its disturbance."""
+        elapsed = time - last[_TIME]
+        change = last[_DISTURBANCE] * elapsed
+        coasted = last[_POSITION] + (last[_VELOCITY] + change / 2 - last[_PUSHED_RATE]) * elapsed
+        self._pushed[:3] = last[_PUSHED] + predicted[POSITION] - coasted
+        self._pushed[3:] = last[_PUSHED_RATE] + predicted[VELOCITY] - last[_VELOCITY] - change
+
+    def _jumped(self, time: float, position: Array, predicted: Array) -> bool:
+        # The filter lags behind a knock, so what counts is how much its error has changed.
+        last = self._rows.all[-1]
+        change = position - predicted[POSITION] - (last[_MEASURED] - last[_POSITION])
+        reach = STEP + _HARDEST_KNOCK * min(time - last[_TIME], _AGES[0]) / 2
+        return bool(math.hypot(*change.tolist()) > reach)
+
+    def _straight(
+        self, time: float, position: Array, first: int, axis: int, probed: bool
+    ) -> Alarm | None:
+        """Return an alarm if an axis has stood still since a row, or has ignored a bend."""
+        rows, noise = self._rows.all, self._noise
+        if first > len(rows) - 2:
+            return None
+        column, now = _MEASURED.start + axis, position[axis]
+        (began, earlier), (middle, between) = (
+            rows[index, [_TIME, column]].tolist() for index in (first, (first + len(rows)) // 2)
+        )
+        slope = (now - earlier) / (time - began)
+        radius = noise.path_radius(abs(slope))
+        if abs(between - earlier - slope * (middle - began)) > radius:
+            return None
+        times = np.append(rows[:, _TIME], time) - began
+        path = np.append(rows[:, column], now)
+        pushed = np.append(rows[first:, _PUSHED.start + axis], self._pushed[axis])
+        pushed += rows[first, _DISTURBANCE.start + axis] * times[first:] ** 2 / 2
+        shapes = np.linalg.qr(np.vander(times[first:] / times[-1], 5, increasing=True))[0]
+        amounts, commanded = shapes.T @ path[first:], shapes[:, 2:].T @ pushed
+        rest = path[first:] - shapes @ amounts
+        variance = max(rest @ rest / max(len(rest) - 5, 1), noise.measured_variance(slope))
+        still = abs(now - earlier) < noise.position_radius
+        shown = (still and not probed) or commanded @ commanded > 2 * _DEVIATIONS**2 * variance
+        if not shown or amounts[2:] @ amounts[2:] > _STRAIGHT * variance:
+            return None
+        line = np.polynomial.polynomial.polyfit(times[first:], path[first:], 1)
+        off = np.flatnonzero(np.abs(path - line[0] - line[1] * times)[:first] > radius)
+        since = rows[off[-1] if off.size else 0, _TIME]
+        return Alarm(Kind.POSE_FROZEN if still else Kind.POSE_IMPLAUSIBLE, since, axis)
