@@ -26,7 +26,9 @@ class PoseClock:
         self._early = early
         self._oldest_at_rest = settings.poses.age_max
         self._oldest_in_flight = settings.safety.pose_timeout
-        self._offset = self._age = self._period = 0.0
+        self._offset = self._period = 0.0
+        self.age = 0.0
+        """How old poses usually are on arrival [s]."""
         self._time = -math.inf
         self._odd = 0
         self._old_since = math.inf
@@ -37,7 +39,7 @@ class PoseClock:
         """Return when the pose that arrived at `now` was taken, or None to drop it."""
         self.step = 0.0
         if not math.isfinite(stamp):
-            return self._accept(now, now - self._age) if now - self._age > self._time else None
+            return self._accept(now, now - self.age) if now - self.age > self._time else None
         if not flying and -self._early <= now - stamp <= self._oldest_at_rest:
             self._offset = 0.0
         time = stamp + self._offset
@@ -61,7 +63,7 @@ class PoseClock:
 
     def _start_again(self, now: float, stamp: float) -> float | None:
         """Take the pose to be as old as poses usually are, and follow its clock from here."""
-        time, in_step = now - self._age, self._time + _PATIENCE * self._period
+        time, in_step = now - self.age, self._time + _PATIENCE * self._period
         # A simulated clock moves in steps, so arrivals scatter by as much as stamps may lead it.
         if self._odd == _PATIENCE and abs(in_step - time) < max(_JITTER, self._early):
             time = min(in_step, now + self._early)
@@ -76,6 +78,6 @@ class PoseClock:
     def _accept(self, now: float, time: float) -> float:
         if time - self._time < self._oldest_in_flight:
             self._period += _SMOOTHING * (time - self._time - self._period)
-            self._age += _SMOOTHING * (max(now - time, 0.0) - self._age)
+            self.age += _SMOOTHING * (max(now - time, 0.0) - self.age)
         self._time = time
         return time

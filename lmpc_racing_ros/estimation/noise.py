@@ -51,10 +51,14 @@ class Noise:
         """Tilts closer than this [rad] may be samples of the same one."""
         return _SAME * math.sqrt(max(self._tilt, self._least_tilt))
 
+    @property
+    def time_radius(self) -> float:
+        """A pose's time may be off by this much [s]."""
+        return _SAME * math.sqrt(max(self._jitter, _LEAST_JITTER**2))
+
     def path_radius(self, speed: float) -> float:
         """Return how far a position may lie from a smooth path at this speed [m]."""
-        jitter = math.sqrt(max(self._jitter, _LEAST_JITTER**2))
-        return self.position_radius + _SAME * speed * jitter / 2
+        return self.position_radius + speed * self.time_radius / 2
 
     def measured_variance(self, speed: float) -> float:
         """Return the variance of one coordinate that changes at this speed [m^2]."""

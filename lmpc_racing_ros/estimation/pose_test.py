@@ -42,9 +42,13 @@ _OUTLIER = 4.0
 """A miss counts as at most this many variances, so that a fault cannot widen its own limit."""
 _STRAIGHT = 12.0
 """Noise alone keeps the three bends of a path under this chi-square 99 times in 100."""
-_HARDEST_KNOCK = 2.5
-"""A miss that has grown faster [m/s], beyond `STEP`, is a jump of the pose and not of the drone."""
-STEP = 0.025
+_SWING = slice(8, 10)
+"""The copies that are about as old as one swing of the take-off's thrust."""
+_LEAST_SWING = 0.0006
+"""Gusts do not cancel a swing that bends the height by this much, as root mean square [m]."""
+_JUMP_SPEED = 1.0
+"""A miss that has grown by a `STEP` and this speed [m/s] in one frame is more than a knock gives."""
+STEP = 0.03
 """A healthy source may step by this [m] when a camera loses sight of a marker."""
 
 _TIME, _MEASURED, _PUSHED, _PUSHED_RATE = 0, slice(1, 4), slice(4, 7), slice(7, 10)
@@ -75,6 +79,8 @@ class PoseTest:
         self._pushed = np.zeros(6)
         self._sample: tuple[float, Array] | None = None
         self._excused_until = -math.inf
+        self.strayed_at = -math.inf
+        """When the poses last began to fail the test, even by less than a `STEP`."""
 
     def clear(self) -> None:
         """Forget the copies, since the belief has been replaced."""
@@ -112,24 +118,32 @@ class PoseTest:
         )
         known += noise.position_variances(predicted[VELOCITY])
         suspect = squares > _DEVIATIONS**2 * (known + (noise.slack * _UNANSWERED * ages) ** 2)
-        suspect[:, HEIGHT] |= probed & (ages[:, 0] > _KNOCK_AGE) & (ages[:, 0] < 2 * _KNOCK_AGE)
         speed, acceleration = _LEAST_ERRORS
         least = (noise.slack * (speed * ages + acceleration * halves)) ** 2
         variances = known + least + self._variances + (_MODEL_SHARE * pushed) ** 2
         self._sample = time - rows[-1, _TIME], np.minimum(squares, _OUTLIER * variances)
-        if not suspect.any():
+        candidates = [(firsts[age], axis, False) for age, axis in np.argwhere(suspect).tolist()]
+        if probed:
+            candidates += [(first, HEIGHT, True) for first in firsts[_SWING].tolist()]
+        if not candidates:
             return None
-        for age, axis in zip(*np.nonzero(suspect), strict=True):
-            if alarm := self._straight(time, position, firsts[age], axis, probed):
+        for candidate in candidates:
+            if alarm := self._straight(time, position, *candidate):
                 return alarm
-        failed = (squares / variances).sum(axis=1) > _DEVIATIONS**2
+        misses -= _timing_errors(misses, predicted[VELOCITY], noise.time_radius)
+        failed = (misses * misses / variances).sum(axis=1) > _DEVIATIONS**2
         if failed[0] and self._jumped(time, position, predicted):
             axis = int(squares[0].argmax())
             if abs(position[axis] - rows[-1, _MEASURED][axis]) < noise.position_radius:
                 return Alarm(Kind.POSE_FROZEN, copies[0, _TIME], axis)
             return Alarm(Kind.POSE_JUMP, rows[-1, _TIME])
         failed &= (ages[:, 0] < _KNOCK_AGE) & (copies[:, _TIME] > self._excused_until)
-        return Alarm(Kind.KNOCK, copies[failed, _TIME].min()) if failed.any() else None
+        if not failed.any():
+            return None
+        since = copies[failed, _TIME].min()
+        self.strayed_at = since if since > self.strayed_at + 2 * _KNOCK_AGE else self.strayed_at
+        far = np.linalg.norm(misses[failed], axis=1).max() > STEP
+        return Alarm(Kind.KNOCK, since) if far else None
 
     def believe(self, estimate: Estimate, variances: Array) -> None:
         """Leave a copy of the filter, whose covariance has this diagonal."""
@@ -156,7 +170,8 @@ class PoseTest:
         # The filter lags behind a knock, so what counts is how much its error has changed.
         last = self._rows.all[-1]
         change = position - predicted[POSITION] - (last[_MEASURED] - last[_POSITION])
-        reach = STEP + _HARDEST_KNOCK * min(time - last[_TIME], _AGES[0]) / 2
+        change -= _timing_errors(change[None], predicted[VELOCITY], self._noise.time_radius)[0]
+        reach = STEP + _JUMP_SPEED * min(time - last[_TIME], _AGES[0])
         return bool(math.hypot(*change.tolist()) > reach)
 
     def _straight(
@@ -183,10 +198,28 @@ class PoseTest:
         rest = path[first:] - shapes @ amounts
         variance = max(rest @ rest / max(len(rest) - 5, 1), noise.measured_variance(slope))
         still = abs(now - earlier) < noise.position_radius
-        shown = (still and not probed) or commanded @ commanded > 2 * _DEVIATIONS**2 * variance
+        if probed:
+            # The first bend is a parabola, which a wrong weight also gives.
+            shown = commanded[1:] @ commanded[1:] > len(rest) * max(_LEAST_SWING**2, variance)
+        else:
+            shown = still or commanded @ commanded > 2 * _DEVIATIONS**2 * variance
         if not shown or amounts[2:] @ amounts[2:] > _STRAIGHT * variance:
             return None
         line = np.polynomial.polynomial.polyfit(times[first:], path[first:], 1)
         off = np.flatnonzero(np.abs(path - line[0] - line[1] * times)[:first] > radius)
-        since = rows[off[-1] if off.size else 0, _TIME]
-        return Alarm(Kind.POSE_FROZEN if still else Kind.POSE_IMPLAUSIBLE, since, axis)
+        before = rows[off[-1] if off.size else 0]
+        if not still:
+            return Alarm(Kind.POSE_IMPLAUSIBLE, before[_TIME], axis)
+        # After a step of the source, the copies within the window move and the drone does not.
+        ages = np.array([began, time]) - before[_TIME]
+        coasted = (before[_VELOCITY] - before[_PUSHED_RATE])[axis] * ages
+        coasted += before[_DISTURBANCE][axis] * ages**2 / 2
+        travel = coasted[1] - coasted[0] + self._pushed[axis] - rows[first, _PUSHED][axis]
+        moving = probed or abs(travel) > _DEVIATIONS * _UNANSWERED * (time - began) + 2 * radius
+        return Alarm(Kind.POSE_FROZEN, before[_TIME], axis) if moving else None
+
+
+def _timing_errors(misses: Array, velocity: Array, most: float) -> Array:
+    """Return as much of each miss as an error of up to `most` [s] in a pose's time explains."""
+    lateness = misses @ velocity / max(velocity @ velocity, 1e-9)
+    return np.outer(lateness.clip(-most, most), velocity)

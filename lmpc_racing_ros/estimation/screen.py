@@ -33,7 +33,7 @@ from lmpc_racing_ros.model.signals import (
     Estimate,
     Pose,
 )
-from lmpc_racing_ros.records.decision import Decision, Phase
+from lmpc_racing_ros.records.decision import PROBE_TIME, Decision, Phase
 from lmpc_racing_ros.settings import Settings
 
 _LATENCY = 0.15
@@ -57,9 +57,9 @@ _MOST_DISTURBANCE = 2.5
 """No drone that the take-off lifts lacks this much [m/s^2], in height or against a draught."""
 _UNKNOWN_DRAG = 0.5
 """At speed, drag that has not been fitted may add to that [1/s]."""
-_TIMEOUT_AFTER_KNOCK = 0.08
+_TIMEOUT_AFTER_KNOCK = 0.07
 """Poses that stop right after a knock have probably made it up. Fighting it for longer than this
-[s] throws the drone about, and less would not allow for the poses' latency."""
+[s], beyond the poses' measured age, throws the drone about."""
 _SUSPECT_KNOCK = 0.6
 """A knock that began less than this before a rejection [s] may have been the fault's first
 poses. A second one within this time is no knock: the poses or the drone do not obey."""
@@ -81,7 +81,7 @@ class PoseScreen:
         self._test, self._recovery, self._crash = PoseTest(self._noise), Recovery(), CrashWatch()
         self._calibration, self.incidents = Calibration(), Incidents()
         self.attitude = AttitudeTest(self._ekf, self.predictor, self._noise, self.incidents)
-        self._knocked_at = self._plausible_at = -math.inf
+        self._lifted_at = self._knocked_at = self._plausible_at = -math.inf
         self._knock: tuple[float, Fault] | None = None
         self._last_miss = math.inf
         self._frozen: tuple[int, float] | None = None
@@ -120,7 +120,7 @@ class PoseScreen:
         usual = self._settings.safety.pose_timeout
         since_knock = self.estimate.time - self._knocked_at if self.estimate else math.inf
         suspect = 0 < since_knock < _SUSPECT_KNOCK and self.rejection in (None, Kind.POSE_GAP)
-        return min(usual, _TIMEOUT_AFTER_KNOCK) if suspect else usual
+        return min(usual, _TIMEOUT_AFTER_KNOCK + self._clock.age) if suspect else usual
 
     def assume_hover(self) -> None:
         """Take the next pose as that of a drone at rest in the air, wherever it is."""
@@ -174,15 +174,15 @@ class PoseScreen:
         if self._coasts_from is self.estimate or self._phase is Phase.HOP:
             return
         self._coasts_from = self.estimate
-        if self.estimate and self.estimate.time - self._knocked_at < _SUSPECT_KNOCK:
+        if self.estimate and self.estimate.time - self._test.strayed_at < _SUSPECT_KNOCK:
             # A tracker that is losing a body often errs first. That cannot be told from a knock,
             # but it is far more likely, and dead reckoning would keep the false velocity for good.
-            self._undo_knock()
+            self._undo_knock(self._test.strayed_at)
         self._ekf.steady_disturbance()
 
-    def _undo_knock(self) -> Estimate:
+    def _undo_knock(self, began: float) -> Estimate:
         velocity = self._ekf.state[VELOCITY].copy()
-        estimate = self._ekf.undo(self._knocked_at)
+        estimate = self._ekf.undo(began)
         self._test.undo(estimate.time)
         self._recovery.undone_speed += math.dist(velocity, self._ekf.state[VELOCITY])
         return estimate
@@ -245,7 +245,7 @@ class PoseScreen:
         if math.dist(measured[:3], self._ekf.state[POSITION]) > _SLIDE:
             self._reject(Kind.POSE_JUMP)
         elif abs(measured[HEIGHT] - height) > _LIFT_OFF:
-            self._resting, self._plausible_at = None, time
+            self._resting, self._lifted_at, self._plausible_at = None, time, time
             self._test.clear()
             self._test.excuse(time + 2 * _SETTLING)
             self._ekf.unsettle(_UNKNOWN_SPEED, time)
@@ -295,7 +295,8 @@ class PoseScreen:
             return refusal
         if self.rejection is Kind.POSE_JUMP and not (came_back or miss < STEP):
             return refusal
-        alarm = self._test.test(ekf.time, position, ekf.state, self._phase is Phase.HOP)
+        probed = self._phase is Phase.HOP and ekf.time < self._lifted_at + PROBE_TIME
+        alarm = self._test.test(ekf.time, position, ekf.state, probed)
         return refusal if alarm and self.rejection else alarm
 
     def _takes_up(self, innovation: Array, blind_time: float) -> bool:
@@ -369,7 +370,7 @@ class PoseScreen:
             # Poses that freeze, or come back to the path from before a knock, disprove it.
             without = math.dist(measured[:3], ekf.position_without(self._knocked_at))
             if self._frozen or 2 * without < math.dist(measured[:3], ekf.state[POSITION]):
-                self.estimate = self._undo_knock()
+                self.estimate = self._undo_knock(self._knocked_at)
         if self.estimate and self.estimate.time <= self._knocked_at:
             self._knock, self._knocked_at = None, -math.inf
         self._last_miss = math.dist(measured[:3], ekf.state[POSITION])

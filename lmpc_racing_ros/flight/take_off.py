@@ -16,12 +16,12 @@ from lmpc_racing_ros.flight.landing import Landing, OpenLoopLanding
 from lmpc_racing_ros.flight.manoeuvres import Event, Follow, Manoeuvre
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import HEIGHT, Array, Estimate
-from lmpc_racing_ros.records.decision import ROCKING_TIME, Phase
+from lmpc_racing_ros.records.decision import PROBE_TIME, ROCKING_TIME, Phase
 from lmpc_racing_ros.settings import Settings
 
 HOP_HEIGHT = 0.2
 """Above most of the ground effect, and low enough to be put down from [m]."""
-LIFTED = 0.012
+_LIFTED = 0.012
 """From this height [m] the drone flies by feedback, if it got there as a flying drone does."""
 
 _CLIMB_SPEED = 0.5
@@ -38,10 +38,8 @@ _LEAST_RISE = 0.0015
 """The drone has stirred once it is up by this [m], and by five deviations of the noise."""
 _RISE_SAMPLES = 3
 """That goes by the mean of so many heights, so that no single one decides."""
-_PROBE_TIME = 1.0
-"""For this long after lift-off [s], the tilt swings with no feedback."""
 _PROBE_TILT = 0.11
-"""By this much [rad], as in the rocking after it. That moves the drone by a few centimetres."""
+"""The probe and the rocking tilt by this much [rad]. That moves the drone by a few centimetres."""
 _PROBE_FREQUENCIES = 2 * np.pi * np.array([3.0, 1.0, 2.0])
 """Of thrust, roll and pitch [rad/s]. Whole swings of different rates cancel in the sums."""
 _PROBE_THRUST = 0.15
@@ -91,7 +89,7 @@ class TakeOff(Follow):
         if not self._lifted:
             return self._pulse(now, hover)
         command = self._track(now)
-        if self._elapsed > _PROBE_TIME and not self._probed:
+        if self._elapsed > PROBE_TIME and not self._probed:
             self._probed = True
             if fault := self._tilt_fault():
                 self._end(Event.FAILED, fault)
@@ -100,12 +98,12 @@ class TakeOff(Follow):
             command = self._track(now)
         if not self._probed:
             swings = np.cos(_PROBE_FREQUENCIES * self._elapsed)
-            if self._elapsed < _PROBE_TIME / 2:
+            if self._elapsed < PROBE_TIME / 2:
                 command[0] = min(command[0], _HEAVIEST * hover[0])
             command[0] -= _PROBE_THRUST * hover[0] * swings[0]
             command[1:] = hover[1:] + _PROBE_TILT * swings[1:]
         elif self._elapsed < ROCKING_TIME:
-            rocked = self._elapsed - _PROBE_TIME
+            rocked = self._elapsed - PROBE_TIME
             command[1:] += _PROBE_TILT * np.sin(_ROCKING_FREQUENCIES * rocked)
         elif self._elapsed > ROCKING_TIME + _ANSWER_TIME:
             self._end(Event.DONE)
@@ -127,7 +125,7 @@ class TakeOff(Follow):
         self._seen = estimate.time
         if not self._lifted:
             self._watch_height(estimate.time, float(estimate.measured[HEIGHT]))
-        elif 0 < (probing := self._elapsed) < _PROBE_TIME:
+        elif 0 < (probing := self._elapsed) < PROBE_TIME:
             turns = np.exp(1j * _PROBE_FREQUENCIES[1:] * probing)
             self._response += estimate.measured[3:5] * turns
             self._samples += 1
@@ -141,10 +139,10 @@ class TakeOff(Follow):
             noise = 5 * float(np.std(rest)) / math.sqrt(_RISE_SAMPLES)
             if statistics.fmean(self._heights) > statistics.fmean(rest) + max(_LEAST_RISE, noise):
                 self._stirred_at = self._pulse_time
-        if height < self._floor + LIFTED / 3:
+        if height < self._floor + _LIFTED / 3:
             self._low_at = time
         # The pulse accelerates any drone that it lifts, so a height that only creeps up is false.
-        self._lifted = height > self._floor + LIFTED and time - self._low_at < _ECHO_TIME
+        self._lifted = height > self._floor + _LIFTED and time - self._low_at < _ECHO_TIME
 
     def _pulse(self, now: Situation, hover: Array) -> Output:
         times, shares = _SPIN_UP

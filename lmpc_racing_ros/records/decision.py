@@ -6,6 +6,8 @@ from enum import Enum
 from lmpc_racing_ros.faults import Fault
 from lmpc_racing_ros.model.signals import Command, Plan, Solve
 
+PROBE_TIME = 1.0
+"""For this long after lift-off [s], the thrust swings, and so does the tilt with no feedback."""
 ROCKING_TIME = 2.6
 """From lift-off until the rigid body has been measured [s]."""
 

@@ -14,7 +14,6 @@ from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.flight.landing import Landing, OpenLoopLanding
 from lmpc_racing_ros.flight.manoeuvres import HOVERING, Braking, Manoeuvre
-from lmpc_racing_ros.flight.take_off import LIFTED
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import HEIGHT, INSTANT, VELOCITY, Array, Command, Estimate, Plan
 from lmpc_racing_ros.records.decision import Decision, Phase, Source
@@ -181,11 +180,11 @@ class Watchdog:
         return command
 
     def _first_manoeuvre(self, now: Situation) -> Manoeuvre:
-        screen, seen = self._screen, self._screen.estimate
-        if screen.resting or (self._hopping and now.blind):
-            # Poses that were undone back to the lift-off have shown nothing of the climb.
-            unseen = screen.resting or seen is None or seen.state[HEIGHT] < screen.floor + LIFTED
-            return OpenLoopLanding(now, self._settings, self._predictor.history if unseen else None)
+        resting = self._screen.resting
+        if resting or (self._hopping and now.blind):
+            return OpenLoopLanding(
+                now, self._settings, self._predictor.history if resting else None
+            )
         fast = math.hypot(*now.state[VELOCITY]) > HOVERING
         if fast and self.phase not in (Phase.HOP, Phase.LANDING):
             return Braking(now, self._plan, self._brake, self._settings, Phase.RESCUE)

@@ -26,10 +26,12 @@ MID_LAP, IN_HOP, IN_TRANSIT = (Phase.LAP, 0.9), (Phase.HOP, 1.5), (Phase.TRANSIT
 class Flight(LabFlight):
     """One lap at racing speed, with a hazard that begins so long into a phase."""
 
-    def __init__(self, hazard=None, when=MID_LAP, cameras=None, drone=None, race=None):
+    def __init__(
+        self, hazard=None, when=MID_LAP, cameras=None, drone=None, race=None, settings=SETTINGS
+    ):
         race = race or learned_race()
         drone = drone or SimulatedDrone(SETTINGS.drone, Physics())
-        super().__init__(course(), SETTINGS, drone, race, cameras or Cameras(0.005), yaw=2.0)
+        super().__init__(course(), settings, drone, race, cameras or Cameras(0.005), yaw=2.0)
         self.hazard, self.when, self.thrusts = hazard, when, []
         self.take_off()
         while self.racer.flying:
@@ -298,19 +300,47 @@ def test_poses_that_are_carried_on_from_the_lift_off_do_not_send_the_drone_up(be
     assert flight.states[-1, 2] == 0
 
 
-def test_poses_that_only_creep_upwards_from_the_lift_off_end_the_take_off():
-    class Creeping(hazards.Hazard):
-        def spoil(self, elapsed, pose):
-            if pose.position[2] < 0.004:
-                self.lifted_at = elapsed
-                return pose
-            height = 0.004 + 0.08 * (elapsed - self.lifted_at)
-            return replace(pose, position=np.array([*pose.position[:2], height]))
+@pytest.mark.parametrize("speed", [0.03, 0.12, 0.3])
+def test_a_height_that_only_creeps_up_from_the_lift_off_ends_the_take_off(speed):
+    """As with another drone's poses, it stays under 0.6 m."""
+    hazard = hazards.Creep(RANDOM(0))
+    hazard.speed = speed
+    flight = Flight(hazard, (Phase.HOP, 0.0))
+    flight.assert_landed_gently()
+    assert flight.states[:, 2].max() < 0.6
+    assert re.search(r"\[(pose_implausible|pose_frozen|no_lift)\]", flight.racer.fault)
 
-    flight = Flight(Creeping(RANDOM(0)), (Phase.HOP, 0.0))
-    assert flight.states[:, 2].max() < 2.0
-    assert "[pose_implausible]" in flight.racer.fault
+
+@pytest.mark.parametrize(("axis", "when"), [(2, (Phase.TRANSIT, 0.5)), (0, MID_LAP)])
+def test_one_frozen_axis_is_named_and_ends_in_a_gentle_landing(axis, when):
+    hazard = hazards.FrozenAxis(RANDOM(0))
+    hazard.axis, hazard.duration, hazard.period = axis, math.inf, math.inf
+    flight = Flight(hazard, when)
+    flight.assert_landed_gently()
+    assert "[pose_frozen]" in flight.racer.fault
+
+
+@pytest.mark.parametrize("speed", [0.2, 0.5])
+def test_a_landing_by_a_height_that_drifts_down_ends_and_does_not_climb_away(speed):
+    hazard = hazards.Drift(RANDOM(0))
+    hazard.velocity, hazard.stop_after = np.array([0, 0, -speed]), 2.0
+    flight = Flight(hazard)
+    landing = np.array([phase is Phase.LANDING for _, phase, _ in flight.path])
     assert flight.states[-1, 2] == 0
+    # The landing has 3.5 s beyond the floor and fades in 2.5 s. The drift is all that it can climb.
+    assert np.ptp(flight.times[landing]) < 1.5 / SETTINGS.safety.landing_speed + 2 * (3.5 + 2.5)
+    assert flight.states[landing, 2].max() < flight.states[landing][0, 2] + 0.5
+
+
+def test_a_hard_knock_from_the_side_is_no_fault_of_the_poses():
+    flight = Flight(KnockAndGap(1.8, (0, 0)), IN_TRANSIT)
+    flight.assert_clean()
+
+
+def test_a_knock_does_not_end_a_flight_whose_poses_are_late():
+    settings = SETTINGS.updated({"poses.age_max": 0.1})
+    flight = Flight(KnockAndGap(0.6, (0, 0)), IN_TRANSIT, Cameras(0.08), settings=settings)
+    flight.assert_clean()
 
 
 @pytest.mark.parametrize("frames", [3, 5, 8])
