@@ -47,28 +47,34 @@ def breach(
 def hardest_stop(drone: Drone, model: Model, state: Array) -> list[float]:
     """Return how far the drone goes along each axis [m], if it brakes along that axis alone.
 
-        way = v^2 / 2 (a + D v) + v lag (1 - a_now / a)
-
-    Here a is what full thrust gives at the tilt limit, or upwards what the least thrust leaves of
-    gravity. The drone reaches it from a_now only after the delay and the lag of its actuators.
+    The most deceleration is what full thrust gives at the tilt limit, or upwards what the least
+    thrust leaves of gravity. The drone reaches it only after the delay and the attitude's lag.
     """
     lift, (sine, cosine) = model.thrust_gain / drone.mass, _sine_and_cosine(drone.tilt_max)
     along, across = sorted(map(abs, _sine_and_cosine(state[YAW])), reverse=True)
     # Roll and pitch each have the limit, so along a diagonal both can help.
     level = lift * drone.thrust_max * sine * max(along, along * cosine + across)
-    tilt_lag = model.delay - 1 / min(model.roll_alpha, model.pitch_alpha)
+    tilt_lag = -1 / min(model.roll_alpha, model.pitch_alpha)
     up = rotate(quaternion_from_euler(*state[ATTITUDE].tolist()), (0.0, 0.0, 1.0))
     ways = []
     for axis, speed in enumerate(state[VELOCITY].tolist()):
         if axis == HEIGHT:
             most = GRAVITY - lift * drone.thrust_min * cosine**2
-            lag, drag = model.delay, model.drag_vertical
+            lag, drag = 0.0, model.drag_vertical
         else:
             braking = -math.copysign(1.0, speed) * lift * drone.thrust_max * up[axis]
             most, drag = max(level, braking), model.drag_horizontal
             lag = tilt_lag * (1 - braking / most)
-        ways.append(speed * (abs(speed) / (2 * (most + drag * abs(speed))) + lag))
+        way = _way(abs(speed), most + drag * abs(speed), lag)
+        ways.append(speed * model.delay + math.copysign(way, speed))
     return ways
+
+
+def _way(speed: float, most: float, lag: float) -> float:
+    """Return the way to a stop [m], if the deceleration rises evenly to `most` in twice `lag`."""
+    if speed < most * lag:
+        return 4 / 3 * speed * math.sqrt(speed * lag / most)
+    return speed**2 / (2 * most) + speed * lag - most * lag**2 / 6
 
 
 def _sine_and_cosine(angle: float) -> tuple[float, float]:

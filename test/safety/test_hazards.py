@@ -327,9 +327,12 @@ def test_a_landing_by_a_height_that_drifts_down_ends_and_does_not_climb_away(spe
     flight = Flight(hazard)
     landing = np.array([phase is Phase.LANDING for _, phase, _ in flight.path])
     assert flight.states[-1, 2] == 0
-    # The landing has 3.5 s beyond the floor and fades in 2.5 s. The drift is all that it can climb.
-    assert np.ptp(flight.times[landing]) < 1.5 / SETTINGS.safety.landing_speed + 2 * (3.5 + 2.5)
-    assert flight.states[landing, 2].max() < flight.states[landing][0, 2] + 0.5
+    duration, descent = np.ptp(flight.times[landing]), SETTINGS.safety.landing_speed
+    # The pilot's landing and the watchdog's each get 3.5 s beyond the floor, and 2.5 s to fade.
+    assert duration < 1.5 / descent + 2 * (3.5 + 2.5)
+    # It climbs only for as long as the drift outruns the descent.
+    climb = flight.states[landing, 2].max() - flight.states[landing][0, 2]
+    assert climb <= max(speed - descent, 0) * duration + 0.05
 
 
 def test_a_hard_knock_from_the_side_is_no_fault_of_the_poses():

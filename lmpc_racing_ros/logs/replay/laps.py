@@ -97,5 +97,6 @@ def _judged(recording: Recording, flown: Lap) -> Lap:
         verdict = replace(verdict, time=None)
     role, event = role_of(flown.controller), recording.events.get(flown.number)
     lap = replace(lap, verdict=verdict, model=recording.settings.model, role=role)
-    lap = replace(lap, hold=recording.settings.race.hold)
+    race = recording.settings.race
+    lap = replace(lap, speed_max=race.speed_max, hold=race.hold)
     return replace(lap, **event.details) if event else lap
