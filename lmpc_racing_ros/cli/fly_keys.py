@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import select
+import sys
 import termios
 import threading
 from collections.abc import Callable
@@ -29,8 +30,12 @@ _SEQUENCE = re.compile(r"\x1b(\[[0-?]*[!-/]*[@-~]|O[@-~]|[a-zA-Z])")
 """What an arrow, a function key or Alt sends. F4 ends in S, and must not start a drone."""
 _INPUT = 0
 """The descriptor of standard input."""
-_IFLAG, _LFLAG, _CHARACTERS = 0, 3, 6
-"""Places in the attributes of a terminal."""
+_IFLAG = 0
+"""The place of the input's modes in the attributes of a terminal."""
+_LFLAG = 3
+"""That of the local modes."""
+_CHARACTERS = 6
+"""That of the special characters."""
 _CLOSING_CHECK = 0.1
 """How soon the thread notices that it should end [s]."""
 _MOST_BYTES = 4096
@@ -91,7 +96,8 @@ class Keyboard:
     def _read(self) -> None:
         try:
             with contextlib.suppress(OSError):
-                if self._modes or not os.isatty(_INPUT):
+                # If standard input was closed, its descriptor now belongs to something else.
+                if sys.stdin and (self._modes or not os.isatty(_INPUT)):
                     self._pass_on()
         finally:
             # However the reading has ended, nobody can cut the motors from here any more.

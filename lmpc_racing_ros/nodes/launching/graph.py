@@ -26,9 +26,11 @@ SERVER_REMAPPING = (f"{SERVER}:{SERVER_POSES}", SCREENED_POSES)
 """It names the server, so that the tracker beside it goes on publishing `/poses`."""
 PARENT_VARIABLE = "LMPC_RACING_PARENT"
 """A node that finds a process id in this environment variable ends when that parent does."""
+PRACTICE_POSES = "practice/{}/pose"
+"""The topic of each body that the practice node's cameras see."""
 _PRACTICE_CAMERAS = {
     "poses.system": "ros",
-    "poses.topic": "practice/{}/pose",
+    "poses.topic": PRACTICE_POSES,
     "poses.message": "PoseStamped",
     "poses.axes": "x y z",
     "poses.unit": "m",
