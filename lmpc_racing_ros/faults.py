@@ -18,7 +18,7 @@ class Kind(Enum):
     POSE_INVALID = "The source sent numbers that are not finite. Check its driver."
     POSE_LATE = "Poses come twice or out of order. Check that only one driver publishes them."
     POSE_IMPLAUSIBLE = (
-        "Switch off the tracker's own prediction, and check the propellers and the motors."
+        "Switch off the tracker's own prediction. Check its latency, the propellers and the motors."
     )
     CLOCK_STEP = "Keep the source's clock from being set in flight, or set poses.stamp to arrival."
     ATTITUDE_FROZEN = "The source sees too few markers for an attitude. Add a marker or a camera."

@@ -47,7 +47,7 @@ _SWING = slice(8, 10)
 _LEAST_SWING = 0.0006
 """Gusts do not cancel a swing that bends the height by this much, as root mean square [m]."""
 _JUMP_SPEED = 1.0
-"""A miss that has grown by a `STEP` and this speed [m/s] in one frame is more than a knock gives."""
+"""No knock adds a `STEP` and this speed [m/s] to a miss in one frame, so that is a jump."""
 STEP = 0.03
 """A healthy source may step by this [m] when a camera loses sight of a marker."""
 
@@ -221,5 +221,5 @@ class PoseTest:
 
 def _timing_errors(misses: Array, velocity: Array, most: float) -> Array:
     """Return as much of each miss as an error of up to `most` [s] in a pose's time explains."""
-    lateness = misses @ velocity / max(velocity @ velocity, 1e-9)
+    lateness = misses @ velocity / max(float(velocity @ velocity), 1e-9)
     return np.outer(lateness.clip(-most, most), velocity)
