@@ -27,6 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--continuous", action="store_true", help="a flying lap, from the last gate to the last"
     )
     parser.add_argument(
+        "--openings-only",
+        action="store_true",
+        help="ignore frames, stands, poles and bounds, and say which the path then touches",
+    )
+    parser.add_argument(
         "--json", action="store_true", help="print time_s, gate_times_s, start and overlaps_m"
     )
     add_settings_options(parser)
@@ -37,7 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
     track, settings = track_from(arguments), settings_from(arguments)
     flying = arguments.continuous or settings.race.continuous
     start = Start.FLYING if flying else Start.HOVER
-    bound = minimum_time(track, settings.drone, settings.model, start)
+    question = track, settings.drone, settings.model, start, settings.race.speed_max
+    bound = minimum_time(*question, solids=not arguments.openings_only)
     depths = overlaps(bound, track, settings.drone.radius)
     if arguments.json:
         times = {"time_s": bound.time, "gate_times_s": bound.gate_times.tolist()}

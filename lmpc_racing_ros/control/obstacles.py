@@ -7,18 +7,20 @@ import numpy as np
 
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.model.signals import Array
-from lmpc_racing_ros.track.gate import Gate, rotation_from_angles
-from lmpc_racing_ros.track.opening import Circle
-from lmpc_racing_ros.track.solids import Body, Pole
+from lmpc_racing_ros.planning.boxes import RADIUS, box_gaps, boxes_of
+from lmpc_racing_ros.track.gate import Gate
+from lmpc_racing_ros.track.solids import Pole
 from lmpc_racing_ros.track.stand import Stand
 from lmpc_racing_ros.track.track import Track
 
-BOX_COUNT, EDGE_COUNT = 3, 4
-"""A stage is kept from so many of the nearest boxes, and so many edges of the gate it passes."""
-BOX_SIZE, EDGE_SIZE = 16, 11
-"""The lengths of their rows."""
-_ROUND_BARS = 12
-"""A round frame is made of so many straight bars."""
+BOX_COUNT = 3
+"""A stage is kept from so many of the nearest boxes."""
+EDGE_COUNT = 4
+"""And from so many edges of the gate that it passes."""
+BOX_SIZE = RADIUS + 1
+"""The length of a box's row."""
+EDGE_SIZE = 11
+"""The length of an edge's row."""
 _UNSEEN_SHARE = 0.35
 """Of the uncertainty of a pole that will be seen in time, a plan keeps this share as room."""
 _GATE_ROOM = 0.8
@@ -32,8 +34,7 @@ class Obstacles:
     """The solids of a course as rounded boxes, and each gate's opening as edges."""
 
     boxes: Array
-    """Rows of a centre, three unit axes, three half sizes and a radius [m], shape (b, 16). The
-    radius holds the drone's."""
+    """Rows as in `planning.boxes`, whose radius holds the drone's."""
     frames: np.ndarray
     """For each gate along the centreline, which boxes are its own frame, shape (g, b)."""
     edges: Array
@@ -51,10 +52,10 @@ class Obstacles:
         )
         for body in track.solids.bodies:
             rows, owner = (
-                _boxes(body).copy(),
+                boxes_of(body).copy(),
                 carriers[id(body)] if isinstance(body, Stand) else body,
             )
-            rows[:, -1] += radius + room_for(owner, track)
+            rows[:, RADIUS] += radius + room_for(owner, track)
             parts.append(rows)
             owners += [owner.place if isinstance(owner, Gate) else b""] * len(rows)
         places = np.array([gate.place for gate in course.gates])
@@ -75,14 +76,9 @@ class Obstacles:
         `gates` holds the gate that is nearest to each stage in arc length, and `passing` whether
         the stage is so near that the edges stand in for its frame.
         """
-        boxes = self.boxes
-        local = np.einsum(
-            "bij,nbj->nbi", boxes[:, 3:12].reshape(-1, 3, 3), points[:, None] - boxes[:, :3]
-        )
-        outside = np.maximum(np.abs(local) - boxes[:, 12:15], 0)
-        gaps = np.sqrt((outside * outside).sum(axis=2)) - boxes[:, 15]
+        gaps = box_gaps(self.boxes, points)
         gaps[self.frames[gates] & passing[:, None]] = np.inf
-        nearest = boxes[gaps.argpartition(BOX_COUNT - 1, axis=1)[:, :BOX_COUNT]]
+        nearest = self.boxes[gaps.argpartition(BOX_COUNT - 1, axis=1)[:, :BOX_COUNT]]
         edges = self.edges[gates]
         if edges.shape[1] != EDGE_COUNT:
             edges = _around(edges, points)
@@ -120,31 +116,3 @@ def _edges(gate: Gate, radius: float, uncertainty: float) -> Array:
     return np.column_stack(
         [corners, normals, directions, radius + unseen, _GATE_ROOM * room - unseen]
     )
-
-
-@functools.lru_cache(maxsize=4096)
-def _boxes(body: Body) -> Array:
-    """Return the rows of a body's boxes, without the drone's radius."""
-    if isinstance(body, Gate):
-        return _bars(body)
-    centre, height = body.top * [1, 1, 0], body.top[2]
-    if isinstance(body, Pole):
-        return np.array([[*centre, *np.eye(3).ravel(), 0, 0, height, body.radius]])
-    axes, half = rotation_from_angles(0, 0, body.yaw).T, body.width / 2
-    return np.array([[*centre, *axes.ravel(), half, half, height, 0]])
-
-
-def _bars(gate: Gate) -> Array:
-    """Return one flat box for each side of a frame, which holds its inner and outer edge."""
-    inner, outer = gate.outline(), gate.outer_outline()
-    every = len(inner) // _ROUND_BARS if isinstance(gate.opening, Circle) else 1
-    rows = []
-    for first in range(0, len(inner), every):
-        side = np.arange(first, first + every + 1) % len(inner)
-        along = gate.rotation[:, 1:] @ (inner[side[-1]] - inner[side[0]])
-        along /= np.linalg.norm(along)
-        axes = np.array([gate.direction, along, np.cross(gate.direction, along)])
-        local = gate.world(np.vstack([inner[side], outer[side]])) @ axes.T
-        low, high = local.min(axis=0), local.max(axis=0)
-        rows.append([*(low + high) / 2 @ axes, *axes.ravel(), *(high - low) / 2, 0])
-    return np.array(rows)

@@ -69,6 +69,7 @@ class Iterations:
             role=Role.LEARNING if setup.safe_set else Role.DEMONSTRATION,
             flown_on=self._flown_on,
             restarted=self._restarted,
+            speed_max=self._settings.race.speed_max,
             hold=self._settings.race.hold,
         )
         self._restarted, learner.places = False, lap.places

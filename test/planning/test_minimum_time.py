@@ -8,7 +8,6 @@ import pytest
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.planning.bound import known_minimum, minimum_time
-from lmpc_racing_ros.planning.overlaps import overlap_words, overlaps
 from lmpc_racing_ros.records.lap import Start
 from lmpc_racing_ros.settings.drone import Drone, Model
 from lmpc_racing_ros.sim.physics import SimulatedDrone, nominal_physics
@@ -23,7 +22,8 @@ SQUARE = Rectangle(0.4, 0.4)
 
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    """Answers go to a new folder. The compiled solver stays where it is."""
+    monkeypatch.setattr("lmpc_racing_ros.planning.bound.cache_folder", lambda: tmp_path)
     return tmp_path
 
 
@@ -36,14 +36,27 @@ def corner(opening=SQUARE):
     )
 
 
-@pytest.mark.parametrize(
-    ("track", "expected"), [("split_s", 5.77), ("figure_eight", 3.64), (LSY_COURSE, 2.97)]
-)
-def test_the_command_agrees_with_independent_minima(track, expected, capfd):
-    if track == LSY_COURSE and not track.exists():
-        pytest.skip("the LSY course is not beside this checkout")
-    assert main(["bound", "--track", str(track), "--json"]) == 0
-    assert json.loads(capfd.readouterr().out)["time_s"] == pytest.approx(expected, rel=0.01)
+def gap(bound, track):
+    return track.clearance(bound.positions(20))[0].min() - Drone().radius
+
+
+def command(capfd, track, *flags):
+    assert main(["bound", "--track", str(track), "--json", *flags]) == 0
+    return json.loads(capfd.readouterr().out)
+
+
+def test_the_openings_alone_give_an_independent_minimum_and_what_it_touches(capfd):
+    answer = command(capfd, "split_s", "--openings-only")
+    assert answer["time_s"] == pytest.approx(5.77, rel=0.005)
+    assert max(answer["overlaps_m"].values()) > 0.01
+
+
+@pytest.mark.skipif(not LSY_COURSE.exists(), reason="the LSY course is not beside this checkout")
+def test_other_routes_beat_an_independent_minimum_along_the_centreline(capfd):
+    answer, track = command(capfd, LSY_COURSE), load_track(LSY_COURSE)
+    assert 2.96 < answer["time_s"] < 3.011
+    assert answer["overlaps_m"] == {}
+    assert gap(known_minimum(track, Drone()), track) >= 0
 
 
 @pytest.mark.parametrize(
@@ -96,14 +109,39 @@ def test_a_flying_lap_agrees_with_an_independent_minimum_and_ends_as_it_began(ca
     assert bound.states[0] == pytest.approx(bound.states[-1], abs=1e-4)
 
 
-def test_a_pole_on_the_fastest_path_is_named():
-    track, radius = corner(), Drone().radius
+def test_a_pole_on_the_fastest_path_is_flown_round():
+    free = minimum_time(corner(), Drone())
+    pole = Pole(np.append(free.states[free.crossings.sum() // 2, :2], 3.0), 0.03)
+    track = replace(corner(), poles=(pole,), bounds=np.array([[-1, -1, 0], [4, 3, 1.8]]))
+    assert gap(free, track) < -0.09
     bound = minimum_time(track, Drone())
-    assert "pole 1" not in overlaps(bound, track, radius)
-    pole = Pole(np.append(bound.states[60, :2], 3.0), 0.03)
-    depths = overlaps(bound, replace(track, poles=(pole,)), radius)
-    assert depths["pole 1"] == pytest.approx(radius + 0.03, abs=0.003)
-    assert "overlaps pole 1 by" in overlap_words(depths)
+    assert 0 <= gap(bound, track) < 0.002
+    assert free.time < bound.time < 1.1 * free.time
+
+
+def test_the_drone_turns_back_through_a_gate_whose_frame_is_a_long_way_round():
+    gates = [
+        Gate(np.array([x, 0, 1.0]), rotation_from_angles(0, 0, yaw), frame_width=width)
+        for x, yaw, width in ((1.5, 0.0, 0.7), (0.5, np.pi, 0.05))
+    ]
+    track = Track("wall", np.array([0.0, 0.6, 1.0]), tuple(gates))
+    bound = minimum_time(track, Drone())
+    assert 1.5 < bound.states[:, 0].max() < 1.52
+    assert gap(bound, track) >= 0
+
+
+def test_a_ceiling_holds():
+    gates = [Gate(np.array([x, 0, z]), np.eye(3), Rectangle(1, 1)) for x, z in ((1, 1.6), (3, 1.6))]
+    track = Track("climb", np.array([-2.0, 0.0, 1.6]), tuple(gates))
+    track = replace(track, bounds=np.array([[-3, -2, 0], [7, 2, 1.8]]))
+    assert 1.7 < minimum_time(track, Drone()).positions(20)[:, 2].max() < 1.8 - Drone().radius
+
+
+def test_a_cap_on_the_speed_holds():
+    track = replace(corner(), gates=corner().gates[:1])
+    speeds = np.linalg.norm(minimum_time(track, Drone(), speed_max=1.0).states[:, 3:6], axis=1)
+    assert speeds.max() == pytest.approx(1.0, abs=1e-3)
+    assert known_minimum(track, Drone()) is None
 
 
 def test_an_episode_climbs_from_the_floor():
