@@ -9,7 +9,9 @@ from lmpc_racing_ros.course.space import Space, Standard, needed_gap
 from lmpc_racing_ros.track.vectors import across
 
 LENGTH = 2.0
-"""Of a run-out that has all the room it wants [m]. It takes 4 m/s^2 to stop on it from 4 m/s."""
+"""Of a small drone's run-out [m]. It takes 4 m/s^2 to stop on it from 4 m/s."""
+_RADII = 25.0
+"""A larger drone is faster, so its run-out is this many of its radii long: 5 m for 20 cm."""
 SHORTEST = 0.3
 """Of any run-out [m]. With less, the drone would have to stop almost inside the last gate."""
 
@@ -18,21 +20,27 @@ _ROOMY = Standard(gap=0.15, turn_radius=0.25)
 gentler turns than the rest of the centreline."""
 _STOP_GAP = 0.25
 """The gap [m] wanted where the drone stops, since it may overshoot and then has to turn."""
-_LENGTHS = np.linspace(0, LENGTH, 51)
-"""The arc lengths at which each path is checked and may end [m], 4 cm apart."""
+_SAMPLES = 51
+"""Each path is checked and may end at so many places, which are 4 cm apart for a small drone."""
 _TRIED = 4
 """This many of the best paths are tried for each standard, since smoothing one takes time."""
 
 
+def full_length(drone_radius: float) -> float:
+    """Return the length [m] of a run-out that has all the room it wants."""
+    return max(LENGTH, _RADII * drone_radius)
+
+
 def run_out(space: Space, origin: np.ndarray, direction: np.ndarray) -> Curve | None:
     """Return a straight run-out if there is room, else the best bent or shorter one, or None."""
-    straight = Curve.line(origin, origin + LENGTH * direction)
+    lengths = np.linspace(0, full_length(space.drone_radius), _SAMPLES)
+    straight = Curve.line(origin, origin + lengths[-1] * direction)
     if not space.fault(straight, _ROOMY) and space.gaps(straight.controls[-1]) >= _STOP_GAP:
         return straight
-    paths, turns = _fan(origin, direction)
+    paths, turns = _fan(origin, direction, lengths)
     gaps = space.gaps(paths)
     for standard in (_ROOMY, FINE, FLYABLE):
-        merits = _merits(gaps, turns, standard)
+        merits = _merits(gaps, turns, standard, lengths)
         for index in np.argsort(-merits.max(axis=1), kind="stable")[:_TRIED]:
             if not np.isfinite(merits[index].max()):
                 break
@@ -46,28 +54,35 @@ def run_out(space: Space, origin: np.ndarray, direction: np.ndarray) -> Curve | 
     return None
 
 
-def _fan(origin: np.ndarray, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _fan(
+    origin: np.ndarray, direction: np.ndarray, lengths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return paths that go straight, turn once and go straight again, and how hard they turn.
 
     The first has shape (paths, samples, 3). The second sums the squared curvature so far.
     """
-    leads, radii = [0.0, 0.15, 0.4], [0.15, 0.3, 0.5, 1.0]
+    leads, radii = (
+        lengths[-1] / LENGTH * np.array(sizes)
+        for sizes in ([0.0, 0.15, 0.4], [0.15, 0.3, 0.5, 1.0])
+    )
     angles, bearings = np.radians([0, 25, 50, 90, 135]), np.arange(8) * np.pi / 4
     grid = np.meshgrid(leads, radii, angles, bearings)
     lead, radius, angle, side = (values.reshape(-1, 1) for values in grid)
-    turned = np.clip((_LENGTHS - lead) / radius, 0, angle)
-    after = np.maximum(_LENGTHS - lead - radius * angle, 0)
-    forward = np.minimum(_LENGTHS, lead) + radius * np.sin(turned) + after * np.cos(angle)
+    turned = np.clip((lengths - lead) / radius, 0, angle)
+    after = np.maximum(lengths - lead - radius * angle, 0)
+    forward = np.minimum(lengths, lead) + radius * np.sin(turned) + after * np.cos(angle)
     aside = radius * (1 - np.cos(turned)) + after * np.sin(angle)
     sides = np.stack([np.cos(side), np.sin(side)], axis=-1) @ across(direction)
     return origin + forward[..., None] * direction + aside[..., None] * sides, turned / radius
 
 
-def _merits(gaps: np.ndarray, turns: np.ndarray, standard: Standard) -> np.ndarray:
+def _merits(
+    gaps: np.ndarray, turns: np.ndarray, standard: Standard, lengths: np.ndarray
+) -> np.ndarray:
     """Return what it is worth [m] to stop at each sample of each path; -inf if it is not clear."""
-    clear = np.logical_and.accumulate(gaps >= needed_gap(standard.gap, gaps[0, 0], _LENGTHS), 1)
+    clear = np.logical_and.accumulate(gaps >= needed_gap(standard.gap, gaps[0, 0], lengths), 1)
     shortest = LENGTH / 2 if standard is _ROOMY else SHORTEST
-    clear[:, : np.searchsorted(_LENGTHS, shortest)] = False
+    clear[:, : np.searchsorted(lengths, shortest)] = False
     crowding = np.maximum(_STOP_GAP - gaps, 0)
-    merits = _LENGTHS - 0.25 * turns - 6 * crowding - 3 * _LENGTHS[1] * crowding.cumsum(axis=1)
+    merits = lengths - 0.25 * turns - 6 * crowding - 3 * lengths[1] * crowding.cumsum(axis=1)
     return np.where(clear, merits, -np.inf)

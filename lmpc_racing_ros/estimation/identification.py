@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -29,18 +28,16 @@ _SPREADS = {
 """How far each constant may lie from its prior, in its unit. It settles what data leave open."""
 _TILT_NAMES = [name for name in _NAMES if name.startswith(("roll", "pitch", "rate", "delay"))]
 _ACCELERATION_NAMES = [name for name in _NAMES if name not in _TILT_NAMES or name == "delay"]
-_TILT_SCALE, _ACCELERATION_SCALE = 0.05, 0.4
-"""The errors [rad, m/s^2] that weigh as much in one sample as a constant that is a spread off."""
+_TILT_SCALE = 0.05
+"""The tilt error [rad] that weighs as much in one sample as a constant that is a spread off."""
+_ACCELERATION_SCALE = 0.4
+"""The same for the acceleration [m/s^2]."""
 _SMOOTHING = 0.05
 """Width of the Gaussian [s] over fitted accelerations: under the thrust's lag, so that it shows."""
 _LASTING = 0.03
 """Width of the Gaussian [s] over reported errors, which averages away the noise of single poses."""
 _QUICK = (0.02, 0.08)
 """An error is quick between Gaussians of these widths [s]. Noise is quicker, and wobble slower."""
-_SHARP = 0.75
-"""Commands are sharp above this quantile of their angular acceleration, and gentle below half."""
-_BY_CHANCE = 1.5
-"""In a short lap, wobble alone can have this many times the variance in the sharp part."""
 _BLOCK = 0.7
 """Length of a block [s]: over twice `HORIZON`, so that most of it is far from the fitted data."""
 _HELD_OUT_EVERY = 4
@@ -64,11 +61,8 @@ class Errors:
     """The 98th percentile of the same [m]."""
     tilt: float
     """Root mean square of the roll and pitch error, simulated from the commands alone [rad]."""
-    tilt_caused: float
-    """The part of that error's quick changes which comes with sharp commands [rad].
-
-    Saturation grows with the angular acceleration that is asked for. Wobble and noise do not.
-    """
+    tilt_quick: float
+    """The 98th percentile of that error's quick changes [rad], in which saturation stands out."""
 
 
 @dataclass(frozen=True)
@@ -127,7 +121,7 @@ def errors(
     """Measure the model's errors over the records, or over the samples that `masks` pick."""
     # An error in acceleration moves the position at the horizon by the time that remains.
     lever = STEP * np.arange(0, HORIZON, STEP)
-    misses, tilts, quicks, demands = [], [], [], []
+    misses, tilts, quicks = [], [], []
     for number, record in enumerate(records):
         chosen = record.valid if masks is None else record.valid & masks[number]
         tilt = record.tilt(model)
@@ -137,13 +131,11 @@ def errors(
         error = tilt - record.attitude[:, :2]
         tilts.append(_smoothed(error, _LASTING)[chosen])
         quicks.append((_smoothed(error, _QUICK[0]) - _smoothed(error, _QUICK[1]))[chosen])
-        demand = np.gradient(np.gradient(tilt, axis=0), axis=0)
-        demands.append(_smoothed(demand**2, _SMOOTHING)[chosen])
     miss = np.concatenate(misses)
     if not miss.size:
         return Errors(np.inf, np.inf, np.inf, np.inf)
-    caused = _caused(np.concatenate(quicks), np.concatenate(demands))
-    return Errors(_rms(miss), float(np.percentile(miss, 98)), _rms(np.concatenate(tilts)), caused)
+    tilt, quick = np.concatenate(tilts), np.concatenate(quicks)
+    return Errors(_rms(miss), _peak(miss), _rms(tilt), _peak(quick))
 
 
 def thrust_ratio(record: FitData, mass: float, model: Model) -> float:
@@ -153,13 +145,6 @@ def thrust_ratio(record: FitData, mass: float, model: Model) -> float:
     unexplained = record.unexplained(model, mass, record.direction(record.attitude[:, :2]))
     lift = _smoothed(unexplained, _SMOOTHING)[record.valid, HEIGHT]
     return 1 + float(lift.mean()) / GRAVITY
-
-
-def _caused(error: Array, demand: Array) -> float:
-    """Return the root of the variance that an error has under sharp commands, and not otherwise."""
-    sharp = _rms(error[demand >= np.quantile(demand, _SHARP)])
-    gentle = _rms(error[demand <= np.median(demand)])
-    return math.sqrt(max(sharp**2 - _BY_CHANCE * gentle**2, 0.0))
 
 
 def _smoothed(signal: Array, width: float) -> Array:
@@ -193,3 +178,7 @@ def _remembered(misfit: Misfit, names: Sequence[str]) -> Misfit:
 
 def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def _peak(values: Array) -> float:
+    return float(np.percentile(np.abs(values), 98))

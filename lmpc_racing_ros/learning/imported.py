@@ -7,18 +7,21 @@ import numpy as np
 from lmpc_racing_ros.control.flatness import STEP, WINDOW, evenly, following, smooth
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.course.projection import Projector
-from lmpc_racing_ros.course.run_out import LENGTH
+from lmpc_racing_ros.course.run_out import full_length
 from lmpc_racing_ros.model.signals import ATTITUDE, POSITION, VELOCITY, Array
 from lmpc_racing_ros.records.lap import Lap, Samples
 from lmpc_racing_ros.settings import Settings
 
-_BRAKING, _SLOWEST_RUN_OUT = 0.8, 0.3
-"""The run-out brakes at least this hard [m/s^2] from at least this speed [m/s], so that it is
-gentle but does not crawl."""
+_BRAKING = 0.8
+"""The run-out brakes at least this hard [m/s^2], so that it is gentle but does not crawl."""
+_SLOWEST_RUN_OUT = 0.3
+"""For the same reason it begins at no less than this [m/s]."""
 _REJOIN_RATE = 6.0
 """The run-out returns to the centreline at this rate [1/s], which takes about a second."""
-_SAFE_SPEED, _SAFE_ACCELERATION = 0.8, 1.5
-"""What a drone can follow [m/s, m/s^2] before it has been measured."""
+_SAFE_SPEED = 0.8
+"""What a drone can follow before it has been measured [m/s]."""
+_SAFE_ACCELERATION = 1.5
+"""The same for its acceleration [m/s^2]."""
 
 
 def flight_along(times: Array, path: Array, settings: Settings) -> Samples:
@@ -43,7 +46,8 @@ def with_run_out(times: Array, path: Array, course: Course) -> tuple[Array, Arra
     clock, even = evenly(times, path)
     velocity = smooth(even, 1)[-1]
     begin = float(Projector().project(line, even[-1], np.array([course.finish]))[0])
-    tangent, distance = line.tangent(begin), min(max(line.length - begin, line.spacing), LENGTH)
+    tangent = line.tangent(begin)
+    distance = min(max(line.length - begin, line.spacing), full_length(course.drone_radius))
     speed = max(float(velocity @ tangent), _SLOWEST_RUN_OUT)
     braking = max(_BRAKING, speed**2 / (2 * distance))
     cruise = distance / speed - speed / (2 * braking)

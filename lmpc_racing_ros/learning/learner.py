@@ -11,15 +11,14 @@ from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.estimation import identification
 from lmpc_racing_ros.estimation.fit_data import FitData
 from lmpc_racing_ros.learning.imported import slowed
-from lmpc_racing_ros.learning.margins import Caution
+from lmpc_racing_ros.learning.margins import Caution, TiltErrors, is_flat_out, thrust_to_weight
 from lmpc_racing_ros.learning.take_off_check import another_drone
 from lmpc_racing_ros.lmpc.safe_lap import safe_states
-from lmpc_racing_ros.model.dynamics import hover_command
 from lmpc_racing_ros.model.signals import VELOCITY
 from lmpc_racing_ros.records.lap import Lap, Role, Samples, Start
 from lmpc_racing_ros.records.setup import LapSetup, Margins, SafeStates
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Drone, Model
+from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track.places import Places
 
 _FITTED_LAPS = 2
@@ -59,6 +58,8 @@ class Learner:
         self._times: deque[float] = deque(maxlen=_CONVERGED_LAPS + 1)
         """Of the latest laps that were flown alike, with nothing to hold them back."""
         self._last: Lap | None = None
+        self._calm: Lap | None = None
+        """The latest gentle lap. Its tilt error is the part that no command causes."""
         self._caution = Caution(course, settings)
         self._gain = 1.0
         """How many times as fast as the best before it the last clean lap was."""
@@ -98,6 +99,7 @@ class Learner:
         self._times.append(time)
         if lap.role is not Role.IMPORTED:
             self._recent.append(lap)
+            self._calm = self._calm if is_flat_out(lap, self._settings.drone) else lap
         elif self._settings.learning.caution:
             self._imported_time, lap = time, slowed(lap, self._settings)
         self._keep_if_fast(lap)
@@ -144,7 +146,7 @@ class Learner:
         self._best.clear()
         self._recent.clear()
         self._times.clear()
-        self._caution = Caution(self._course, settings)
+        self._calm, self._caution = None, Caution(self._course, settings)
         self.note(best)
         self._restart_reason = reason
         return True
@@ -223,12 +225,13 @@ class Learner:
             return Margins(), ""
         drone = self._settings.drone
         errors = [identification.errors([each], drone.mass, model) for each in records]
-        # One lap is too short to measure wobble by, but a growing error must count at once.
-        position = np.mean([each.position for each in errors]) if self._gain < 1 + _NOTABLE else 0
-        latest = replace(errors[-1], position=float(position) or errors[-1].position)
-        margins, reason = self._caution.after_clean_lap(
-            last, latest, _thrust_to_weight(drone, model), self._gain
-        )
+        calm = record((self._calm or last).flight, _FITTED_TIME)
+        gentle = identification.errors([calm], drone.mass, model)
+        tilt = TiltErrors(errors[-1].tilt_quick, gentle.tilt_quick)
+        # One lap is too short to measure wobble by, but a slower lap would hide a growing error.
+        alike = errors if self._gain < 1 + _NOTABLE else errors[-1:]
+        error = float(np.mean([each.position for each in alike]))
+        margins, reason = self._caution.after_clean_lap(last, model, error, tilt, self._gain)
         if self._restart_reason:
             return margins, f"learning begins slowly again, since {self._restart_reason}"
         return margins, reason or self._why_slower(last, model, margins)
@@ -244,7 +247,7 @@ class Learner:
                 return "the margins are still being narrowed after the demonstration"
             return ""
         if self._share_of_speed(model, best.model) < 1 - _NOTABLE:
-            now, then = (_thrust_to_weight(self._settings.drone, m) for m in (model, best.model))
+            now, then = (thrust_to_weight(self._settings.drone, m) for m in (model, best.model))
             return f"thrust is {100 * (1 - now / then):.1f} % lower than on lap {best.number}"
         if self._caution.is_more_careful(margins, best.margins):
             return last.backed_off or f"the margins are wider than on lap {best.number}"
@@ -255,7 +258,7 @@ class Learner:
 
         Level acceleration is g sqrt(ratio^2 - 1), and the speed goes with its root.
         """
-        now, then = (_thrust_to_weight(self._settings.drone, each) for each in (model, before))
+        now, then = (thrust_to_weight(self._settings.drone, each) for each in (model, before))
         return float(np.sqrt(np.sqrt(max(now**2 - 1, 0.0) / max(then**2 - 1, _NO_GAIN))))
 
     def _on_this_battery(self, before: Model, margins: Margins) -> tuple[Model, Margins, str]:
@@ -321,10 +324,6 @@ def _unmeasured_model(settings: Settings) -> Model:
         delay=model.delay or settings.learning.guessed_delay,
         thrust_lag=model.thrust_lag or settings.learning.guessed_thrust_lag,
     )
-
-
-def _thrust_to_weight(drone: Drone, model: Model) -> float:
-    return float(drone.thrust_max / hover_command(drone, model)[0])
 
 
 def record(flight: Samples, longest: float = math.inf, thrust_scale: float = 1.0) -> FitData:

@@ -19,13 +19,14 @@ import numpy as np
 
 from lmpc_racing_ros.control.walls import MOST_MARGIN
 from lmpc_racing_ros.course.course import Course
-from lmpc_racing_ros.estimation.identification import HORIZON, Errors
+from lmpc_racing_ros.estimation.identification import HORIZON
 from lmpc_racing_ros.faults import Kind
+from lmpc_racing_ros.model.dynamics import hover_command
 from lmpc_racing_ros.model.signals import GRAVITY, Array
 from lmpc_racing_ros.records.lap import Lap, Role
 from lmpc_racing_ros.records.setup import FIRST_MARGINS, Margins
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Drone
+from lmpc_racing_ros.settings.drone import Drone, Model
 
 
 class _Row(NamedTuple):
@@ -48,7 +49,7 @@ _TABLE = {
 _SLOWLY = 0.8
 """The share that every row keeps after a gentle lap, and while a back-off wears off."""
 _BACKED_OFF_LAPS = 4
-"""A back-off wears off slowly for so many clean laps, which leave two fifths of the margin."""
+"""A back-off wears off slowly for so many clean laps, which leave two fifths of each row."""
 _POOLED_LAPS = 4
 """The gates of so many laps make up the distribution of the error: some thirty passes."""
 _QUANTILES = (0.75, 0.95)
@@ -61,9 +62,13 @@ _MOST_GROWTH = 1.5
 """While laps still get faster, the next one's error is expected to grow alike, by at most this."""
 _HEADROOM_PER_ERROR = 0.25
 """On the unexplained acceleration, as a share of what the thrust has to spare in a hover."""
-_CAUSED_TILT = 0.008
+_CAUSED_TILT = 0.015
 """Commands may cause this much quick tilt error [rad]: an overshoot of about 3 degrees. Pushed much
 further, a saturating attitude loop flips the drone."""
+_BY_CHANCE = 0.5
+"""In a short lap, the square of a wobble's peak can be larger by this share."""
+_DEMONSTRATED = 0.07
+"""A demonstration's swings are as sharp as commands of this smoothness [s^2/rad^2]."""
 _MOST_SLEW = 9.0
 """A correction that swings to and fro faster [rad/s] saturates a loop that calm laps never do."""
 _FLAT_OUT = 0.6
@@ -92,6 +97,27 @@ _FALSE_POSES = {
 """After these, the estimated path is not the one that was flown."""
 
 
+class TiltErrors(NamedTuple):
+    """The peak of the quick tilt error [rad] on the last lap, and on the latest gentle one.
+
+    Saturation grows with the commands, so it is what the first has beyond the second. Wobble and
+    noise are in both.
+    """
+
+    last: float
+    gentle: float
+
+    def smoothing(self) -> float:
+        """Return the factor on the smoothness that brings the caused error to what is allowed.
+
+        The error goes with the slew, and that with the inverse root of the smoothness. As much
+        saturation as the wobble could hide holds sharper commands back, but never smooths them.
+        """
+        hidden, allowed = _BY_CHANCE * self.gentle**2, _CAUSED_TILT**2
+        caused = self.last**2 - self.gentle**2 - hidden
+        return min(max(caused, min(hidden, allowed)) / allowed, 1 / _TABLE["smoothness"].kept)
+
+
 class Caution:
     """Give it every lap, and ask for the margins of the next."""
 
@@ -107,11 +133,14 @@ class Caution:
         self._intrusions: deque[Array] = deque(maxlen=_POOLED_LAPS)
         """How far the drone went beyond the wall at each gate [m]."""
         self._back_off, self._laps_to_wear = "", 0
+        self._back_offs = 0
+        """The second wears off half as fast as the first, and so on: its cause may last."""
 
     def note(self, lap: Lap) -> None:
         """Take in the next lap."""
         if reason := self._struggle(lap):
-            self._back_off, self._laps_to_wear = reason, _BACKED_OFF_LAPS
+            self._back_offs += 1
+            self._back_off, self._laps_to_wear = reason, self._back_offs * _BACKED_OFF_LAPS
         if lap.role is Role.LEARNING and lap.verdict.clean and not lap.spoilt:
             self._laps_to_wear -= not reason
             if not lap.surprised:
@@ -132,40 +161,37 @@ class Caution:
         return room + _UNSEEN
 
     def after_clean_lap(
-        self, lap: Lap, errors: Errors, thrust_to_weight: float, gain: float
+        self, lap: Lap, model: Model, error: float, tilt: TiltErrors, gain: float
     ) -> tuple[Margins, str]:
         """Return the margins that follow a clean lap, and the reason if they hold the next back.
 
         Args:
             lap: The last lap.
-            errors: Those of the next lap's model.
-            thrust_to_weight: By that model.
+            model: The next lap's.
+            error: That model's error in position [m].
+            tilt: Its errors in tilt.
             gain: How many times as fast as the best before it the lap was.
         """
-        flown = lap.margins
+        flown, learning = lap.margins, lap.role is Role.LEARNING
         if self._struggle(lap):
             return self._raised(flown, steps=0.5, pace=1.0), self._back_off
-        error = errors.position * min(max(gain, 1.0), _MOST_GROWTH)
-        spare = GRAVITY * max(thrust_to_weight - 1, _TABLE["headroom"].least)
+        drone, expected = self._settings.drone, error * min(max(gain, 1.0), _MOST_GROWTH)
+        spare = GRAVITY * max(thrust_to_weight(drone, model) - 1, _TABLE["headroom"].least)
         needed = Margins(
-            margin=self.room(error),
-            headroom=_HEADROOM_PER_ERROR * 2 * error / HORIZON**2 / spare,
-            # The slew goes with the inverse root of the smoothness, and the error with the slew.
-            smoothness=flown.smoothness * min((errors.tilt_caused / _CAUSED_TILT) ** 2, 2.0),
-            pace=1 + (_MOST_PACE - 1) / (1 + errors.position / (self._size * _HALF_PACE_ERROR)),
+            margin=self.room(expected),
+            headroom=_HEADROOM_PER_ERROR * 2 * expected / HORIZON**2 / spare,
+            smoothness=(flown.smoothness if learning else _DEMONSTRATED) * tilt.smoothing(),
+            pace=1 + (_MOST_PACE - 1) / (1 + error / (self._size * _HALF_PACE_ERROR)),
         )
-        if lap.role is not Role.LEARNING:
+        if not learning:
             return self.afresh(needed), ""
-        steepest = min(self._settings.drone.tilt_max, math.acos(min(1 / thrust_to_weight, 1.0)))
-        tilts = np.abs(lap.flight.commands[:, _TILT_COMMANDS]).max(axis=1)
-        flat_out = np.percentile(tilts, 90) > _FLAT_OUT * steepest
-        slowly = self._laps_to_wear > 0 or not flat_out
-        kept = {
-            name: getattr(flown, name) * (_SLOWLY if slowly else row.kept)
-            for name, row in _TABLE.items()
-        }
-        if not flat_out:
-            kept["smoothness"] = flown.smoothness
+        shares = {name: row.kept for name, row in _TABLE.items()}
+        if self._laps_to_wear > 0:
+            shares = dict.fromkeys(_TABLE, _SLOWLY ** (1 / self._back_offs))
+        if not is_flat_out(lap, drone):
+            shares = {name: max(share, _SLOWLY) for name, share in shares.items()}
+            shares["smoothness"] = 1.0
+        kept = {name: share * getattr(flown, name) for name, share in shares.items()}
         # After a back-off, speed returns over several laps.
         pace = min(needed.pace, flown.pace / _SLOWLY)
         margins = self.at_least(replace(needed, pace=pace), replace(flown, **kept))
@@ -243,6 +269,18 @@ class Caution:
         }
         slew = FIRST_MARGINS.slew * math.sqrt(FIRST_MARGINS.smoothness / rows["smoothness"])
         return Margins(slew=min(slew, _MOST_SLEW), pace=max(margins.pace, _LEAST_PACE), **rows)
+
+
+def thrust_to_weight(drone: Drone, model: Model) -> float:
+    """Return the most thrust over the thrust of a hover."""
+    return float(drone.thrust_max / hover_command(drone, model)[0])
+
+
+def is_flat_out(lap: Lap, drone: Drone) -> bool:
+    """Whether a lap tilted so far that it has tested the attitude loop and the model."""
+    level = math.acos(min(1 / thrust_to_weight(drone, lap.model), 1.0))
+    tilts = np.abs(lap.flight.commands[:, _TILT_COMMANDS]).max(axis=1)
+    return bool(np.percentile(tilts, 90) > _FLAT_OUT * min(drone.tilt_max, level))
 
 
 def _gaps(lap: Lap) -> Array:

@@ -10,6 +10,7 @@ from core_support import SETTINGS, TRACK, learned_laps, record_of, wobbling_flig
 from lmpc_racing_ros.cli.main import main
 from lmpc_racing_ros.estimation.identification import errors, fit
 from lmpc_racing_ros.estimation.offsets import measure_offsets
+from lmpc_racing_ros.learning.margins import TiltErrors
 from lmpc_racing_ros.settings.sources import gather_settings
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
 from lmpc_racing_ros.sim.plants import MEASURED
@@ -50,21 +51,27 @@ def flown(physics, commands, seed=0):
     return np.array([drone.step([*command, 0.0], 0.01) for command in commands])
 
 
+def smoothing_of(most):
+    """Return the factor on the smoothness for a wobbling drone with this angular acceleration."""
+    physics, mass = replace(MEASURED, angular_acceleration=most), SETTINGS.drone.mass
+    times = np.arange(0, 6, 0.01)
+    # As in a race, the tilt swings from limit to limit at 9 rad/s, about once a second.
+    swings = (2.9 * np.sin(np.pi * times[:, None] * [1.0, 1.1])).clip(-0.7, 0.7)
+    calm, sharp = (
+        record_of(times, flown(physics, commands), commands)
+        for share in (0.05, 1.0)
+        for commands in [np.column_stack([np.full_like(times, 9.81 * mass), share * swings])]
+    )
+    model = fit([calm, sharp], mass, SETTINGS.model).model
+    last, gentle = (errors([each], mass, model) for each in (sharp, calm))
+    assert gentle.tilt > 0.015
+    return TiltErrors(last.tilt_quick, gentle.tilt_quick).smoothing()
+
+
 def test_saturation_counts_as_caused_by_the_commands_and_wobble_does_not():
-    times, mass = np.arange(0, 6, 0.01), SETTINGS.drone.mass
-    # As in a race, the tilt swings over at the most slew about once a second.
-    swings = (1.4 * np.sin(np.pi * times[:, None] * [2.0, 2.6])).clip(-0.5, 0.5)
-    swings *= np.sin(np.pi * times[:, None]) > 0
-    commands = np.column_stack([np.full_like(times, 9.81 * mass), swings])
-
-    def missed(physics):
-        records = [record_of(times, flown(physics, commands), commands)]
-        return errors(records, mass, fit(records, mass, SETTINGS.model).model)
-
-    wobbling = missed(replace(MEASURED, angular_acceleration=math.inf))
-    saturating = missed(Physics(angular_acceleration=45))
-    assert wobbling.tilt > 0.02
-    assert wobbling.tilt_caused < 0.5 * saturating.tilt_caused
+    linear, nearly_hidden, saturated = map(smoothing_of, (math.inf, 12, 8))
+    assert linear < nearly_hidden < saturated
+    assert linear < 1 < saturated
 
 
 def test_the_deviation_of_a_measured_yaw_matches_its_scatter_on_a_wobbling_drone():

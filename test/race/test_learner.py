@@ -13,19 +13,17 @@ from core_support import (
     wobbling_flight,
 )
 
-from lmpc_racing_ros.estimation.identification import Errors, thrust_ratio
+from lmpc_racing_ros.estimation.identification import thrust_ratio
 from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.learning.learner import Learner, record
-from lmpc_racing_ros.learning.margins import Caution
+from lmpc_racing_ros.learning.margins import Caution, TiltErrors
 from lmpc_racing_ros.model.signals import VELOCITY
 from lmpc_racing_ros.records.setup import FIRST_MARGINS
 from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.sim.physics import Physics
 from lmpc_racing_ros.sim.plants import make_plant
 from lmpc_racing_ros.sim.simulation import Simulation
-
-SMALL = Errors(position=0.002, peak=0.004, tilt=0.002, tilt_caused=0.0)
 
 
 def changed(**verdict):
@@ -85,8 +83,10 @@ def learner_after(laps, settings=SETTINGS):
     return learner
 
 
-def margins_after(lap, errors=SMALL, settings=SETTINGS):
-    return Caution(course(), settings).after_clean_lap(lap, errors, 1.3, 1.0)
+def margins_after(lap, error=0.002, tilt=(0.003, 0.003), settings=SETTINGS):
+    return Caution(course(), settings).after_clean_lap(
+        lap, lap.model, error, TiltErrors(*tilt), 1.0
+    )
 
 
 def test_a_back_off_wears_off_and_the_race_has_not_converged_until_then():
@@ -108,10 +108,10 @@ def test_a_back_off_wears_off_and_the_race_has_not_converged_until_then():
 def test_random_error_calls_for_room_and_caused_error_for_smoother_commands():
     lap = learned_laps()[2]
     calm, silence = margins_after(lap)
-    wobbling, _ = margins_after(lap, Errors(0.025, 0.05, 0.03, 0.0))
-    saturating, reason = margins_after(lap, replace(SMALL, tilt_caused=0.02))
+    wobbling, _ = margins_after(lap, error=0.025, tilt=(0.014, 0.014))
+    saturating, reason = margins_after(lap, tilt=(0.03, 0.003))
     assert wobbling.margin > lap.margins.margin > calm.margin == saturating.margin
-    assert saturating.slew < lap.margins.slew < calm.slew == wobbling.slew
+    assert saturating.slew < lap.margins.slew < wobbling.slew < calm.slew
     assert wobbling.headroom > calm.headroom
     assert wobbling.pace < calm.pace
     assert (silence, reason) == ("", "the attitude loop fell behind sharp commands on lap 2")
