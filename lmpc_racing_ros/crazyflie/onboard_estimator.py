@@ -1,16 +1,25 @@
 """Looks after the drone's own estimator: feeds it, seeds it at each start, and checks it."""
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
-from lmpc_racing_ros.crazyflie.frames import heading
+from lmpc_racing_ros.crazyflie.frames import heading, up_in_body
 from lmpc_racing_ros.crazyflie.link import Feed, Link
-from lmpc_racing_ros.crazyflie.onboard import OnboardAttitude
 from lmpc_racing_ros.crazyflie.releases import Firmware
-from lmpc_racing_ros.model.signals import Pose
+from lmpc_racing_ros.model.attitude import has_attitude
+from lmpc_racing_ros.model.signals import Array, Pose
 
+LATENCY = 0.15
+"""A report may be this old on arrival [s], so it is held against every pose of that time."""
+MOST_TILT_ERROR = math.radians(15)
+"""[rad]. Healthy estimators err by up to 9 degrees in a race, and a start allows a lean of 11."""
+MOST_HEADING_ERROR = math.radians(30)
+"""[rad]. With more, an estimator that is fed positions turns half of each tilt into an error."""
+PATIENCE = 0.25
+"""An error that lasts this long [s] has been in several reports, and is no late packet."""
 _POSE_PERIOD = 0.0199
 """Poses share the radio with setpoints, so only 50 a second are passed on [s, rounded down]."""
 _SETTLING_TIME = 0.4
@@ -19,6 +28,53 @@ _RESEED_PERIOD = 1.5
 """A seed that has not helped after this long [s] may have been lost, and is sent again."""
 _REPORT_TIMEOUT = 1.5
 """With no attitude for this long [s], even at 1 Hz, the drone does not report one."""
+
+
+class OnboardAttitude:
+    """Compares the drone's own attitude, which it steers by, with the poses that were believed."""
+
+    def __init__(self) -> None:
+        """Start with nothing heard."""
+        self._seen: deque[tuple[float, Array]] = deque()
+        self._wrong_since = math.inf
+        self.compared = -math.inf
+        """When a report was last compared."""
+        self.error = ""
+        """How that report was wrong. Empty if it was right."""
+
+    @property
+    def lost(self) -> bool:
+        """Whether the estimate has been wrong for too long to fly on."""
+        return self.compared - self._wrong_since > PATIENCE
+
+    def observe(self, quaternion: Array, now: float) -> None:
+        """Take an attitude from motion capture."""
+        self._seen.append((now, quaternion))
+        while now - self._seen[0][0] > LATENCY:
+            self._seen.popleft()
+
+    def hear(self, quaternion: Array, now: float, with_heading: bool) -> None:
+        """Take the drone's estimate. One that is given no poses cannot know its heading."""
+        recent = [seen for time, seen in self._seen if now - time <= LATENCY]
+        if not recent:
+            self._wrong_since = math.inf
+            return
+        self.compared, self.error = now, _error(quaternion, recent, with_heading)
+        self._wrong_since = min(self._wrong_since, now) if self.error else math.inf
+
+
+def _error(onboard: Array, recent: list[Array], with_heading: bool) -> str:
+    if not has_attitude(onboard):
+        return "the drone's own estimate is not finite"
+    up, yaw = up_in_body(onboard), heading(onboard)
+    cosine = max(float(up @ up_in_body(seen)) for seen in recent)
+    tilt = math.acos(min(max(cosine, -1.0), 1.0))
+    turn = min(abs(math.remainder(yaw - heading(seen), math.tau)) for seen in recent)
+    if tilt > MOST_TILT_ERROR:
+        return f"the drone's own tilt is {math.degrees(tilt):.0f} degrees from motion capture's"
+    if with_heading and turn > MOST_HEADING_ERROR:
+        return f"the drone's own heading is {math.degrees(turn):.0f} degrees from motion capture's"
+    return ""
 
 
 class OnboardEstimator:
