@@ -79,7 +79,9 @@ class Learning(Section):
     least_margin: float = setting(
         0.0, "A floor for the distance that plans keep from every solid.", "m", 0, 1
     )
-    plan: bool = setting(True, "Let a lap that was planned with the fitted model guide the next.")
+    plan: bool = setting(
+        False, "Let a lap that was planned with the fitted model guide the next. Not on a circuit."
+    )
     guessed_delay: float = setting(
         0.035, "Stands in for a model.delay that is not given, until the first fit.", "s", 0, 0.2
     )
