@@ -17,7 +17,7 @@ from lmpc_racing_ros.messages.decoding import seconds_from
 from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.nodes.__main__ import _MODULES, NODES
 from lmpc_racing_ros.nodes.launching.domain import PrivateDomain
-from lmpc_racing_ros.nodes.launching.graph import NodeDescription, program
+from lmpc_racing_ros.nodes.launching.graph import PRACTICE_POSES, NodeDescription, program
 from lmpc_racing_ros.nodes.launching.monitor import Monitor
 from lmpc_racing_ros.nodes.launching.reference import _node_class
 from lmpc_racing_ros.nodes.launching.runner import Runner
@@ -80,6 +80,7 @@ def test_every_node_has_a_program_and_its_parameters_are_known_to_the_others():
 
 def test_a_node_with_other_settings_is_recorded_and_named(tmp_path):
     nodes = {"/lmpc/controller": {"lmpc.horizon": 3}, "/lmpc/watchdog": Settings().values()}
+    nodes["/lmpc/mocap"] = {"poses.topic": PRACTICE_POSES}
     texts = [parameter_text({name: values}) for name, values in nodes.items()]
     log = ParameterLog([String(data=text) for text in (*texts, "[")], tmp_path, Settings())
     nonsense, other = log.update()

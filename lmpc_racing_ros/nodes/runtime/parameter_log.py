@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 from lmpc_racing_ros.files.writing import write_atomically
+from lmpc_racing_ros.nodes.launching.graph import PRACTICE_POSES
 from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 from lmpc_racing_ros.settings import Settings
 from lmpc_racing_ros.settings.parameters import parameter_text, parameter_values
@@ -29,6 +30,9 @@ class ParameterLog:
             except (yaml.YAMLError, AttributeError, LookupError, TypeError, ValueError):
                 warnings.append("a message on the topic parameters is not a parameter file")
         for node, values in announced.items():
+            if values.get("poses.topic") == PRACTICE_POSES:
+                # In practice, the nodes at the drone have a radio and cameras of their own.
+                continue
             warnings += [
                 f"{node} runs with {name}={values[name]}, and the race with {shared}"
                 for name, shared in self._settings.items()
