@@ -70,22 +70,15 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def announce_report(folder: Path | str) -> None:
-    """End a race with its gap to the minimum, and its report. A failure is only a warning."""
+def announce_report(folder: Path | str, *, page: bool = True) -> None:
+    """End a race with its gap to the minimum, and its page. A failure is only a warning."""
     try:
         races = load_races(folder)
         _print_gap(races[0])
-        print(f"Report: {printable(str(write_page(races).resolve()))}")
+        if page:
+            print(f"Report: {printable(str(write_page(races).resolve()))}")
     except (RacingError, OSError) as error:
-        print(f"warning: no report was written: {printable(str(error))}", file=sys.stderr)
-
-
-def announce_gap(folder: Path | str) -> None:
-    """End a race with its gap to the minimum alone. A failure is only a warning."""
-    try:
-        _print_gap(load_races(folder)[0])
-    except (RacingError, OSError) as error:
-        print(f"warning: no minimum was found: {printable(str(error))}", file=sys.stderr)
+        print(f"warning: the race cannot be reported: {printable(str(error))}", file=sys.stderr)
 
 
 def _print_gap(race: Race) -> None:

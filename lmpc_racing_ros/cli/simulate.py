@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from lmpc_racing_ros.cli.report import announce_gap
+from lmpc_racing_ros.cli.report import announce_report
 from lmpc_racing_ros.cli.terminal import LapTable
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.options.race import add_race_options, folder_from, race_from
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
         table.status("flying")
         for lap in simulation.laps():
             table.add(lap)
-    announce_gap(folder.path)
+    announce_report(folder.path, page=False)
     print(f"race folder: {folder.path}")
     if race.fault:
         print(f"error: {race.fault}", file=sys.stderr)

@@ -17,7 +17,7 @@ from lmpc_racing_ros import __version__
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.files.writing import write_atomically
-from lmpc_racing_ros.records.lap import Start, Verdict
+from lmpc_racing_ros.records.lap import Start
 from lmpc_racing_ros.report.appearance import ELEVATION, RACE_COLOURS, SPEED_COLOURS, best_azimuth
 from lmpc_racing_ros.report.race import Race
 from lmpc_racing_ros.report.trace import Trace, gate_places
@@ -29,6 +29,8 @@ FORMAT = 4
 """Of the data in the page. Only the page's own scripts read them."""
 _CENTRELINE_STRIDE = 4
 """One point of the centreline in so many is enough to size the 3D view."""
+_NOT_SHOWN = ("flight", "settings", "places", "battery", "incidents")
+"""The fields of a lap that the page gets in another form."""
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = (
     "elements.js", "chart.js", "solids.js", "scene.js", "gates.js", "plots.js", "signals.js",
@@ -125,7 +127,7 @@ def _lap(race: Race, lap: Trace) -> dict[str, Any]:
         for index, (pole, usual) in enumerate(zip(track.poles, written.poles, strict=True))
         if pole is not usual
     }
-    fields = {name: value for name, value in vars(lap).items() if name != "settings"}
+    fields = {name: value for name, value in vars(lap).items() if name not in _NOT_SHOWN}
     return fields | {"stood": {"gates": gates, "poles": poles}, "drone": lap.settings.drone}
 
 
@@ -175,8 +177,6 @@ def _plain(value: Any) -> Any:
         return {"name": value.kind.code, "message": message}
     if isinstance(value, Enum):
         return value.value
-    if isinstance(value, Verdict):
-        return _plain(vars(value) | {"failure": value.failure})
     if dataclasses.is_dataclass(value):
         return {item.name: _plain(getattr(value, item.name)) for item in dataclasses.fields(value)}
     if isinstance(value, dict):

@@ -117,12 +117,12 @@ def speed(races: list[Race]) -> Figure:
     for race, colour in zip(races, RACE_COLOURS, strict=False):
         for lap in race.laps:
             if lap.failure:
-                axes.plot(lap.places, lap.speeds, color=FAILURE_COLOUR, lw=0.8, ls="--")
+                axes.plot(lap.lengths, lap.speeds, color=FAILURE_COLOUR, lw=0.8, ls="--")
             else:
-                axes.plot(lap.places, lap.speeds, color=colour, lw=0.6, alpha=0.25)
+                axes.plot(lap.lengths, lap.speeds, color=colour, lw=0.6, alpha=0.25)
         if shown := race.featured:
             label = f"{_name(race)}, lap {shown.number}"
-            axes.plot(shown.places, shown.speeds, color=colour, lw=2, label=label)
+            axes.plot(shown.lengths, shown.speeds, color=colour, lw=2, label=label)
     places = gate_places(races[0].course)
     axes.set(xlim=(0, 1.01 * places[-1]), ylim=(0, None))
     top = axes.secondary_xaxis("top")

@@ -1,11 +1,8 @@
 """What keeps a lap from being faster: the operator, the model, the margins or the drone."""
 
 import math
-from dataclasses import dataclass
-from enum import Enum
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lmpc_racing_ros.model.dynamics import hover_command
 from lmpc_racing_ros.model.signals import VELOCITY
@@ -15,8 +12,8 @@ from lmpc_racing_ros.settings.drone import Drone
 
 POOR_PREDICTION = 0.012
 """A model that misses by more [m] keeps the margins wide. One that fits misses by a third of it."""
-_WIDE_MARGIN = 0.035
-"""A wider margin [m] costs some percent of a lap's time."""
+_WIDE_MARGIN = 0.5
+"""A margin of more than this share of the drone's radius costs some percent of a lap's time."""
 _WIDE_HEADROOM = 0.1
 """So does a larger share of the thrust range in reserve."""
 _SLOW_SLEW = 4.0
@@ -31,94 +28,63 @@ _SOMETIMES = 0.05
 """The same for the slew limit, which holds only as a turn begins and ends."""
 
 
-class Cause(Enum):
-    """What a lap is limited by."""
-
-    DEMONSTRATION = "demonstration"
-    OPERATOR = "operator"
-    CONTROLLER = "controller"
-    MODEL = "model"
-    MARGINS = "margins"
-    THRUST = "thrust"
-    TILT = "tilt"
-    THRUST_AND_TILT = "thrust and tilt"
-    NONE = "none"
-
-
 _BY_BOUNDS = {
     (True, True): (
-        Cause.THRUST_AND_TILT,
         "Thrust and tilt limit",
-        "It takes a lighter or stronger drone, or a larger drone.tilt_max, to go faster.",
+        "It takes a stronger drone or a larger drone.tilt_max.",
     ),
-    (True, False): (
-        Cause.THRUST,
-        "Thrust limits",
-        "It takes a fresh battery, less mass or stronger motors to go faster.",
-    ),
-    (False, True): (Cause.TILT, "Tilt limits", "There is thrust for a larger drone.tilt_max."),
-    (False, False): (
-        Cause.NONE,
-        "Neither thrust nor tilt limits",
-        "Look at the track's turns and at the lmpc settings.",
-    ),
+    (True, False): ("Thrust limits", "It takes a fresh battery, less mass or stronger motors."),
+    (False, True): ("Tilt limits", "There is thrust to spare for a larger drone.tilt_max."),
+    (False, False): ("Neither thrust nor tilt limits", "Look at the turns and the lmpc settings."),
 }
-"""The cause, its words and the advice, by whether thrust and tilt are often at their bounds."""
+"""The finding and the advice, by whether thrust and tilt are often at their bounds."""
 
 
-@dataclass(frozen=True)
-class Limit:
-    """What limits one lap, and the same in a sentence or two."""
-
-    cause: Cause
-    words: str
-
-
-def limit_of(lap: Lap, settings: Settings) -> Limit | None:
-    """Return what limits a clean lap. It goes by the commands and margins, and solves nothing."""
+def limit_of(lap: Lap, settings: Settings) -> str:
+    """Say what limits a lap, if it is clean. This goes by its commands and solves nothing."""
     if lap.verdict.time is None or not lap.verdict.clean:
-        return None
-    name = f"lap {lap.number}"
+        return ""
+    name, race = f"lap {lap.number}", settings.race
     if lap.role is not Role.LEARNING:
-        words = f"No learning yet: {name} is a demonstration, and the laps after it gain the speed."
-        return Limit(Cause.DEMONSTRATION, words)
-    if settings.race.hold:
-        return Limit(
-            Cause.OPERATOR, f"The hold limits {name}. Resume with --no-hold to gain again."
-        )
+        return f"No learning yet: {name} is a demonstration, and the laps after it gain the speed."
+    if race.hold:
+        return f"The hold limits {name}. Resume with --no-hold to gain again."
     top_speed = np.linalg.norm(lap.flight.states[:, VELOCITY], axis=1).max(initial=0.0)
-    if top_speed >= _NEAR_CAP * settings.race.speed_cap:
-        cap = f"The speed cap of {settings.race.speed_max:g} m/s"
-        return Limit(Cause.OPERATOR, f"{cap} limits {name}. Resume with a higher --speed-max.")
-    if settings.race.controller != "lmpc":
-        words = f"{settings.race.controller} flew {name}, and these rules know only the LMPC."
-        return Limit(Cause.CONTROLLER, words)
-    margins = lap.margins
+    if top_speed >= _NEAR_CAP * race.speed_cap:
+        return f"The cap of {race.speed_max:g} m/s limits {name}. Resume with a higher --speed-max."
+    if race.controller != "lmpc":
+        return f"The controller {race.controller} flew {name}. Only the LMPC's limits are known."
+    return _controllers_limit(lap, settings, _at_bounds(lap, settings.drone, lap.verdict.time))
+
+
+def _controllers_limit(lap: Lap, settings: Settings, shares: tuple[float, float]) -> str:
+    name, margins, drone = f"lap {lap.number}", lap.margins, settings.drone
     held_back = (
-        f"keeps {100 * margins.margin:.1f} cm from the walls and {100 * margins.headroom:.0f} % of "
-        f"the thrust range in reserve"
+        f"the controller keeps {100 * margins.margin:.1f} cm from the walls and "
+        f"{100 * margins.headroom:.0f} % of the thrust range in reserve"
     )
     if lap.prediction_error > POOR_PREDICTION:
         miss = f"predictions missed by {100 * lap.prediction_error:.1f} cm"
-        miss += f", so the controller {held_back}" if settings.learning.caution else ""
+        miss += f", so {held_back}" if settings.learning.caution else ""
         advice = "It is not being fitted: set learning.model=true."
         if settings.learning.model:
             advice = "Check the propellers, the poses and the room for draughts."
-        return Limit(Cause.MODEL, f"The model's error limits {name}: {miss}. {advice}")
-    wide = margins.margin > _WIDE_MARGIN or margins.headroom > _WIDE_HEADROOM
-    by_commands = _actuators(lap, settings.drone, lap.verdict.time)
-    if wide or margins.pace <= 1 or (by_commands.cause is Cause.NONE and _slew_binds(lap)):
-        outlook = "They narrow with each clean lap, so fly more laps."
-        if lap.backed_off:
-            outlook = f"It backed off: {lap.backed_off}."
-        elif lap.converged:
-            outlook = "They have settled. A higher learning.risk would trade room for time."
-        return Limit(
-            Cause.MARGINS,
-            f"The margins limit {name}: the controller {held_back}, and turns its tilt commands "
-            f"by at most {margins.slew:.1f} rad/s. {outlook}",
-        )
-    return by_commands
+        return f"The model's error limits {name}: {miss}. {advice}"
+    # A lap can be at its bounds on a poor line, which a stronger drone would not mend.
+    outlook = "" if lap.converged else "Times have not converged, so fly more laps."
+    outlook = f"It backed off: {lap.backed_off}." if lap.backed_off else outlook
+    slew = f"tilt commands turn by at most {margins.slew:.1f} rad/s"
+    wide = margins.margin > _WIDE_MARGIN * drone.radius or margins.headroom > _WIDE_HEADROOM
+    if wide or margins.pace <= 1 or (max(shares) < _OFTEN and _slew_binds(lap)):
+        advice = outlook or "They have settled. A higher learning.risk would trade room for time."
+        return f"The margins limit {name}: {held_back}, and {slew}. {advice}"
+    thrust, tilt = shares
+    finding, advice = _BY_BOUNDS[thrust >= _OFTEN, tilt >= _OFTEN]
+    return (
+        f"{finding} {name}: thrust is at its bound of {drone.thrust_max:.3g} N for "
+        f"{100 * thrust:.0f} % of the lap, and tilt at its {math.degrees(drone.tilt_max):.0f} "
+        f"degrees for {100 * tilt:.0f} %{f', while {slew}' * _slew_binds(lap)}. {outlook or advice}"
+    )
 
 
 def _slew_binds(lap: Lap) -> bool:
@@ -129,25 +95,11 @@ def _slew_binds(lap: Lap) -> bool:
     return slew < _SLOW_SLEW and int(at_bound.sum()) > _SOMETIMES * len(at_bound)
 
 
-def _actuators(lap: Lap, drone: Drone, lap_time: float) -> Limit:
-    commands, name = lap.flight.commands, f"lap {lap.number}"
-    reach = 1 - lap.margins.headroom - _NEARLY
+def _at_bounds(lap: Lap, drone: Drone, lap_time: float) -> tuple[float, float]:
+    """Return the shares of the lap for which thrust and tilt are at their bounds."""
+    commands, reach = lap.flight.commands, 1 - lap.margins.headroom - _NEARLY
     hover = hover_command(drone, lap.model)[0]
-    holds = np.diff(np.append(lap.flight.command_times, lap_time).clip(max=lap_time))
-
-    def share(at_bound: NDArray[np.bool_]) -> float:
-        return float(holds[at_bound].sum() / lap_time)
-
-    thrust = share(commands[:, 0] >= hover + reach * (drone.thrust_max - hover))
-    tilt = share(np.abs(commands[:, 1:3]).max(axis=1) >= reach * drone.tilt_max)
-    shares = (
-        f"thrust is at its bound of {drone.thrust_max:.3g} N for {100 * thrust:.0f} % of the lap, "
-        f"and tilt at its {math.degrees(drone.tilt_max):.0f} degrees for {100 * tilt:.0f} %."
-    )
-    if _slew_binds(lap):
-        shares += f" The margins also hold tilt commands to {lap.margins.slew:.1f} rad/s."
-    cause, verdict, advice = _BY_BOUNDS[thrust >= _OFTEN, tilt >= _OFTEN]
-    if not lap.converged:
-        # A lap can be at its bounds on a poor line, which a stronger drone would not mend.
-        advice = "Times have not converged, so fly more laps."
-    return Limit(cause, f"{verdict} {name}: {shares} {advice}")
+    holds = np.diff(np.append(lap.flight.command_times, lap_time).clip(max=lap_time)) / lap_time
+    thrust = commands[:, 0] >= hover + reach * (drone.thrust_max - hover)
+    tilt = np.abs(commands[:, 1:3]).max(axis=1) >= reach * drone.tilt_max
+    return float(holds[thrust].sum()), float(holds[tilt].sum())

@@ -6,13 +6,12 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from lmpc_racing_ros.errors import RacingError
 from lmpc_racing_ros.planning.bound import known_minimum, minimum_time
-from lmpc_racing_ros.records.lap import Role, Start, Verdict
+from lmpc_racing_ros.records.lap import Lap, Role, Start
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Model
 from lmpc_racing_ros.track import Track
 
 PATIENCE = 20.0
@@ -24,31 +23,7 @@ _STARTS = {
 }
 
 
-class Flown(Protocol):
-    """What the minimum needs to know of a lap."""
-
-    @property
-    def number(self) -> int:
-        """Counted from the demonstration, which is 0."""
-
-    @property
-    def role(self) -> Role:
-        """Only a learning lap is flown with a fitted model."""
-
-    @property
-    def start(self) -> Start:
-        """How it began."""
-
-    @property
-    def model(self) -> Model:
-        """What it was flown with."""
-
-    @property
-    def verdict(self) -> Verdict:
-        """The judge's."""
-
-
-AnyLap = TypeVar("AnyLap", bound=Flown)
+AnyLap = TypeVar("AnyLap", bound=Lap)
 
 
 def best_lap(laps: Sequence[AnyLap], settings: Settings) -> AnyLap | None:
@@ -75,7 +50,7 @@ class Minimum:
         return self.gate_times[-1]
 
 
-def minimum_of(lap: Flown, track: Track, settings: Settings, patience: float) -> Minimum:
+def minimum_of(lap: Lap, track: Track, settings: Settings, patience: float) -> Minimum:
     """Return the minimum of a lap that begins as `lap` did, for the drone as fitted by then.
 
     Raises:

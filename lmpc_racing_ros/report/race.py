@@ -106,13 +106,13 @@ class Race:
         if laps and laps[-1].failure and (causes := self.causes):
             return f"The likeliest cause for {causes[0]}"
         learning = [lap for lap in laps if lap.role is Role.LEARNING]
-        limits = [lap.limit.words for lap in learning or laps if lap.limit]
+        limits = [lap.limit for lap in learning or laps if lap.limit]
         return limits[-1] if limits else "No learning lap has been clean." * bool(learning)
 
     def track_in(self, lap: Trace | None) -> Track:
         """Return the track as it stood in a lap."""
         track = self.course.track
-        return placed(track, lap.stood, self.course.places) if lap else track
+        return placed(track, lap.places, self.course.places) if lap else track
 
     @property
     def featured(self) -> Trace | None:
@@ -209,7 +209,7 @@ def _load(source: _Source, course: Course, patience: float) -> Race:
     if not (patience and (best := race.best)):
         return race
     try:
-        track = placed(source.track, best.stood)
+        track = placed(source.track, best.places)
         return replace(race, minimum=minimum_of(best, track, race.settings, patience))
     except RacingError as error:
         return replace(race, notes=(*race.notes, str(error)))
@@ -220,15 +220,15 @@ def _traces(source: _Source, course: Course) -> list[Trace]:
     laps: list[Trace] = []
     layouts: list[Places] = []
     written = {first: Places.of(track) for first, (track, _) in source.stints.items()}
-    first, restart, numbers = 0, 0, source.track.numbers
+    first, numbers = 0, source.track.numbers
     for lap in source.laps:
         first = max(number for number in written if number <= lap.number)
         item = trace(lap, course, source.stints[first][1])
-        before = laps[-1].stood if laps else written[first]
-        laps.append(replace(item, moved=before.move_to(item.stood, numbers)))
+        before = laps[-1].places if laps else written[first]
+        laps.append(replace(item, moved=before.move_to(item.places, numbers)))
         # An episode's objects are meant to stand elsewhere each time.
-        layouts.append(written[first] if lap.start is Start.FLOOR else item.stood)
-        restart = lap.number if lap.restarted else restart
+        layouts.append(written[first] if lap.start is Start.FLOOR else item.places)
+    restart = max((lap.number for lap in laps if lap.restarted), default=0)
     # The track may have been edited for a resume that has yet to fly a lap.
     now = layouts[-1] if laps and written[first] == written[max(written)] else written[max(written)]
 

@@ -1,15 +1,13 @@
 """One lap, reduced to what is worth drawing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lmpc_racing_ros.course import Course
-from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array, Solve
-from lmpc_racing_ros.records.lap import Lap, Role, Samples, Start, Verdict
-from lmpc_racing_ros.records.setup import Margins
-from lmpc_racing_ros.report.limits import Limit, limit_of
+from lmpc_racing_ros.records.lap import Lap, Samples, Verdict
+from lmpc_racing_ros.report.limits import limit_of
 from lmpc_racing_ros.report.mishaps import (
     Failure,
     Mishap,
@@ -19,8 +17,7 @@ from lmpc_racing_ros.report.mishaps import (
 )
 from lmpc_racing_ros.report.series import Poses, poses_of, signals, thinned
 from lmpc_racing_ros.settings import Settings
-from lmpc_racing_ros.settings.drone import Model
-from lmpc_racing_ros.track.places import Places, placed
+from lmpc_racing_ros.track.places import placed
 
 _PATH_POINTS_PER_METRE = 12
 """A point every 8 cm draws the tightest turn as a curve [1/m]."""
@@ -45,16 +42,15 @@ class Solves:
     longest: float
 
 
-@dataclass(frozen=True)
-class Trace:
-    """A lap with a few hundred samples, however long it took.
+@dataclass(frozen=True, kw_only=True)
+class Trace(Lap):
+    """A lap whose flight is replaced by a few hundred samples, however long it took.
 
     Attributes:
         settings: Those that it was flown with.
-        stood: Where each gate and pole stood in this lap.
         path: Positions from the start to the finish, or to the end of a failed lap, shape (n, 3).
         speeds: At each of them [m/s].
-        places: How far along the track each is [m].
+        lengths: How far along the track each is [m].
         series: Some of its `signals`, as times over values.
         mishaps: Its faults and incidents.
         failure: The close-up of a lap that failed.
@@ -63,30 +59,16 @@ class Trace:
         outdated: What has changed since, so that it says nothing of today's race. Else empty.
     """
 
-    number: int
-    controller: str
-    role: Role
-    start: Start
     settings: Settings
-    flown_on: str
-    surprised: bool
-    stood: Places
-    verdict: Verdict
-    model: Model
-    margins: Margins
-    body: Body
-    backed_off: str
-    prediction_error: float
-    converged: bool
     path: Array
     speeds: Array
-    places: Array
+    lengths: Array
     series: dict[str, Array]
     solves: Solves | None
     poses: Poses
     mishaps: list[Mishap]
     failure: Failure | None
-    limit: Limit | None
+    limit: str
     moved: str = ""
     outdated: str = ""
 
@@ -106,28 +88,19 @@ def gate_places(course: Course) -> Array:
 
 def trace(lap: Lap, course: Course, settings: Settings) -> Trace:
     """Reduce a lap that was flown on this course, wherever its objects stood then."""
-    path, speeds, places = _path(lap.flight, lap.verdict, gate_places(course))
+    path, speeds, lengths = _path(lap.flight, lap.verdict, gate_places(course))
     track = placed(course.track, lap.places, course.places)
     mishaps, whole = mishaps_in(lap, track, settings.drone.radius), signals(lap)
+    # Copies, since a view would keep the whole flight in memory.
+    flight = Samples(**{name: table[:0].copy() for name, table in vars(lap.flight).items()})
     return Trace(
-        number=lap.number,
-        controller=lap.controller,
-        role=lap.role,
-        start=lap.start,
+        **vars(
+            replace(lap, flight=flight, places=lap.places if lap.places.gates else course.places)
+        ),
         settings=settings,
-        flown_on=lap.flown_on,
-        surprised=lap.surprised,
-        stood=lap.places if lap.places.gates else course.places,
-        verdict=lap.verdict,
-        model=lap.model,
-        margins=lap.margins,
-        body=lap.body,
-        backed_off=lap.backed_off,
-        prediction_error=lap.prediction_error,
-        converged=lap.converged,
         path=path,
         speeds=speeds,
-        places=places,
+        lengths=lengths,
         series={name: thinned(*whole[name], _SERIES_POINTS) for name in _SERIES},
         solves=_solves(lap.flight),
         poses=poses_of(lap),

@@ -44,7 +44,7 @@ def test_a_lap_is_at_each_gate_at_that_gates_place(laps):
     course = build_course(TRACK, 0.07)
     lengths, reduced = course.gate_lengths, trace(laps[2], course, Settings())
     for gate, length, crossing in zip(TRACK.gates, lengths, laps[2].verdict.crossings, strict=True):
-        point = np.array([np.interp(length, reduced.places, column) for column in reduced.path.T])
+        point = np.array([np.interp(length, reduced.lengths, column) for column in reduced.path.T])
         assert gate.local(point) == pytest.approx([0, crossing.left, crossing.up], abs=0.005)
 
 

@@ -11,7 +11,7 @@ from lmpc_racing_ros.faults import Fault, Incident, Kind
 from lmpc_racing_ros.learning.judge import judged
 from lmpc_racing_ros.records.decision import Phase
 from lmpc_racing_ros.records.lap import Start, Verdict
-from lmpc_racing_ros.report.limits import Cause, limit_of
+from lmpc_racing_ros.report.limits import limit_of
 from lmpc_racing_ros.report.mishaps import mishaps_in, other_mishaps
 from lmpc_racing_ros.report.race import load_races, venue_of
 from lmpc_racing_ros.report.series import poses_of
@@ -80,20 +80,20 @@ def test_gaps_are_found_also_when_the_poses_never_come_back():
 @pytest.mark.parametrize(
     ("number", "changes", "error", "cause", "words"),
     [
-        (0, {}, 0.003, Cause.DEMONSTRATION, "No learning yet"),
-        (1, {}, 0.003, Cause.MARGINS, "fly more laps"),
-        (1, {"race.speed_max": 9.0}, 0.003, Cause.MARGINS, "fly more laps"),
-        (1, {"race.speed_max": 0.6}, 0.003, Cause.OPERATOR, "cap of 0.6 m/s"),
-        (1, {"race.hold": True}, 0.003, Cause.OPERATOR, "--no-hold"),
-        (1, {"race.controller": "mine:Pilot"}, 0.003, Cause.CONTROLLER, "mine:Pilot"),
-        (1, {}, 0.06, Cause.MODEL, "Check the propellers"),
-        (1, {"learning.model": False}, 0.06, Cause.MODEL, "not being fitted"),
+        (0, {}, 0.003, "No learning yet", "lap 0"),
+        (1, {}, 0.003, "The margins", "fly more laps"),
+        (1, {"race.speed_max": 9.0}, 0.003, "The margins", "fly more laps"),
+        (1, {"race.speed_max": 0.6}, 0.003, "The cap", "0.6 m/s"),
+        (1, {"race.hold": True}, 0.003, "The hold", "--no-hold"),
+        (1, {"race.controller": "mine:Pilot"}, 0.003, "The controller", "mine:Pilot"),
+        (1, {}, 0.06, "The model", "Check the propellers"),
+        (1, {"learning.model": False}, 0.06, "The model", "not being fitted"),
     ],
 )
 def test_a_limit_comes_from_the_lap_and_its_settings(laps, number, changes, error, cause, words):
     limit = limit_of(replace(laps[number], prediction_error=error), SETTINGS.updated(changes))
-    assert limit.cause is cause
-    assert words in limit.words
+    assert limit.startswith(cause)
+    assert words in limit
 
 
 @pytest.mark.parametrize("stored", [True, False], ids=["format 3", "earlier formats"])
@@ -169,14 +169,14 @@ def test_the_best_lap_is_of_the_track_drone_and_cap_that_hold_now(
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"drone.thrust_max": 0.35, "drone.tilt_max": 1.0}, Cause.THRUST),
-        ({"drone.thrust_max": 1.2, "drone.tilt_max": 0.2}, Cause.TILT),
+        ({"drone.thrust_max": 0.35, "drone.tilt_max": 1.0}, "Thrust limits"),
+        ({"drone.thrust_max": 1.2, "drone.tilt_max": 0.2}, "Tilt limits"),
     ],
 )
 def test_a_weak_drone_is_limited_by_thrust_and_a_level_one_by_tilt(changes, cause):
     settings = Settings().updated(changes)
     *_, last = simulate(TRACK, settings, laps=7, plant="nominal")
-    assert limit_of(last, settings).cause is cause
+    assert limit_of(last, settings).startswith(cause)
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,7 @@ function change(value, reference) {
   return signed(100 * (value / reference - 1), 1, "%");
 }
 
-const cleanTime = (lap) => (lap && !lap.verdict.failure ? lap.verdict.time : null);
+const cleanTime = (lap) => (lap && !lap.failure ? lap.verdict.time : null);
 const lapNumbered = (race, number) => race.laps.find((lap) => lap.number === number);
 const bestLap = (race) => lapNumbered(race, race.best);
 const named = (race, words) => (comparing ? `${race.label}, ${words}` : words);

@@ -44,7 +44,7 @@ function lapMark(race, lap, x, y) {
     },
     circle(size + 6, { fill: race.colour, "fill-opacity": lap === race.chosen ? 0.25 : 0 }),
     lap.backed_off && circle(size + 3, { stroke: "var(--warn)", "stroke-width": 1.5 }),
-    lap.verdict.failure
+    lap.failure
       ? svg("path", {
           d: "M-4,-4L4,4M-4,4L4,-4",
           stroke: comparing ? race.colour : "var(--bad)",
@@ -99,7 +99,7 @@ function gatePosts(id, places) {
 
 function drawSpeed() {
   const line = (race, lap, look) => ({
-    x: lap.places,
+    x: lap.lengths,
     y: lap.speeds,
     colour: lap.failure ? "var(--bad)" : race.colour,
     dash: lap.failure ? DASHED : undefined,
