@@ -34,7 +34,8 @@ def poses_of(lap: Lap) -> Poses:
     duration = float(waits.sum())
     if duration == 0:
         return Poses(math.nan, math.nan, gaps, lap.rejected_poses)
-    return Poses(len(lap.flight.times) / duration, float(waits.max()), gaps, lap.rejected_poses)
+    count = int((lap.flight.times > 0).sum())
+    return Poses(count / duration, float(waits.max()), gaps, lap.rejected_poses)
 
 
 def signals(lap: Lap) -> dict[str, tuple[Array, Array]]:

@@ -1,6 +1,5 @@
 """A bag may be anybody's, so `replay` imports no code that only the bag names."""
 
-import dataclasses
 import tarfile
 from pathlib import Path
 
@@ -17,8 +16,8 @@ def test_code_that_a_bag_names_is_run_only_if_the_user_names_it_too(tmp_path, mo
 
     def naming_code(*arguments):
         recording = open_recording(*arguments)
-        settings = recording.settings.updated({"race.init": "stranger:Pilot"})
-        return dataclasses.replace(recording, settings=settings)
+        recording.settings = recording.settings.updated({"race.init": "stranger:Pilot"})
+        return recording
 
     monkeypatch.setattr(replay, "open_recording", naming_code)
     monkeypatch.syspath_prepend(tmp_path)

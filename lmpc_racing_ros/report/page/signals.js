@@ -60,12 +60,14 @@ function drawSignal(id, name, shown, closeUp = false) {
   const lap = shown[0]?.chosen;
   const [from, to] = closeUp ? lap.failure.window : [0, undefined];
   const highest = most(lines.flatMap((line) => line.y));
+  const posts = shown.flatMap((race, row) => lapPosts(id, race, row, shown.length === 1));
+  const include = known(highest) ? posts.map(({ at }) => at) : [];
   chart(id, {
-    x: { label: "Time in the lap [s]", low: from, high: to },
+    x: { label: "Time in the lap [s]", low: from, high: to, include },
     y: { label, low, high: highest < reach ? reach : undefined },
     lines,
     levels: distinctLevels(shown.flatMap((race) => levels?.(race.chosen.drone) ?? [])),
-    posts: shown.flatMap((race, row) => lapPosts(id, race, row, shown.length === 1)),
+    posts,
     bands: shown.flatMap((race) => race.chosen.poses.gaps),
     empty: lap ? empty : "No laps",
   });
