@@ -16,7 +16,7 @@ from lmpc_racing_ros.course.curve import Curve
 from lmpc_racing_ros.course.flyability import check_corridor, check_flyable, hover_point
 from lmpc_racing_ros.course.repair import FINE, FLYABLE, Leg, repair
 from lmpc_racing_ros.course.routes import find_landing_spot, find_route, reuse_route
-from lmpc_racing_ros.course.run_out import LENGTH, SHORTEST, run_out
+from lmpc_racing_ros.course.run_out import SHORTEST, full_length, run_out
 from lmpc_racing_ros.course.space import LEAST_GAP, Space
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.track.places import Places, placed
@@ -266,14 +266,15 @@ def _bisector(arriving: np.ndarray, leaving: np.ndarray) -> np.ndarray:
 def _run_out(track: Track, space: Space, notes: list[str]) -> Curve:
     last, gate = track.gate_name(-1), track.gates[-1]
     curve = run_out(space, gate.position, gate.direction)
-    straight_end = gate.position + LENGTH * gate.direction
+    length = full_length(space.drone_radius)
+    straight_end = gate.position + length * gate.direction
     if curve is None:
         _, name = space.obstacle(gate.position + SHORTEST * gate.direction)
         cause = f"there is no room to brake after {last}: {name} is in the way"
         raise track.refusal(cause, -1)
     if np.linalg.norm(curve.controls[-1] - straight_end) > 0.01:
         notes.append(
-            f"There is no room to brake on {LENGTH:g} m straight after {last}: the run-out "
+            f"There is no room to brake on {length:g} m straight after {last}: the run-out "
             f"is {'bent and ' if len(curve.controls) > 4 else ''}{curve.length:.1f} m long."
         )
     return curve
