@@ -23,23 +23,30 @@ from lmpc_racing_ros.settings.drone import Drone, Model
 PERIOD = 1 / 30
 """Between two plans [s], as for the LMPC, which it takes over from."""
 
-_HORIZON, _STEP = 14, 1 / 15
-"""So many stages of this length [s] look about a second ahead, like the LMPC's plan."""
+_STEP = 2 * PERIOD
+"""The length of a stage [s], as in the LMPC's plan."""
+_HORIZON = 14
+"""So many stages look about a second ahead, in which a racing drone can stop."""
 _NODES = _STEP * np.arange(_HORIZON + 1)
 """The time from a plan's start to each of its states [s]."""
 _CHECKS = (_NODES[:-1, None] + _STEP * np.array(SHARES)).ravel()
 """The time to each point at which the walls are checked [s]."""
 _SIZE = dynamics.COMMAND_SIZE * _HORIZON
 """The number of unknowns: the commands of all stages."""
-_MARGIN, _FIRST_SHARE, _MARGIN_TIME = 0.07, 0.25, 0.7
-"""The margin [m] grows from this share of it, about the plan's own, over this long [s]. All of it
-at once would ask for a swerve."""
+_MARGIN = 0.07
+"""Kept from the walls [m], since a brake may have to do without poses."""
+_MARGIN_GROWTH = ((0.0, 0.525), (0.25, 1.0))
+"""It grows through these times [s] and shares, since all of it at once would ask for a swerve."""
 _LEAST_SLEW = 2.5
 """Tilt commands may always change this fast [rad/s], even after a plan that hardly turned."""
-_SPEED_WEIGHT, _WALL_WEIGHT, _LIMIT_WEIGHT, _DAMPING = 0.4, 130.0, 100.0, 1.5
-"""On the speed [s/m], on going beyond a wall [1/m], on going beyond a command's limit [per its
-range], and on tilt that differs from the last plan's [1/rad]. Walls and limits far outweigh the
-speed, so they all but hold. The last keeps Gauss-Newton from overshooting."""
+_SPEED_WEIGHT = 0.4
+"""On the speed [s/m], which is what the brake is for."""
+_WALL_WEIGHT = 130.0
+"""On going beyond a wall [1/m]. It far outweighs the speed, so walls all but hold."""
+_LIMIT_WEIGHT = 100.0
+"""The same on going beyond a command's limit, per its range."""
+_DAMPING = 1.5
+"""On tilt that differs from the last plan's [1/rad], which keeps Gauss-Newton from overshooting."""
 _SMOOTHNESS = np.array([1.5, 4.0, 4.0])
 """On the change of a command from stage to stage, with thrust as a share of the weight."""
 _NO_POINTS = np.empty((0, 3))
@@ -135,8 +142,7 @@ class Brake:
         ]
 
     def _wall_rows(self, time: float, states: Array, by: Array) -> tuple[Array, Array]:
-        grown = _FIRST_SHARE + (time + _CHECKS - self._began) / _MARGIN_TIME
-        self._walls.keep(_MARGIN, grown.clip(max=1))
+        self._walls.keep(_MARGIN, np.interp(time + _CHECKS - self._began, *_MARGIN_GROWTH))
         self._lengths = np.interp(time + _NODES, self._plan.times, self._lengths)
         walls, self._lengths[1:] = self._walls.near(states, self._lengths)
         normals, share = walls[:, :, :3], walls[:, :, 4:]

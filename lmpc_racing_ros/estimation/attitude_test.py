@@ -6,6 +6,7 @@ from lmpc_racing_ros.estimation.crash import hangs
 from lmpc_racing_ros.estimation.ekf import Ekf
 from lmpc_racing_ros.estimation.incidents import Incidents
 from lmpc_racing_ros.estimation.noise import Noise
+from lmpc_racing_ros.estimation.pose_test import DEVIATIONS
 from lmpc_racing_ros.estimation.prediction import Predictor
 from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.model.attitude import lean, wrap
@@ -15,8 +16,6 @@ _TILT_JUMP = 0.1
 """A tilt may miss its prediction by this [rad] beyond noise, as when the loop saturates."""
 _YAW_JUMP = 0.35
 """The model does not predict a turn, so the heading may miss by more [rad]."""
-_DEVIATIONS = 4.0
-"""After a gap both may also miss by this many deviations of the prediction."""
 _DWELL = 0.025
 """A real attitude loop dwells at the top of a swing. So a tilt that has stood still for the time T
 is frozen only once the commands have changed by this over T [rad s], and by half a jump."""
@@ -76,8 +75,8 @@ class AttitudeTest:
         roll, pitch, yaw = innovation[3:].tolist()
         tilt_limit, yaw_limit = noise.slack * _TILT_JUMP + noise.tilt_radius, _YAW_JUMP
         if self.rejection is not Kind.ATTITUDE_FLIP:
-            tilt_limit += _DEVIATIONS * math.sqrt(variances[TILT].sum())
-            yaw_limit += _DEVIATIONS * math.sqrt(variances[YAW])
+            tilt_limit += DEVIATIONS * math.sqrt(variances[TILT].sum())
+            yaw_limit += DEVIATIONS * math.sqrt(variances[YAW])
         if math.hypot(roll, pitch) > tilt_limit or abs(yaw) > yaw_limit:
             return Kind.ATTITUDE_FLIP
         return Kind.ATTITUDE_FROZEN if self._frozen else None

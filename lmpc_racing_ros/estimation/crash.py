@@ -8,6 +8,7 @@ alive, got where they are without a jump, and lie on the floor or hang at an ang
 import math
 from collections import deque
 
+from lmpc_racing_ros.estimation.pose_test import STEP
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.model.attitude import lean
 from lmpc_racing_ros.model.signals import HEIGHT, TILT, Array, Estimate, Pose
@@ -16,10 +17,8 @@ ON_FLOOR = 0.05
 """A drone within this height [m] of where it took off may be on the floor."""
 _LONGEST_GAP = 0.05
 """Poses that are further apart [s] could hide a jump."""
-_STEP = 0.03
-"""Without a jump they are at most this far apart [m], beyond what the drone's speed explains."""
 _KNOCK = 2.0
-"""An impact may have added this to that speed [m/s]."""
+"""An impact may have added this to the drone's speed [m/s]."""
 _REST_TIME = 0.35
 """A drone is held if it stays in one place for this long [s], which no bounce lasts."""
 _REST_DISTANCE = 0.15
@@ -60,7 +59,7 @@ class CrashWatch:
         if self._poses:
             before, last = self._poses[-1]
             step, elapsed = math.dist(measured[:3], last[:3]), time - before
-            reach = _STEP + (max(speed, self._speed) + _KNOCK) * elapsed
+            reach = STEP + (max(speed, self._speed) + _KNOCK) * elapsed
             self._unbroken &= elapsed < _LONGEST_GAP and step < reach
             self._speed = step / max(elapsed, 1e-3)
         self._poses.append((time, measured))

@@ -166,7 +166,7 @@ class Ekf:
 
     def _thrust_at(self, time: float) -> float:
         """Return what the motors deliver after the last commands [N]. They may be spinning up."""
-        model, lag = self.model, max(self.model.thrust_lag, 1e-4)
+        model, lag = self.model, max(self.model.thrust_lag, dynamics.SHORTEST_LAG)
         since = time - model.delay - _SPIN_UP * lag
         thrust = float(self._predictor.history.at(since)[0])
         for command, duration in self._predictor.history.pieces(since, time - model.delay):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
+from lmpc_racing_ros.model.dynamics import SHORTEST_LAG
 from lmpc_racing_ros.model.signals import GRAVITY, Array
 from lmpc_racing_ros.settings.drone import Model
 
@@ -17,8 +18,6 @@ LONGEST_GAP = 0.05
 """A straight line across a longer gap in the poses [s] would hide the attitude loop."""
 _GAP_WIDTH = 0.1
 """Width [s] of the Gaussian whose whole reach around a gap, four widths, is not compared."""
-_SHORTEST_LAG = 1e-4
-"""Stands in for a rate lag of zero [s], which would be a division by zero."""
 
 
 class FitData:
@@ -72,7 +71,7 @@ class FitData:
         self, axis: int, alpha: float, beta: float, trim: float, rate_lag: float, delay: float
     ) -> Array:
         """Solve rate_lag angle'' + angle' = alpha angle + beta (command + trim), step by step."""
-        lag = max(rate_lag, _SHORTEST_LAG)
+        lag = max(rate_lag, SHORTEST_LAG)
         # The small imaginary part keeps the poles apart when the loop is critically damped.
         root = cmath.sqrt(1 + 4 * lag * alpha + 1e-9j)
         slow, fast = (root - 1) / (2 * lag), (-root - 1) / (2 * lag)

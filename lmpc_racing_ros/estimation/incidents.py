@@ -1,4 +1,4 @@
-"""Turns the poses that were doubted, one by one, into incidents with a beginning and an end."""
+"""Turns the poses that were rejected, one by one, into incidents with a beginning and an end."""
 
 from collections import Counter, deque
 
@@ -17,18 +17,18 @@ CAUSES = {
 }
 """Why a pose was not used, in a few words."""
 _SHORTEST = 0.045
-"""Shorter doubts [s] are only counted: a source that repeats or drops a frame gives them."""
-_KEPT = 1000
-"""At most this many incidents wait to be taken, so that memory stays bounded."""
+"""Shorter rejections [s] are only counted: a source that repeats or drops a frame gives them."""
+KEPT = 1000
+"""At most this many incidents or faults wait to be taken, so that memory stays bounded."""
 
 
 class Incidents:
-    """Counts the poses that were not used, and keeps each longer doubt until it is taken."""
+    """Counts the poses that were not used, and keeps each longer rejection until it is taken."""
 
     def __init__(self) -> None:
         """Start with none."""
         self.rejections: Counter[Kind] = Counter()
-        self._waiting: deque[Incident] = deque(maxlen=_KEPT)
+        self._waiting: deque[Incident] = deque(maxlen=KEPT)
 
     def add(self, time: float, fault: Fault) -> None:
         """Note something that took no time."""

@@ -29,7 +29,7 @@ _HALF_TURN = np.diag([-1.0, -1.0, 1.0])
 
 
 @dataclass
-class _Sighting:
+class _Run:
     """The latest run of poses of one object that agree with each other."""
 
     since: float
@@ -47,7 +47,7 @@ class ObjectTracker:
         self.places = course.written.places
         self.incidents: list[Incident] = []
         """One for each object whose poses have begun to be ignored. The caller empties it."""
-        self._runs: dict[str, _Sighting] = {}
+        self._runs: dict[str, _Run] = {}
         self._rejected: set[str] = set()
         self._astray: dict[str, float] = {}
 
@@ -137,13 +137,13 @@ class ObjectTracker:
             or math.dist(pose.position, run.position) > 2 * _NOISE
             or _angle(rotation, run.rotation) > 2 * _TURN_NOISE
         ):
-            run = self._runs[name] = _Sighting(pose.time, pose.position, rotation)
+            run = self._runs[name] = _Run(pose.time, pose.position, rotation)
         run.positions.append(pose.position)
         if first:
             return pose.position
         if len(run.positions) < _LEAST_POSES or pose.time - run.since < _SETTLING:
             return None
-        self._runs[name] = _Sighting(pose.time, pose.position, rotation)
+        self._runs[name] = _Run(pose.time, pose.position, rotation)
         return np.asarray(np.mean(run.positions, axis=0))
 
     def _reject(self, name: str, time: float, cause: str) -> None:

@@ -17,6 +17,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lmpc_racing_ros.estimation.belief import DISTURBANCE
 from lmpc_racing_ros.estimation.noise import Noise
@@ -28,7 +29,7 @@ _AGES = 0.02 * np.sqrt(2) ** np.arange(14)
 """Of the copies [s]: from two frames, to the time in which a slow wind-up shows."""
 _KNOCK_AGE = 0.25
 """Only younger copies [s] tell a knock. Beyond that it is a force, which the filter takes up."""
-_DEVIATIONS = 5.0
+DEVIATIONS = 5.0
 """A miss of so many deviations is an alarm. A healthy drone gives one in millions of poses."""
 _LEAST_ERRORS = (0.06, 0.32)
 """Deviations of the speed [m/s] and acceleration [m/s^2] that any model gets wrong at speed."""
@@ -51,12 +52,13 @@ _JUMP_SPEED = 1.0
 STEP = 0.03
 """A healthy source may step by this [m] when a camera loses sight of a marker."""
 
-_TIME, _MEASURED, _PUSHED, _PUSHED_RATE = 0, slice(1, 4), slice(4, 7), slice(7, 10)
-"""A row begins with its time, the position, and the modelled forces' two integrals."""
-_POSITION, _VELOCITY, _DISTURBANCE = slice(10, 13), slice(13, 16), slice(16, 19)
-"""The filter's belief follows."""
-_VELOCITY_VARIANCE, _DISTURBANCE_VARIANCE = slice(19, 22), slice(22, 25)
-"""Last come its variances."""
+_VECTORS = ("measured", "pushed", "pushed_rate", "position", "velocity", "disturbance")
+"""The pose, the two integrals of the modelled forces, and the filter's belief."""
+_COPY = np.dtype(
+    [("time", float)]
+    + [(name, float, 3) for name in (*_VECTORS, "velocity_variance", "disturbance_variance")]
+)
+"""What is kept of the filter at each believed pose."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class PoseTest:
     """`test` each position, then `believe` the estimate if it is fused."""
 
     def __init__(self, noise: Noise) -> None:
-        self._noise, self._rows = noise, Rows(_DISTURBANCE_VARIANCE.stop)
+        self._noise, self._rows = noise, Rows(_COPY.itemsize // np.dtype(float).itemsize)
         self._variances = np.zeros((len(_AGES), 3))
         self._pushed = np.zeros(6)
         self._sample: tuple[float, Array] | None = None
@@ -101,49 +103,43 @@ class PoseTest:
         While the thrust is `probed`, a straight height is false however little it misses by. The
         drone's weight is not known yet then, and would explain any miss.
         """
-        rows, noise, self._sample = self._rows.all, self._noise, None
-        if not len(rows):
+        kept, noise, self._sample = self._copies, self._noise, None
+        if not len(kept):
             return None
-        self._push(time, rows[-1], predicted)
-        firsts = np.maximum(rows[:, _TIME].searchsorted(time - _AGES, "right") - 1, 0)
-        copies = rows[firsts]
-        ages = time - copies[:, :1]
+        self._push(time, kept[-1], predicted)
+        firsts = np.maximum(kept["time"].searchsorted(time - _AGES, "right") - 1, 0)
+        copies = kept.take(firsts)
+        ages = time - copies["time"][:, None]
         halves = ages * ages / 2
-        pushed = self._pushed[:3] - copies[:, _PUSHED] - copies[:, _PUSHED_RATE] * ages
-        pushed += copies[:, _DISTURBANCE] * halves
-        misses = position - copies[:, _POSITION] - copies[:, _VELOCITY] * ages - pushed
+        pushed = self._pushed[:3] - copies["pushed"] - copies["pushed_rate"] * ages
+        pushed += copies["disturbance"] * halves
+        misses = position - copies["position"] - copies["velocity"] * ages - pushed
         squares = misses * misses
-        known = (
-            copies[:, _VELOCITY_VARIANCE] * ages**2 + copies[:, _DISTURBANCE_VARIANCE] * halves**2
-        )
+        known = copies["velocity_variance"] * ages**2 + copies["disturbance_variance"] * halves**2
         known += noise.position_variances(predicted[VELOCITY])
-        suspect = squares > _DEVIATIONS**2 * (known + (noise.slack * _UNANSWERED * ages) ** 2)
         speed, acceleration = _LEAST_ERRORS
         least = (noise.slack * (speed * ages + acceleration * halves)) ** 2
         variances = known + least + self._variances + (_MODEL_SHARE * pushed) ** 2
-        self._sample = time - rows[-1, _TIME], np.minimum(squares, _OUTLIER * variances)
-        candidates = [(firsts[age], axis, False) for age, axis in np.argwhere(suspect).tolist()]
-        if probed:
-            candidates += [(first, HEIGHT, True) for first in firsts[_SWING].tolist()]
-        if not candidates:
-            return None
-        for candidate in candidates:
-            if alarm := self._straight(time, position, *candidate):
+        self._sample = time - kept["time"][-1], np.minimum(squares, _OUTLIER * variances)
+
+        if_straight = known + (noise.slack * _UNANSWERED * ages) ** 2
+        suspects = zip(*np.nonzero(squares > DEVIATIONS**2 * if_straight), strict=True)
+        windows = [(firsts[age], axis, False) for age, axis in suspects]
+        windows += [(first, HEIGHT, True) for first in firsts[_SWING]] if probed else []
+        for window in windows:
+            if alarm := self._straight(time, position, *window):
                 return alarm
+        if not windows:
+            return None
         misses -= _timing_errors(misses, predicted[VELOCITY], noise.time_radius)
-        failed = (misses * misses / variances).sum(axis=1) > _DEVIATIONS**2
+        failed = (misses * misses / variances).sum(axis=1) > DEVIATIONS**2
         if failed[0] and self._jumped(time, position, predicted):
             axis = int(squares[0].argmax())
-            if abs(position[axis] - rows[-1, _MEASURED][axis]) < noise.position_radius:
-                return Alarm(Kind.POSE_FROZEN, copies[0, _TIME], axis)
-            return Alarm(Kind.POSE_JUMP, rows[-1, _TIME])
-        failed &= (ages[:, 0] < _KNOCK_AGE) & (copies[:, _TIME] > self._excused_until)
-        if not failed.any():
-            return None
-        since = copies[failed, _TIME].min()
-        self.strayed_at = since if since > self.strayed_at + 2 * _KNOCK_AGE else self.strayed_at
-        far = np.linalg.norm(misses[failed], axis=1).max() > STEP
-        return Alarm(Kind.KNOCK, since) if far else None
+            if abs(position[axis] - kept["measured"][-1, axis]) < noise.position_radius:
+                return Alarm(Kind.POSE_FROZEN, copies["time"][0], axis)
+            return Alarm(Kind.POSE_JUMP, kept["time"][-1])
+        failed &= (ages[:, 0] < _KNOCK_AGE) & (copies["time"] > self._excused_until)
+        return self._knock(copies["time"][failed].min(), misses[failed]) if failed.any() else None
 
     def believe(self, estimate: Estimate, variances: Array) -> None:
         """Leave a copy of the filter, whose covariance has this diagonal."""
@@ -158,65 +154,71 @@ class PoseTest:
         self._rows.add([estimate.time], estimate.measured[:3], self._pushed, *belief, *unsure)
         self._rows.drop_before(estimate.time - 2 * _AGES[-1])
 
-    def _push(self, time: float, last: Array, predicted: Array) -> None:
+    @property
+    def _copies(self) -> NDArray[np.void]:
+        return self._rows.all.view(_COPY)[:, 0]
+
+    def _push(self, time: float, last: np.void, predicted: Array) -> None:
         """Integrate the modelled forces: all that the filter has predicted but its disturbance."""
-        elapsed = time - last[_TIME]
-        change = last[_DISTURBANCE] * elapsed
-        coasted = last[_POSITION] + (last[_VELOCITY] + change / 2 - last[_PUSHED_RATE]) * elapsed
-        self._pushed[:3] = last[_PUSHED] + predicted[POSITION] - coasted
-        self._pushed[3:] = last[_PUSHED_RATE] + predicted[VELOCITY] - last[_VELOCITY] - change
+        elapsed, rate = time - last["time"], last["pushed_rate"] - last["velocity"]
+        change = last["disturbance"] * elapsed
+        coasted = last["position"] + (change / 2 - rate) * elapsed
+        self._pushed[:3] = last["pushed"] + predicted[POSITION] - coasted
+        self._pushed[3:] = rate + predicted[VELOCITY] - change
+
+    def _knock(self, since: float, misses: Array) -> Alarm | None:
+        if since > self.strayed_at + 2 * _KNOCK_AGE:
+            self.strayed_at = since
+        return Alarm(Kind.KNOCK, since) if np.linalg.norm(misses, axis=1).max() > STEP else None
 
     def _jumped(self, time: float, position: Array, predicted: Array) -> bool:
         # The filter lags behind a knock, so what counts is how much its error has changed.
-        last = self._rows.all[-1]
-        change = position - predicted[POSITION] - (last[_MEASURED] - last[_POSITION])
+        last = self._copies[-1]
+        change = position - predicted[POSITION] - (last["measured"] - last["position"])
         change -= _timing_errors(change[None], predicted[VELOCITY], self._noise.time_radius)[0]
-        reach = STEP + _JUMP_SPEED * min(time - last[_TIME], _AGES[0])
+        reach = STEP + _JUMP_SPEED * min(time - last["time"], _AGES[0])
         return bool(math.hypot(*change.tolist()) > reach)
 
     def _straight(
         self, time: float, position: Array, first: int, axis: int, probed: bool
     ) -> Alarm | None:
-        """Return an alarm if an axis has stood still since a row, or has ignored a bend."""
-        rows, noise = self._rows.all, self._noise
-        if first > len(rows) - 2:
+        """Return an alarm if an axis has stood still since a copy, or has ignored a bend."""
+        kept, noise = self._copies, self._noise
+        if first > len(kept) - 2:
             return None
-        column, now = _MEASURED.start + axis, position[axis]
-        (began, earlier), (middle, between) = (
-            rows[index, [_TIME, column]].tolist() for index in (first, (first + len(rows)) // 2)
-        )
-        slope = (now - earlier) / (time - began)
+        began, middle = kept["time"][first], (first + len(kept)) // 2
+        times = np.append(kept["time"], time) - began
+        path = np.append(kept["measured"][:, axis], position[axis]) - kept["measured"][first, axis]
+        slope = path[-1] / times[-1]
         radius = noise.path_radius(abs(slope))
-        if abs(between - earlier - slope * (middle - began)) > radius:
+        if abs(path[middle] - slope * times[middle]) > radius:
             return None
-        times = np.append(rows[:, _TIME], time) - began
-        path = np.append(rows[:, column], now)
-        pushed = np.append(rows[first:, _PUSHED.start + axis], self._pushed[axis])
-        pushed += rows[first, _DISTURBANCE.start + axis] * times[first:] ** 2 / 2
+        pushed = np.append(kept["pushed"][first:, axis], self._pushed[axis])
+        commanded = pushed + kept["disturbance"][first, axis] * times[first:] ** 2 / 2
+        # Orthogonal polynomials: a place, a slope, and three bends.
         shapes = np.linalg.qr(np.vander(times[first:] / times[-1], 5, increasing=True))[0]
-        amounts, commanded = shapes.T @ path[first:], shapes[:, 2:].T @ pushed
+        amounts, bends = shapes.T @ path[first:], shapes[:, 2:].T @ commanded
         rest = path[first:] - shapes @ amounts
         variance = max(rest @ rest / max(len(rest) - 5, 1), noise.measured_variance(slope))
-        still = abs(now - earlier) < noise.position_radius
+        still = abs(path[-1]) < noise.position_radius
         if probed:
             # The first bend is a parabola, which a wrong weight also gives.
-            shown = commanded[1:] @ commanded[1:] > len(rest) * max(_LEAST_SWING**2, variance)
+            shown = bends[1:] @ bends[1:] > len(rest) * max(_LEAST_SWING**2, variance)
         else:
-            shown = still or commanded @ commanded > 2 * _DEVIATIONS**2 * variance
+            shown = still or bends @ bends > 2 * DEVIATIONS**2 * variance
         if not shown or amounts[2:] @ amounts[2:] > _STRAIGHT * variance:
             return None
-        line = np.polynomial.polynomial.polyfit(times[first:], path[first:], 1)
-        off = np.flatnonzero(np.abs(path - line[0] - line[1] * times)[:first] > radius)
-        before = rows[off[-1] if off.size else 0]
+        line = np.polyval(np.polyfit(times[first:], path[first:], 1), times)
+        off = np.flatnonzero(np.abs(path - line)[:first] > radius)
+        before = kept[off[-1] if off.size else 0]
         if not still:
-            return Alarm(Kind.POSE_IMPLAUSIBLE, before[_TIME], axis)
+            return Alarm(Kind.POSE_IMPLAUSIBLE, before["time"], axis)
         # After a step of the source, the copies within the window move and the drone does not.
-        ages = np.array([began, time]) - before[_TIME]
-        coasted = (before[_VELOCITY] - before[_PUSHED_RATE])[axis] * ages
-        coasted += before[_DISTURBANCE][axis] * ages**2 / 2
-        travel = coasted[1] - coasted[0] + self._pushed[axis] - rows[first, _PUSHED][axis]
-        moving = probed or abs(travel) > _DEVIATIONS * _UNANSWERED * (time - began) + 2 * radius
-        return Alarm(Kind.POSE_FROZEN, before[_TIME], axis) if moving else None
+        rate = before["velocity"] - before["pushed_rate"]
+        rate += before["disturbance"] * ((began + time) / 2 - before["time"])
+        travel = rate[axis] * times[-1] + pushed[-1] - pushed[0]
+        moving = probed or abs(travel) > DEVIATIONS * _UNANSWERED * times[-1] + 2 * radius
+        return Alarm(Kind.POSE_FROZEN, before["time"], axis) if moving else None
 
 
 def _timing_errors(misses: Array, velocity: Array, most: float) -> Array:

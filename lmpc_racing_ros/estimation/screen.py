@@ -33,7 +33,7 @@ from lmpc_racing_ros.model.signals import (
     Estimate,
     Pose,
 )
-from lmpc_racing_ros.records.decision import PROBE_TIME, Decision, Phase
+from lmpc_racing_ros.records.decision import LIFT_OFF, PROBE_TIME, Decision, Phase
 from lmpc_racing_ros.settings import Settings
 
 _LATENCY = 0.15
@@ -42,10 +42,8 @@ _FARTHEST = 1e3
 """No room is this large [m]."""
 _LONGEST_FRAME = 0.019
 """The slowest cameras take a frame every 20 ms. The same numbers for longer [s] are judged."""
-_LIFT_OFF = 0.01
-"""This far from where it stood [m], a drone flies."""
 _UNKNOWN_SPEED = 0.4
-"""Deviation of its velocity then, and after a knock [m/s]."""
+"""Deviation of the velocity at lift-off, and after a knock [m/s]."""
 _SLIDE = 0.1
 """A drone on the floor with its motors on moves less than this between two poses [m]."""
 _SETTLING = 0.1
@@ -244,7 +242,7 @@ class PoseScreen:
         since, height = self._resting
         if math.dist(measured[:3], self._ekf.state[POSITION]) > _SLIDE:
             self._reject(Kind.POSE_JUMP)
-        elif abs(measured[HEIGHT] - height) > _LIFT_OFF:
+        elif abs(measured[HEIGHT] - height) > LIFT_OFF:
             self._resting, self._lifted_at, self._plausible_at = None, time, time
             self._test.clear()
             self._test.excuse(time + 2 * _SETTLING)

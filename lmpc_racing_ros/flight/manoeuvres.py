@@ -24,7 +24,7 @@ _LEVEL = 0.2
 """The PID law can take over from the brake below this tilt [rad]."""
 _LONGEST_BRAKING = 3.0
 """It takes over after this long [s] in any case, and stops straight ahead."""
-_SETTLING = 0.3
+SETTLING = 0.3
 """A motion is over this long after its reference [s], since the drone lags behind it."""
 
 
@@ -77,7 +77,7 @@ class Follow(Manoeuvre):
     def step(self, now: Situation) -> Output:
         """Follow the reference."""
         command = self._track(now)
-        if self._elapsed > self._motion.duration + _SETTLING:
+        if self._elapsed > self._motion.duration + SETTLING:
             self._end(Event.DONE)
         return Output(command)
 

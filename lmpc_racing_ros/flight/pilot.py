@@ -50,7 +50,7 @@ class Pilot:
         self._knocked_at, self._stop_wanted = -math.inf, False
         self._transitions: dict[type[Manoeuvre], tuple[Transition, Transition, Transition]] = {
             #                 when done       when failed      when the flight is to end
-            TakeOff:         (self._set_out,  self._put_down,  self._put_down),
+            TakeOff:         (self._set_out,  self._abort,     self._abort),
             Transit:         (self._hover,    self._brake,     self._brake),
             Hover:           (self._race,     self._land,      self._brake),
             Rollout:         (self._fly_back, self._brake,     self._brake),
@@ -220,7 +220,7 @@ class Pilot:
     def _land(self, now: Situation) -> Manoeuvre:
         return Landing(now, self._floor, self._course.current, self._settings)
 
-    def _put_down(self, now: Situation) -> Manoeuvre:
+    def _abort(self, now: Situation) -> Manoeuvre:
         assert isinstance(self._flying, TakeOff)
         return self._flying.way_down(now, self._course.current)
 

@@ -16,13 +16,11 @@ from lmpc_racing_ros.flight.landing import Landing, OpenLoopLanding
 from lmpc_racing_ros.flight.manoeuvres import Event, Follow, Manoeuvre
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import HEIGHT, Array, Estimate
-from lmpc_racing_ros.records.decision import PROBE_TIME, ROCKING_TIME, Phase
+from lmpc_racing_ros.records.decision import LIFT_OFF, PROBE_TIME, ROCKING_TIME, Phase
 from lmpc_racing_ros.settings import Settings
 
 HOP_HEIGHT = 0.2
 """Above most of the ground effect, and low enough to be put down from [m]."""
-_LIFTED = 0.012
-"""From this height [m] the drone flies by feedback, if it got there as a flying drone does."""
 
 _CLIMB_SPEED = 0.5
 """Gentle enough to stop within the hop's height [m/s]."""
@@ -79,7 +77,7 @@ class TakeOff(Follow):
         self._seen = self._low_at = -math.inf
         self._lifted = self._probed = False
         self._response, self._samples = np.zeros(2, dtype=complex), 0
-        self._put_down: OpenLoopLanding | None = None
+        self._landing: OpenLoopLanding | None = None
 
     def step(self, now: Situation) -> Output:
         """Give the pulse until the poses show a lift-off, then climb, probe and rock."""
@@ -117,8 +115,8 @@ class TakeOff(Follow):
 
     def _open_loop(self, now: Situation) -> OpenLoopLanding:
         sent = self._predictor.history
-        self._put_down = self._put_down or OpenLoopLanding(now, self._settings, sent)
-        return self._put_down
+        self._landing = self._landing or OpenLoopLanding(now, self._settings, sent)
+        return self._landing
 
     def _observe(self, estimate: Estimate) -> None:
         """Take the newest pose. A predicted one would only echo the commands."""
@@ -139,10 +137,10 @@ class TakeOff(Follow):
             noise = 5 * float(np.std(rest)) / math.sqrt(_RISE_SAMPLES)
             if statistics.fmean(self._heights) > statistics.fmean(rest) + max(_LEAST_RISE, noise):
                 self._stirred_at = self._pulse_time
-        if height < self._floor + _LIFTED / 3:
+        if height < self._floor + LIFT_OFF / 3:
             self._low_at = time
         # The pulse accelerates any drone that it lifts, so a height that only creeps up is false.
-        self._lifted = height > self._floor + _LIFTED and time - self._low_at < _ECHO_TIME
+        self._lifted = height > self._floor + LIFT_OFF and time - self._low_at < _ECHO_TIME
 
     def _pulse(self, now: Situation, hover: Array) -> Output:
         times, shares = _SPIN_UP
@@ -152,7 +150,7 @@ class TakeOff(Follow):
         # A drone that took long to stir is heavy, so its pulse may go on until that shows.
         end = max(_PULSE_TIME, (self._stirred_at or 0.0) + _ECHO_TIME)
         if time < end:
-            self._put_down = None
+            self._landing = None
             share = np.interp(time, times, shares) if time < 0 else _PULSE_THRUST
             return Output(hover * [share, 1, 1])
         if time > end + _ECHO_TIME:

@@ -9,7 +9,7 @@ from lmpc_racing_ros.control.tracking import reference
 from lmpc_racing_ros.course import Course, SharedCourse
 from lmpc_racing_ros.course.space import Space
 from lmpc_racing_ros.faults import Fault, Kind
-from lmpc_racing_ros.flight.manoeuvres import Event, Follow
+from lmpc_racing_ros.flight.manoeuvres import SETTLING, Event, Follow
 from lmpc_racing_ros.flight.schedule import Schedule
 from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array
 from lmpc_racing_ros.records.decision import Phase
@@ -23,8 +23,6 @@ _LEAST_HOVER = 0.6
 """The filter has this long [s] to settle on a new model before a lap."""
 _START_TOLERANCE = 0.02
 """How near the start a lap begins [m], per second of waiting, so a draught cannot block it."""
-_SETTLING_TIME = 0.3
-"""A speed counts against that tolerance as the way that it covers in this time [s]."""
 _STILL_TIME = 1.5
 """A drone that must wait longer [s] bobs, since only motion shows that poses are alive."""
 _BOB_HEIGHT = 0.04
@@ -81,7 +79,7 @@ class Hover(Follow):
         command, setup = self._track(now), self._schedule.next_setup
         patience, calm = self._settings.safety.lesson_timeout, self._elapsed - self._calm_since
         error = math.dist(now.state[POSITION], self._motion.positions[0])
-        error += _SETTLING_TIME * math.hypot(*now.state[VELOCITY])
+        error += SETTLING * math.hypot(*now.state[VELOCITY])
         settled = self._elapsed > _LEAST_HOVER and error < _START_TOLERANCE * max(calm, 1.0)
         if setup is None:
             if min(self._elapsed, now.time - self._schedule.learning_at) > patience:

@@ -4,13 +4,11 @@ import contextlib
 from collections import deque
 
 from lmpc_racing_ros.errors import InputError
+from lmpc_racing_ros.estimation.incidents import KEPT
 from lmpc_racing_ros.faults import Fault, Incident
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.records.decision import Decision, Phase
 from lmpc_racing_ros.storage.fault_file import FlightFault, append_faults
-
-_KEPT = 1000
-"""At most this many faults wait to be stored, so that memory stays bounded."""
 
 
 class FaultLog:
@@ -18,7 +16,7 @@ class FaultLog:
 
     def __init__(self) -> None:
         """Start on the floor."""
-        self.unsaved: deque[FlightFault] = deque(maxlen=_KEPT)
+        self.unsaved: deque[FlightFault] = deque(maxlen=KEPT)
         self._phase, self._lap = Phase.WAITING, 0
         self._now = self._motors_started = 0.0
         self._seen: set[Fault] = set()

@@ -7,11 +7,9 @@ from lmpc_racing_ros.estimation.fit_data import FitData
 from lmpc_racing_ros.estimation.identification import thrust_ratio
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import HEIGHT, Array, Estimate
-from lmpc_racing_ros.records.decision import ROCKING_TIME, Decision, Phase
+from lmpc_racing_ros.records.decision import LIFT_OFF, ROCKING_TIME, Decision, Phase
 from lmpc_racing_ros.settings.drone import Model
 
-_LIFTED = 0.015
-"""The drone is in the air once it is this far above where it stood [m]."""
 _BEFORE_CALIBRATION = 0.1
 """The record ends this long before the rocking [s], since the poses are then corrected anew."""
 _LEAST_SAMPLES = 80
@@ -60,7 +58,7 @@ class HopLog:
             return None
         times = np.array([estimate.time for estimate in estimates])
         poses = np.array([estimate.measured for estimate in estimates])
-        lift_off = times[np.argmax(poses[:, HEIGHT] > poses[0, HEIGHT] + _LIFTED)]
+        lift_off = times[np.argmax(poses[:, HEIGHT] > poses[0, HEIGHT] + LIFT_OFF)]
         kept = (times >= lift_off) & (times < lift_off + ROCKING_TIME - _BEFORE_CALIBRATION)
         if kept.sum() < _LEAST_SAMPLES:
             return None

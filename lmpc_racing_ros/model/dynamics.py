@@ -41,7 +41,7 @@ CONSTANT_COUNT = len(_CONSTANTS)
 ACCELERATION = slice(_CONSTANTS.index("bias_x"), CONSTANT_COUNT)
 """Where the constants hold a, to which a disturbance is added."""
 
-_SHORTEST_LAG = 1e-4
+SHORTEST_LAG = 1e-4
 """A lag of zero is taken as this [s], which is as good as none and can be divided by."""
 _GAUSS_POINTS = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
 """The shares of a step at which two samples integrate a cubic exactly."""
@@ -49,7 +49,7 @@ _GAUSS_POINTS = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
 
 def constants(drone: Drone, model: Model) -> Array:
     """Pack a model as `step` reads it. Solvers take it as a parameter, so none is recompiled."""
-    lags = {name: max(getattr(model, name), _SHORTEST_LAG) for name in ("rate_lag", "thrust_lag")}
+    lags = {name: max(getattr(model, name), SHORTEST_LAG) for name in ("rate_lag", "thrust_lag")}
     values = vars(model) | lags | {"mass": drone.mass}
     return np.array([values[name] for name in _CONSTANTS])
 

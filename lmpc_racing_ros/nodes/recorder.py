@@ -156,7 +156,7 @@ class RecorderNode(RacingNode):
         """Return whether the estimator and the watchdog have the first model.
 
         DDS connects each pair of nodes in its own time, so the controller could take off before
-        that. Their filters would then expect no delay, and doubt the poses of the hop.
+        that. Their filters would then expect no delay, and reject the poses of the hop.
         """
         models = self._models
         return (

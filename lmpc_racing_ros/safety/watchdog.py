@@ -96,7 +96,7 @@ class Watchdog:
             if decision.phase is not Phase.HOP or now - command.time > SLOW_TIMEOUT:
                 return None
             # It could not land a drone that it does not see.
-            self.fault = self._blindness(now)
+            self.fault = self._pose_fault(now)
             if self.fault:
                 self.phase = Phase.LANDED
                 return None
@@ -129,7 +129,7 @@ class Watchdog:
         self.assume(phase)
         self.fault, self._last = fault, replace(self._last, next_time=-math.inf)
 
-    def _blindness(self, now: float) -> Fault | None:
+    def _pose_fault(self, now: float) -> Fault | None:
         timeout, estimate = self._screen.timeout, self._screen.estimate
         if estimate is not None and now - estimate.time <= timeout:
             return None
@@ -138,7 +138,7 @@ class Watchdog:
 
     def _trouble(self, now: float) -> Fault | None:
         screen, attitude, estimate = self._screen, self._screen.attitude, self._screen.estimate
-        if (fault := self._blindness(now) or screen.body_fault) or estimate is None:
+        if (fault := self._pose_fault(now) or screen.body_fault) or estimate is None:
             return fault
         timeout = _OVERTURNED_TIMEOUT if attitude.overturned else _ATTITUDE_TIMEOUT
         if attitude.rejection and estimate.time - attitude.time > timeout:
@@ -200,7 +200,7 @@ class Watchdog:
             predictor.predict(estimate, now),
             estimate.disturbance,
             predictor.history.latest,
-            blind=self._blindness(now) is not None,
+            blind=self._pose_fault(now) is not None,
             light_for=self._light_for,
             model=predictor.model,
         )

@@ -44,20 +44,20 @@ class Objects:
         """Take the objects' poses if it is time to, and publish what has changed."""
         if now < self._looked_at + _PERIOD:
             return
-        self._looked_at, sightings = now, self._objects
+        self._looked_at, tracker = now, self._objects
         for name, pose in source.objects(now):
             self._seen.add(name)
             if name in self._gates:
-                sightings.observe_gate(self._gates[name], pose)
+                tracker.observe_gate(self._gates[name], pose)
             else:
-                sightings.observe_pole(self._poles[name], now, pose.position)
-        while sightings.incidents:
-            incident = sightings.incidents.pop(0)
+                tracker.observe_pole(self._poles[name], now, pose.position)
+        while tracker.incidents:
+            incident = tracker.incidents.pop(0)
             self._incidents.publish(encoding.incident_message(incident))
             self._node.get_logger().warning(str(incident.fault))
-        if sightings.places != self._published:
-            self._published = sightings.places
-            self._places.publish(encoding.places_message(Move(now, sightings.places)))
+        if tracker.places != self._published:
+            self._published = tracker.places
+            self._places.publish(encoding.places_message(Move(now, tracker.places)))
             self._warn()
 
     def refusals(self) -> list[str]:
