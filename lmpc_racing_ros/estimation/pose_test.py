@@ -62,14 +62,29 @@ _COPY = np.dtype(
 
 
 @dataclass(frozen=True)
+class Line:
+    """What one coordinate of false poses keeps to: `place` [m] at `time`, and `speed` [m/s]."""
+
+    axis: int
+    time: float
+    place: float
+    speed: float = 0.0
+
+    def holds(self, time: float, position: Array, radius: float) -> bool:
+        """Return whether a position is still on it. A speed is known less well than a stillness."""
+        elapsed = time - self.time
+        off = abs(position[self.axis] - self.place - self.speed * elapsed)
+        return bool(off < radius + (2 * _UNANSWERED * elapsed if self.speed else 0.0))
+
+
+@dataclass(frozen=True)
 class Alarm:
     """A position that has failed the test, named by how it did."""
 
     kind: Kind
     since: float
     """The last pose that is not affected [s]."""
-    axis: int = 0
-    """The coordinate that keeps to a line, if one does."""
+    line: Line | None = None
 
 
 class PoseTest:
@@ -136,7 +151,7 @@ class PoseTest:
         if failed[0] and self._jumped(time, position, predicted):
             axis = int(squares[0].argmax())
             if abs(position[axis] - kept["measured"][-1, axis]) < noise.position_radius:
-                return Alarm(Kind.POSE_FROZEN, copies["time"][0], axis)
+                return Alarm(Kind.POSE_FROZEN, copies["time"][0], Line(axis, time, position[axis]))
             return Alarm(Kind.POSE_JUMP, kept["time"][-1])
         failed &= (ages[:, 0] < _KNOCK_AGE) & (copies["time"] > self._excused_until)
         return self._knock(copies["time"][failed].min(), misses[failed]) if failed.any() else None
@@ -211,14 +226,15 @@ class PoseTest:
         line = np.polyval(np.polyfit(times[first:], path[first:], 1), times)
         off = np.flatnonzero(np.abs(path - line)[:first] > radius)
         before = kept[off[-1] if off.size else 0]
+        found = Line(axis, time, position[axis], 0.0 if still else slope)
         if not still:
-            return Alarm(Kind.POSE_IMPLAUSIBLE, before["time"], axis)
+            return Alarm(Kind.POSE_IMPLAUSIBLE, before["time"], found)
         # After a step of the source, the copies within the window move and the drone does not.
         rate = before["velocity"] - before["pushed_rate"]
         rate += before["disturbance"] * ((began + time) / 2 - before["time"])
         travel = rate[axis] * times[-1] + pushed[-1] - pushed[0]
         moving = probed or abs(travel) > DEVIATIONS * _UNANSWERED * times[-1] + 2 * radius
-        return Alarm(Kind.POSE_FROZEN, before["time"], axis) if moving else None
+        return Alarm(Kind.POSE_FROZEN, before["time"], found) if moving else None
 
 
 def _timing_errors(misses: Array, velocity: Array, most: float) -> Array:

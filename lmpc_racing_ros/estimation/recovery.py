@@ -30,8 +30,6 @@ class Recovery:
     def __init__(self) -> None:
         """Start with no poses."""
         self._samples: deque[tuple[float, Array, Array]] = deque()
-        self.needs_proof = False
-        """Set once the source has made up a motion, which could also pass for a calm flight."""
         self.undone_speed = 0.0
         """The size of a knock that was undone, and may have been real after all [m/s]."""
 
@@ -67,5 +65,5 @@ class Recovery:
             ours = acceleration < commanded / 2 and distance < _NEAR + _MANOEUVRE * blind_time**2
         else:
             near = distance < _NEAR + _SPEED_ERROR * blind_time and speed < _SPEED_ERROR
-            ours = near and acceleration < _CALM_ERROR and not self.needs_proof
+            ours = near and acceleration < _CALM_ERROR
         return (parabola[0], parabola[1]) if ours and scatter < 2 * noise_radius else None

@@ -18,7 +18,7 @@ from lmpc_racing_ros.estimation.crash import ON_FLOOR, CrashWatch
 from lmpc_racing_ros.estimation.ekf import Ekf
 from lmpc_racing_ros.estimation.incidents import Incidents
 from lmpc_racing_ros.estimation.noise import Noise
-from lmpc_racing_ros.estimation.pose_test import STEP, Alarm, PoseTest
+from lmpc_racing_ros.estimation.pose_test import STEP, Alarm, Line, PoseTest
 from lmpc_racing_ros.estimation.prediction import Predictor
 from lmpc_racing_ros.estimation.recovery import Recovery
 from lmpc_racing_ros.faults import Fault, Kind
@@ -61,6 +61,8 @@ _TIMEOUT_AFTER_KNOCK = 0.07
 _SUSPECT_KNOCK = 0.6
 """A knock that began less than this before a rejection [s] may have been the fault's first
 poses. A second one within this time is no knock: the poses or the drone do not obey."""
+_FALL = 1.5
+"""A drone that meets the floor faster [m/s] has fallen, even in a landing."""
 _DOWN_TIME = 0.3
 """A drone that should fly and lies on the floor for this long [s] has not just bounced. Nor is a
 disturbance that lasts so long a gust."""
@@ -82,8 +84,9 @@ class PoseScreen:
         self._lifted_at = self._knocked_at = self._plausible_at = -math.inf
         self._knock: tuple[float, Fault] | None = None
         self._last_miss = math.inf
-        self._frozen: tuple[int, float] | None = None
-        """The axis that stands still, and where."""
+        self._line: Line | None = None
+        """What false poses keep to. They are rejected for as long as they do."""
+        self._disobedience: Fault | None = None
         self.estimate: Estimate | None = None
         """At the last pose that is still believed."""
         self.pose: Pose | None = None
@@ -96,16 +99,16 @@ class PoseScreen:
         """The offsets that poses are corrected by."""
         self.floor = 0.0
         """The drone's height when it last stood with its motors off [m]."""
-        self._phase, self._placed_in_air = Phase.WAITING, False
+        self._phase, self._placed_in_air, self._fell = Phase.WAITING, False, False
         self._resting: tuple[float, float] | None = (-math.inf, 0.0)
         """Since when and at what height the floor carries the drone. The model knows no floor."""
         self._last_raw: Pose | None = None
         self._coasts_from: Estimate | None = None
 
     @property
-    def body_fault(self) -> Fault | None:
-        """Why the rigid body is not fit to race with, once the hop has shown that."""
-        return self._calibration.fault
+    def fault(self) -> Fault | None:
+        """Why the drone should land although its poses are believed."""
+        return self._calibration.fault or self._disobedience
 
     @property
     def resting(self) -> bool:
@@ -225,13 +228,13 @@ class PoseScreen:
         """Believe any pose, since a drone whose motors are off may be carried anywhere."""
         self._noise.observe(np.array(measured), np.zeros(3))
         self._test.clear()
-        self._recovery.needs_proof, self._frozen, self._plausible_at = False, None, time
+        self._disobedience, self._line, self._plausible_at = None, None, time
         if self._placed_in_air:
             self._resting, self._placed_in_air = None, False
             self._test.excuse(time + 2 * _SETTLING)
         else:
             self.floor = measured[HEIGHT]
-            self._resting = (time, self.floor)
+            self._resting, self._fell = (time, self.floor), False
             self._ekf.distrust_thrust()
         self.estimate, self.rejection = self._ekf.place(time, np.array(measured)), None
         self.attitude.assume(time, whole)
@@ -252,7 +255,8 @@ class PoseScreen:
             self._believe(
                 self._ekf.place(time, np.array(self.attitude.on_floor(time, measured, whole)))
             )
-            if self._phase not in (Phase.HOP, Phase.LANDING) and time - since > _DOWN_TIME:
+            astray = self._phase not in (Phase.HOP, Phase.LANDING) and time - since > _DOWN_TIME
+            if astray or (self._fell and time - since > _SETTLING):
                 place = "({:.2f}, {:.2f}) m".format(*measured)
                 self.crash = Fault(Kind.DOWN, f"the drone lies on the floor at {place}")
         return False
@@ -280,12 +284,9 @@ class PoseScreen:
         ekf, miss = self._ekf, math.hypot(*innovation[:3].tolist())
         came_back, self._last_miss = miss < self._last_miss / 2, miss
         refusal = Alarm(self.rejection or Kind.POSE_GAP, math.inf)
-        if (
-            self._frozen
-            and abs(position[self._frozen[0]] - self._frozen[1]) < self._noise.position_radius
-        ):
+        if self._line and self._line.holds(ekf.time, position, self._noise.position_radius):
             return refusal
-        self._frozen = None
+        self._line = None
         if blind_time >= self.timeout:
             return None if self._takes_up(innovation, blind_time) else refusal
         # Or else a stream that stays a little off would be believed once the prediction is unsure.
@@ -319,8 +320,6 @@ class PoseScreen:
         """Fuse a pose, and return an alarm if what comes of that cannot be true."""
         ekf, noise, last = self._ekf, self._noise, self.estimate
         assert last is not None
-        if knock and knock.since - self._knocked_at < _SUSPECT_KNOCK:
-            return Alarm(Kind.POSE_IMPLAUSIBLE, self._knocked_at)
         velocity = ekf.state[VELOCITY].copy()
         estimate = ekf.correct(
             np.array(measured), with_attitude, noise.position_variances(velocity)
@@ -341,17 +340,29 @@ class PoseScreen:
         self._believe(estimate)
         self._crash.believe()
         if knock and not self._touches_down(measured):
-            self._knocked_at = knock.since
-            ekf.unsettle(_UNKNOWN_SPEED, knock.since)
-            self._test.excuse(ekf.time + _SETTLING)
-            place = "({:.2f}, {:.2f}, {:.2f}) m".format(*measured)
-            self._knock = ekf.time, Fault(Kind.KNOCK, f"the drone was knocked at {place}")
+            self._take_knock(knock.since, measured)
         elif self._knock and ekf.time > self._knock[0] + _SETTLING / 2:
             # Not at once, since a freeze begins like a knock.
             self.incidents.add(*self._knock)
             self._knock = None
         self._test.believe(estimate, ekf.variances)
         return None
+
+    def _take_knock(self, since: float, measured: list[float]) -> None:
+        """Let the next poses change the velocity.
+
+        Poses that swerve again and again are still the best there is to land by, since commands
+        that are lost or a motor that fails do that to a real drone.
+        """
+        ekf, place = self._ekf, "({:.2f}, {:.2f}, {:.2f}) m".format(*measured)
+        if since - self._knocked_at < _SUSPECT_KNOCK:
+            message = f"the commands do not explain the motion at {place}"
+            self._disobedience = self._disobedience or Fault(Kind.POSE_IMPLAUSIBLE, message)
+        else:
+            self._knocked_at = since
+            self._knock = ekf.time, Fault(Kind.KNOCK, f"the drone was knocked at {place}")
+        ekf.unsettle(_UNKNOWN_SPEED, since)
+        self._test.excuse(ekf.time + _SETTLING)
 
     def _raise(self, alarm: Alarm, measured: list[float]) -> None:
         """Reject a position. The first of a fault also undoes what the fault has spoilt."""
@@ -361,13 +372,11 @@ class PoseScreen:
         if alarm.since < math.inf:
             self.estimate = ekf.undo(alarm.since)
             self._test.undo(self.estimate.time)
-            self._recovery.needs_proof |= alarm.kind is Kind.POSE_IMPLAUSIBLE
-        if alarm.kind is Kind.POSE_FROZEN and first:
-            self._frozen = alarm.axis, measured[alarm.axis]
+            self._line = alarm.line
         if first and ekf.time - self._knocked_at < _SUSPECT_KNOCK:
-            # Poses that freeze, or come back to the path from before a knock, disprove it.
+            # Poses that keep to a line, or come back to the path from before a knock, disprove it.
             without = math.dist(measured[:3], ekf.position_without(self._knocked_at))
-            if self._frozen or 2 * without < math.dist(measured[:3], ekf.state[POSITION]):
+            if self._line or 2 * without < math.dist(measured[:3], ekf.state[POSITION]):
                 self.estimate = self._undo_knock(self._knocked_at)
         if self.estimate and self.estimate.time <= self._knocked_at:
             self._knock, self._knocked_at = None, -math.inf
@@ -385,6 +394,7 @@ class PoseScreen:
         if self._phase is Phase.HOP or abs(measured[HEIGHT] - self.floor) > ON_FLOOR:
             return False
         self._resting = (self._ekf.time, measured[HEIGHT])
+        self._fell = bool(self._ekf.state[VELOCITY][HEIGHT] < -_FALL)
         standing = self.attitude.on_floor(self._ekf.time, measured, self.attitude.rejection is None)
         self._believe(self._ekf.place(self._ekf.time, np.array(standing)))
         return True

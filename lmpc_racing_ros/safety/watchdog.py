@@ -138,7 +138,7 @@ class Watchdog:
 
     def _trouble(self, now: float) -> Fault | None:
         screen, attitude, estimate = self._screen, self._screen.attitude, self._screen.estimate
-        if (fault := self._pose_fault(now) or screen.body_fault) or estimate is None:
+        if (fault := self._pose_fault(now) or screen.fault) or estimate is None:
             return fault
         timeout = _OVERTURNED_TIMEOUT if attitude.overturned else _ATTITUDE_TIMEOUT
         if attitude.rejection and estimate.time - attitude.time > timeout:
