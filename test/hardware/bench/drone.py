@@ -1,16 +1,20 @@
 """The practice drone on the realistic plant, and what became of it."""
 
+import cmath
+
 import numpy as np
 
+from lmpc_racing_ros.model.signals import GRAVITY
 from lmpc_racing_ros.sim.mocap import Mocap
 from lmpc_racing_ros.sim.plants import make_plant
 from lmpc_racing_ros.sim.practice import drone
 
 GENTLE = (0.6, 0.5)
 """The most speed at touchdown, downwards and sideways [m/s]. The first is a drop from 2 cm."""
-BLIND = (1.2, 0.85)
-"""The same with no poses at all. The first is a drop from 7 cm. The drone's own estimator keeps
-its last tilt error, which nothing can see, and 2 degrees of that balance the drag at the second."""
+BLIND = (1.2, GENTLE[1])
+"""The same with no poses at all. The first is a drop from 7 cm."""
+UNAIDED = 0.1
+"""After this long without a pose [s], nothing corrects the drone's own estimate."""
 IN_THE_AIR = 0.02
 
 
@@ -24,7 +28,7 @@ class Drone(drone.Drone):
         self.forget()
 
     def forget(self):
-        self.states, self.thrusts, self.phases = [], [], []
+        self.states, self.thrusts, self.phases, self.drifts = [], [], [], []
 
     @property
     def speed(self):
@@ -36,7 +40,20 @@ class Drone(drone.Drone):
             self.states.append(self.state)
             self.thrusts.append(self.thrust)
             self.phases.append(phase)
+            self.drifts.append(self._drift())
             yield pose
+
+    def _drift(self):
+        """Return the sideways speed, as x + iy, that no controller on the ground can know of.
+
+        Without poses the drone's own estimator keeps its last tilt error e, and flies that much
+        askew: v' = g e - drag v. A landing is held to be gentle apart from this.
+        """
+        if self.firmware.time - self.firmware.aided < UNAIDED or not self.drifts:
+            return 0j
+        askew = 1j * self.firmware.estimator.tilt_error * cmath.exp(1j * self.state[8])
+        speed = self.drifts[-1]
+        return speed + self._mocap.period * (GRAVITY * askew - self.plant.physics.drag * speed)
 
     def gates_passed(self):
         """Count the true path's passes through an opening in its direction, during laps."""
@@ -61,8 +78,10 @@ class Drone(drone.Drone):
         low = set(phases[height < self._radius])
         assert low <= {"waiting", "hop", "landing", "landed"}, f"touched the floor in {low}"
         descent, slide = touchdown
-        touchdowns = states[:-1][(height[:-1] > 0) & (height[1:] == 0)]
+        last_in_the_air = np.flatnonzero((height[:-1] > 0) & (height[1:] == 0))
+        touchdowns, drifts = states[last_in_the_air], np.array(self.drifts)[last_in_the_air]
+        slides = np.abs(touchdowns[:, 3] + 1j * touchdowns[:, 4] - drifts)
         assert (-touchdowns[:, 5] < descent).all(), f"hit the floor: {touchdowns[:, 3:6]}"
-        assert (np.hypot(*touchdowns[:, 3:5].T) < slide).all(), f"slid: {touchdowns[:, 3:6]}"
+        assert (slides < slide).all(), f"slid: {touchdowns[:, 3:6]}, with drifts of {drifts}"
         assert not self.firmware.locked, "the firmware locked the motors"
         assert not self.firmware.crashed, "the firmware's tumble check cut the motors"

@@ -10,6 +10,8 @@ class Firmware(firmware.Firmware):
     def __init__(self, *arguments, **options):
         super().__init__(*arguments, **options)
         self.setpoints, self.poses = [], []
+        self.aided = 0.0
+        """When the last pose came."""
         self.stuck = set()
         """Parameters that echo a write and keep their value."""
 
@@ -19,6 +21,7 @@ class Firmware(firmware.Firmware):
 
     def _take_pose(self, numbers):
         self.poses.append(numbers)
+        self.aided = self.time
         super()._take_pose(numbers)
 
     def _take_setpoint(self, *numbers):
