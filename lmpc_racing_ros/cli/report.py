@@ -82,6 +82,8 @@ def announce_report(folder: Path | str, *, page: bool = True) -> None:
 
 
 def _print_gap(race: Race) -> None:
+    if race.best and not race.minimum:
+        print(f"warning: {printable(race.notes[-1])}", file=sys.stderr)
     if race.change:
         print(race.change)
     if (best := race.best) and best.clean_time:

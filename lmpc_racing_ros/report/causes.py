@@ -11,9 +11,11 @@ from lmpc_racing_ros.report.trace import Trace
 
 _SYMPTOMS = {
     Kind.CONTACT, Kind.MISSED_GATE, Kind.OFF_TRACK, Kind.GEOFENCE, Kind.NO_PROGRESS, Kind.CAUGHT,
-    Kind.SOLVER_FAILED,
+    Kind.SOLVER_FAILED, Kind.POSE_IMPLAUSIBLE,
 }  # fmt: skip
 """These say what became of a lap and not why. Any other fault is its own cause."""
+_JUDGED = (Kind.CONTACT, Kind.MISSED_GATE)
+"""These have no advice of their own to fall back on."""
 _NO_CAUSE = "nothing in the poses, the model or the settings stands out. Lower learning.risk."
 
 
@@ -27,8 +29,13 @@ def causes_of(laps: Sequence[Trace]) -> list[str]:
     for lap in laps:
         if lap.prediction_error >= 0:
             measured = lap
-        if lap.failure and lap.failure.mishap.fault.kind in _SYMPTOMS and not lap.outdated:
-            for cause in dict.fromkeys(_causes(lap, lap.failure, measured)) or [_NO_CAUSE]:
+        if (
+            lap.failure
+            and (kind := lap.failure.mishap.fault.kind) in _SYMPTOMS
+            and not lap.outdated
+        ):
+            otherwise = _NO_CAUSE if kind in _JUDGED else f"{kind.code}. {kind.value}"
+            for cause in dict.fromkeys(_causes(lap, lap.failure, measured)) or [otherwise]:
                 fits[cause].append(lap.number)
     return [
         f"lap{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}: {cause}"
@@ -40,7 +47,8 @@ def _causes(lap: Trace, failure: Failure, measured: Trace | None) -> Iterator[st
     """Yield what speaks against one lap. `measured` is the last whose model error is known."""
     for mishap in lap.mishaps[: lap.mishaps.index(failure.mishap)]:
         kind = mishap.fault.kind
-        if (mishap.time or 0.0) >= failure.window[0] and kind is not Kind.TUMBLE_CHECK:
+        telling = kind not in (Kind.TUMBLE_CHECK, failure.mishap.fault.kind)
+        if telling and (mishap.time or 0.0) >= failure.window[0]:
             yield f"{kind.code} came just before the failure. {kind.value}"
     if lap.surprised:
         yield "an object turned up out of its place. Correct the track, or raise its uncertainty."

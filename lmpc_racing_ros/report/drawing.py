@@ -164,7 +164,7 @@ def _failed_lap(axes: Any, view: Array, lap: Trace, *, named: bool) -> None:
             cross = {"marker": "X", "mec": "white", "ms": 9, "zorder": _IN_FRONT}
             _line(axes, view, mishap.position[None], color=FAILURE_COLOUR, **cross)
             if named and lap.failure and mishap is lap.failure.mishap:
-                words = f"lap {lap.number}: {mishap.fault.message}"
+                words = f"lap {lap.number}: {mishap.fault.kind.code}"
                 _label(axes, view, mishap.position, words, -14, color=FAILURE_COLOUR, fontsize=8)
 
 

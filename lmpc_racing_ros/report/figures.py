@@ -94,14 +94,17 @@ def _lap_times(axes: Any, race: Race, colour: str, alone: bool) -> None:
         words = literal(f"{first.controller.upper()}, {first.clean_time:.2f} s")
         axes.annotate(words, (first.number, first.clean_time), (8, 0), textcoords="offset points")
     if failed := [lap.number for lap in race.laps if not lap.verdict.clean]:
-        heights, top = [0.97] * len(failed), axes.get_xaxis_transform()
+        heights, top = (
+            [0.97 if colour == RACE_COLOURS[0] else 0.92] * len(failed),
+            axes.get_xaxis_transform(),
+        )
         axes.plot(
             failed,
             heights,
             "x",
             color=FAILURE_COLOUR if alone else colour,
             transform=top,
-            label="failed",
+            label="failed lap",
         )
     if race.minimum:
         label = f"minimum, {race.minimum.time:.2f} s"

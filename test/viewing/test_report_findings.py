@@ -136,6 +136,22 @@ def test_the_causes_of_a_crash_come_from_the_race(laps, make_race, changes, erro
     assert race.advice.endswith(race.causes[0])
 
 
+@pytest.mark.parametrize(
+    ("fitted", "words"), [(False, "not being fitted"), (True, Kind.POSE_IMPLAUSIBLE.value)]
+)
+def test_poses_that_an_unfitted_model_cannot_explain_are_put_down_to_it(
+    laps, make_race, fitted, words
+):
+    fault = Fault(Kind.POSE_IMPLAUSIBLE, "no usable pose")
+    lap = replace(laps[3], verdict=Verdict(faults=(fault,)), prediction_error=np.nan)
+    flown = [
+        replace(laps[0], prediction_error=0.06),
+        replace(lap, incidents=(Incident(0.1, 0.5, fault),)),
+    ]
+    path = make_race(flown, settings=SETTINGS.updated({"learning.model": fitted}))
+    assert words in load_races(path, patience=0)[0].advice
+
+
 def test_learning_laps_that_were_all_stopped_are_not_called_no_learning(laps, make_race):
     stopped = replace(laps[1], verdict=Verdict(faults=(Fault(Kind.STOPPED, "stopped"),)))
     (race,) = load_races(make_race([laps[0], stopped]), patience=0)

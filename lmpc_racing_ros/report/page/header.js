@@ -13,7 +13,7 @@ const HEADLINES = {
     const first = race.laps.find(cleanTime);
     return best && first !== best
       ? [amount(cleanTime(first) / cleanTime(best), 1, "×"), `from lap ${first.number}, ${seconds(cleanTime(first))}`]
-      : ["–"];
+      : ["–", "no lap was faster"];
   },
   "Clean laps": ({ laps }) => [
     `${laps.filter(cleanTime).length} of ${laps.length}`,

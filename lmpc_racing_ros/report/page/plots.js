@@ -83,7 +83,7 @@ function drawLapTimes() {
             race,
             lap,
             toX(lap.number),
-            cleanTime(lap) ? toY(cleanTime(lap)) : MARGIN.top - 6,
+            cleanTime(lap) ? toY(cleanTime(lap)) : MARGIN.top - 6 + 14 * races.indexOf(race),
           ),
         ),
       ),
