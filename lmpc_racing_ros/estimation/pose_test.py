@@ -9,7 +9,7 @@ with its own position p, velocity v and disturbance d. The last term is the same
 all copies, so none has to be stepped. A position is tested against copies from 0.02 to 1.8 s old.
 
 The variance of a miss is measured for each age and axis, so a drone that wobbles gets wider limits.
-But random error bends a path. An axis that has kept to a straight line has had none, and gets no
+But random error bends a path. An axis that has long been straight has had none, and gets no
 allowance for it: that is how a frozen axis, a creeping height and a tracker's own prediction show.
 """
 
@@ -134,10 +134,14 @@ class PoseTest:
         known += noise.position_variances(predicted[VELOCITY])
         speed, acceleration = _LEAST_ERRORS
         least = (noise.slack * (speed * ages + acceleration * halves)) ** 2
-        variances = known + least + self._variances + (_MODEL_SHARE * pushed) ** 2
+        effort = (pushed * pushed).sum(axis=1, keepdims=True)
+        errors = self._variances + (noise.slack * _MODEL_SHARE) ** 2 * effort
+        variances = known + least + errors
         self._sample = time - kept["time"][-1], np.minimum(squares, _OUTLIER * variances)
 
+        # For a moment the model's error can cancel a bend, but not for long.
         if_straight = known + (noise.slack * _UNANSWERED * ages) ** 2
+        if_straight[: _SWING.stop] += errors[: _SWING.stop]
         suspects = zip(*np.nonzero(squares > DEVIATIONS**2 * if_straight), strict=True)
         windows = [(firsts[age], axis, False) for age, axis in suspects]
         windows += [(first, HEIGHT, True) for first in firsts[_SWING]] if probed else []

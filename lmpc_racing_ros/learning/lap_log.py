@@ -126,7 +126,7 @@ class LapLog:
             seconds = solve.seconds if solve else math.nan
             self._commands.add([self._now], decision.command.vector(), [seconds])
             self._statuses.append(solve.status if solve else "")
-            if decision.source is Source.PILOT and decision.solve:
+            if decision.source is Source.PILOT and decision.phase is Phase.LAP:
                 self._controller = decision.controller
             self._fault = self._fault or decision.fault
         else:
