@@ -66,6 +66,9 @@ def rest_to_rest(lap: Lap, course: Course) -> Path:
     knots = np.pad(np.linspace(0, clock[-1], math.ceil(clock[-1] / _KNOT_TIME)), _DEGREE, "edge")
     finish = STEP * len(way_in) + crossings[-1].time - began
     spline = make_lsq_spline(clock, points, knots, _DEGREE)
+    # Three equal coefficients make an end a rest. A free end would follow the estimates' noise.
+    for end in (spline.c[:3], spline.c[-3:]):
+        end[:] = end.mean(axis=0)
     return Path(spline, float(clock[-1]), finish, hovered and stopped)
 
 

@@ -87,7 +87,7 @@ def test_the_table_holds_the_lap_at_an_even_rate_and_serves_as_a_demonstration(r
     rows = np.genfromtxt("lap.csv", delimiter=",", names=True)
     assert np.diff(rows["time"]) == pytest.approx(0.01)
     assert np.gradient(rows["x"], 0.01) == pytest.approx(rows["vx"], abs=0.02)
-    assert np.abs([rows[name][[0, -1]] for name in ("vx", "vy", "vz")]).max() < 0.05
+    assert np.abs([rows[name][[0, -1]] for name in ("vx", "vy", "vz", "ax")]).max() < 1e-4
     lap = read_demonstration(course(), SETTINGS.updated({"race.demonstration": "lap.csv"}))
     assert lap.verdict.time == pytest.approx(best().verdict.time / speed, abs=0.02)
 
