@@ -144,8 +144,10 @@ class FlySession(Session):
     def _situation(self, checks: list[Check], ready: bool) -> Situation:
         instruments, phase = self._instruments, self._phase
         headline = self._doing()
-        if ready:
-            headline = "arming" if self._controls.starting else "ready to start"
+        if self._controls.starting and not phase.airborne:
+            headline = "starting"
+        elif ready:
+            headline = "ready to start"
         elif self._stopping and not phase.airborne:
             headline = "ending the nodes"
         link, mocap = instruments.values("link"), instruments.values("mocap")
