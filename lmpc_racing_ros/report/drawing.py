@@ -107,7 +107,9 @@ def draw_solids(axes: Any, view: Array, track: Track) -> None:
             band = np.array([inner[side - 1], inner[side], outer[side], outer[side - 1]]) @ view
             # Seen from above, a frame is only its edge.
             width = 2.5 if view is _FROM_ABOVE else 0.5
-            axes.fill(*band.T[:2], color="#374151", lw=width, zorder=band[:, 2].mean())
+            axes.fill(
+                *band.T[:2], color="#374151", lw=width, joinstyle="round", zorder=band[:, 2].mean()
+            )
         if gate.stand is None:
             plumb = np.array([gate.position * _ON_FLOOR] * 2)
             plumb[0, 2] = outer[:, 2].min()
