@@ -16,6 +16,7 @@ allowance for it: that is how a frozen axis, a creeping height and a tracker's o
 import math
 from dataclasses import dataclass
 
+import casadi
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,6 +24,7 @@ from lmpc_racing_ros.estimation.belief import DISTURBANCE
 from lmpc_racing_ros.estimation.noise import Noise
 from lmpc_racing_ros.estimation.rows import Rows
 from lmpc_racing_ros.faults import Kind
+from lmpc_racing_ros.model.numeric import NumericFunction
 from lmpc_racing_ros.model.signals import HEIGHT, POSITION, VELOCITY, Array, Estimate
 
 _AGES = 0.02 * np.sqrt(2) ** np.arange(14)
@@ -31,8 +33,10 @@ _KNOCK_AGE = 0.25
 """Only younger copies [s] tell a knock. Beyond that it is a force, which the filter takes up."""
 DEVIATIONS = 5.0
 """A miss of so many deviations is an alarm. A healthy drone gives one in millions of poses."""
-_LEAST_ERRORS = (0.06, 0.32)
-"""Deviations of the speed [m/s] and acceleration [m/s^2] that any model gets wrong at speed."""
+_LEAST_SPEED = 0.06
+"""Deviation of the speed [m/s] that any model gets wrong in a race, however calm it was before."""
+_LEAST_ACCELERATION = 0.32
+"""The same for the acceleration [m/s^2], about what a real flight leaves unexplained."""
 _MODEL_SHARE = 0.05
 """It also gets this share of the modelled acceleration wrong, which matters for a strong drone."""
 _UNANSWERED = 0.035
@@ -91,10 +95,11 @@ class PoseTest:
     """`test` each position, then `believe` the estimate if it is fused."""
 
     def __init__(self, noise: Noise) -> None:
-        self._noise, self._rows = noise, Rows(_COPY.itemsize // np.dtype(float).itemsize)
-        self._variances = np.zeros((len(_AGES), 3))
-        self._pushed = np.zeros(6)
-        self._sample: tuple[float, Array] | None = None
+        self._noise, self._compare = noise, NumericFunction(_comparison())
+        self._rows = Rows(self._compare.inputs[1].size)
+        self._pushed = self._compare.outputs[0]
+        self._variances = self._compare.inputs[-1]
+        self._tested = False
         self._excused_until = -math.inf
         self.strayed_at = -math.inf
         """When the poses last began to fail the test, even by less than a `STEP`."""
@@ -102,7 +107,7 @@ class PoseTest:
     def clear(self) -> None:
         """Forget the copies, since the belief has been replaced."""
         self._rows.drop_from(-math.inf)
-        self._pushed, self._sample = np.zeros(6), None
+        self._pushed[:], self._tested = 0, False
 
     def undo(self, time: float) -> None:
         """Forget the copies after `time`."""
@@ -118,56 +123,45 @@ class PoseTest:
         While the thrust is `probed`, a straight height is false however little it misses by. The
         drone's weight is not known yet then, and would explain any miss.
         """
-        kept, noise, self._sample = self._copies, self._noise, None
-        if not len(kept):
+        rows, noise = self._rows.all, self._noise
+        self._tested = len(rows) > 0
+        if not self._tested:
             return None
-        self._push(time, kept[-1], predicted)
-        firsts = np.maximum(kept["time"].searchsorted(time - _AGES, "right") - 1, 0)
-        copies = kept.take(firsts)
-        ages = time - copies["time"][:, None]
-        halves = ages * ages / 2
-        pushed = self._pushed[:3] - copies["pushed"] - copies["pushed_rate"] * ages
-        pushed += copies["disturbance"] * halves
-        misses = position - copies["position"] - copies["velocity"] * ages - pushed
-        squares = misses * misses
-        known = copies["velocity_variance"] * ages**2 + copies["disturbance_variance"] * halves**2
-        known += noise.position_variances(predicted[VELOCITY])
-        speed, acceleration = _LEAST_ERRORS
-        least = (noise.slack * (speed * ages + acceleration * halves)) ** 2
-        effort = (pushed * pushed).sum(axis=1, keepdims=True)
-        errors = self._variances + (noise.slack * _MODEL_SHARE) ** 2 * effort
-        variances = known + least + errors
-        self._sample = time - kept["time"][-1], np.minimum(squares, _OUTLIER * variances)
-
-        # For a moment the model's error can cancel a bend, but not for long.
-        if_straight = known + (noise.slack * _UNANSWERED * ages) ** 2
-        if_straight[: _SWING.stop] += errors[: _SWING.stop]
-        suspects = zip(*np.nonzero(squares > DEVIATIONS**2 * if_straight), strict=True)
-        windows = [(firsts[age], axis, False) for age, axis in suspects]
+        firsts = rows[:, 0].searchsorted(time - _AGES, "right") - 1
+        chosen, last, state, given, _ = self._compare.inputs
+        rows.take(firsts, 0, chosen, "clip")
+        last[:], state[:] = rows[-1], predicted[: VELOCITY.stop]
+        given[:] = (
+            time,
+            noise.slack,
+            *position.tolist(),
+            *noise.position_variances(predicted[VELOCITY]),
+        )
+        self._compare.evaluate()
+        _, misses, variances, suspect, _ = self._compare.outputs
+        if not (probed or suspect.any()):
+            return None
+        kept, firsts = self._copies, firsts.clip(min=0)
+        began = kept["time"][firsts]
+        windows = [(firsts[age], axis, False) for age, axis in np.argwhere(suspect).tolist()]
         windows += [(first, HEIGHT, True) for first in firsts[_SWING]] if probed else []
         for window in windows:
             if alarm := self._straight(time, position, *window):
                 return alarm
-        if not windows:
-            return None
-        misses -= _timing_errors(misses, predicted[VELOCITY], noise.time_radius)
+        misses = misses - _timing_errors(misses, predicted[VELOCITY], noise.time_radius)
         failed = (misses * misses / variances).sum(axis=1) > DEVIATIONS**2
         if failed[0] and self._jumped(time, position, predicted):
-            axis = int(squares[0].argmax())
+            axis = int(np.abs(misses[0]).argmax())
             if abs(position[axis] - kept["measured"][-1, axis]) < noise.position_radius:
-                return Alarm(Kind.POSE_FROZEN, copies["time"][0], Line(axis, time, position[axis]))
+                return Alarm(Kind.POSE_FROZEN, began[0], Line(axis, time, position[axis]))
             return Alarm(Kind.POSE_JUMP, kept["time"][-1])
-        failed &= (ages[:, 0] < _KNOCK_AGE) & (copies["time"] > self._excused_until)
-        return self._knock(copies["time"][failed].min(), misses[failed]) if failed.any() else None
+        failed &= began > max(time - _KNOCK_AGE, self._excused_until)
+        return self._knock(began[failed].min(), misses[failed]) if failed.any() else None
 
     def believe(self, estimate: Estimate, variances: Array) -> None:
         """Leave a copy of the filter, whose covariance has this diagonal."""
-        if self._sample is not None:
-            elapsed, squares = self._sample
-            # Across a gap the copies are older than their ages.
-            self._variances += (
-                (elapsed < _AGES[1]) * elapsed / _MEMORY * (squares - self._variances)
-            )
+        if self._tested:
+            self._variances[:] = self._compare.outputs[-1]
         state, unsure = estimate.state, (variances[VELOCITY], variances[DISTURBANCE])
         belief = (state[POSITION], state[VELOCITY], estimate.disturbance)
         self._rows.add([estimate.time], estimate.measured[:3], self._pushed, *belief, *unsure)
@@ -176,14 +170,6 @@ class PoseTest:
     @property
     def _copies(self) -> NDArray[np.void]:
         return self._rows.all.view(_COPY)[:, 0]
-
-    def _push(self, time: float, last: np.void, predicted: Array) -> None:
-        """Integrate the modelled forces: all that the filter has predicted but its disturbance."""
-        elapsed, rate = time - last["time"], last["pushed_rate"] - last["velocity"]
-        change = last["disturbance"] * elapsed
-        coasted = last["position"] + (change / 2 - rate) * elapsed
-        self._pushed[:3] = last["pushed"] + predicted[POSITION] - coasted
-        self._pushed[3:] = rate + predicted[VELOCITY] - change
 
     def _knock(self, since: float, misses: Array) -> Alarm | None:
         if since > self.strayed_at + 2 * _KNOCK_AGE:
@@ -239,6 +225,48 @@ class PoseTest:
         travel = rate[axis] * times[-1] + pushed[-1] - pushed[0]
         moving = probed or abs(travel) > DEVIATIONS * _UNANSWERED * times[-1] + 2 * radius
         return Alarm(Kind.POSE_FROZEN, before["time"], found) if moving else None
+
+
+def _comparison() -> casadi.Function:
+    """Return the comparison of a position with a copy of each age.
+
+    It takes those copies, the newest one, the predicted position and velocity, (time, slack,
+    position, its variances) and the measured variances. It gives the modelled forces' integrals,
+    the misses, their variances, which would fail on a straight path, and the measured variances.
+    """
+    width, count = _COPY.itemsize // np.dtype(float).itemsize, len(_AGES)
+    shapes = ((width, count), (width, 1), (VELOCITY.stop, 1), (8, 1), (3, count))
+    chosen, newest, state, given, measured = inputs = [casadi.SX.sym("in", *n) for n in shapes]
+    time, slack, position, noise = casadi.vertsplit(given, [0, 1, 2, 5, 8])
+    # The modelled forces are all that the filter has predicted but its disturbance.
+    last = _named(newest)
+    elapsed, rate = time - last["time"], last["pushed_rate"] - last["velocity"]
+    change = last["disturbance"] * elapsed
+    pushed = last["pushed"] + state[POSITION] - last["position"] + (rate - change / 2) * elapsed
+    columns = []
+    for index in range(count):
+        copy, variance = _named(chosen[:, index]), measured[:, index]
+        age = time - copy["time"]
+        half = age**2 / 2
+        added = pushed - copy["pushed"] - copy["pushed_rate"] * age + copy["disturbance"] * half
+        miss = position - copy["position"] - copy["velocity"] * age - added
+        known = noise + copy["velocity_variance"] * age**2 + copy["disturbance_variance"] * half**2
+        errors = variance + casadi.sumsqr(slack * _MODEL_SHARE * added)
+        total = known + errors + (slack * (_LEAST_SPEED * age + _LEAST_ACCELERATION * half)) ** 2
+        # For a moment the model's error can cancel a bend, but not for long.
+        if_straight = known + (slack * _UNANSWERED * age) ** 2 + errors * int(index < _SWING.stop)
+        # Across a gap the copies are older than their ages, and say nothing of the variance.
+        share = (elapsed < _AGES[1]) * elapsed / _MEMORY
+        updated = variance + share * (casadi.fmin(miss**2, _OUTLIER * total) - variance)
+        columns.append((miss, total, miss**2 > DEVIATIONS**2 * if_straight, updated))
+    integrals = casadi.vertcat(pushed, rate + state[VELOCITY] - change)
+    tables = [casadi.horzcat(*table) for table in zip(*columns, strict=True)]
+    return casadi.Function("comparison", inputs, [integrals, *tables])
+
+
+def _named(copy: casadi.SX) -> dict[str, casadi.SX]:
+    ends = [0, *range(1, copy.numel() + 1, 3)]
+    return dict(zip(_COPY.names or (), casadi.vertsplit(copy, ends), strict=True))
 
 
 def _timing_errors(misses: Array, velocity: Array, most: float) -> Array:

@@ -34,8 +34,8 @@ def breach(
     """
     position, velocity = state[POSITION].tolist(), state[VELOCITY].tolist()
     box = course.table(fence, settings.safety.geofence_margin)
-    straight = [speed * stopping_time(math.hypot(*velocity)) / 2 for speed in velocity]
-    ways = hardest_stop(settings.drone, model, state) if on_plan else straight
+    time = stopping_time(math.hypot(*velocity)) / 2
+    ways = hardest_stop(settings.drone, model, state) if on_plan else [v * time for v in velocity]
     for here, way, (low, high) in zip(position, ways, box, strict=True):
         if not (low <= here <= high and low <= here + way <= high):
             verb = "was about to cross" if low <= here <= high else "crossed"

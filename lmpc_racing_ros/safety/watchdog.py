@@ -30,7 +30,6 @@ _OVERTURNED_TIMEOUT = 0.12
 """The same if the drone seems overturned [s]. Whether it then descends shows if it is caught."""
 _UNDER_FLOOR = 0.25
 """No floor is this far [m] below where a start is allowed, so such a height is false."""
-_NEVER = Command(-math.inf, 0.0, 0.0, 0.0, 0.0)
 _RAISED = Fault(Kind.TUMBLE_CHECK, "the watchdog raised the thrust for the firmware's tumble check")
 
 
@@ -48,7 +47,8 @@ class Watchdog:
         self._brake, self._tumble = Brake(course, settings.drone), TumbleTimer(ENFORCED)
         self.incidents = Incidents()
         """Each time that it had to raise the thrust."""
-        self._last = Decision(_NEVER, -math.inf, Phase.WAITING, 0, "off")
+        never = Command(-math.inf, 0.0, 0.0, 0.0, 0.0)
+        self._last = Decision(never, -math.inf, Phase.WAITING, 0, "off")
         self.assume(Phase.WAITING)
 
     @property
