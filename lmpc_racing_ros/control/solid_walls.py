@@ -10,6 +10,7 @@ from lmpc_racing_ros.control.obstacles import BOX_COUNT, BOX_SIZE, EDGE_COUNT, E
 from lmpc_racing_ros.control.separation import Arc, from_box, from_edge
 from lmpc_racing_ros.control.walls import (
     FACES,
+    FARTHEST_WALL,
     MOST_MARGIN,
     NORMAL,
     OFFSET,
@@ -38,8 +39,6 @@ _PARALLEL = 0.95
 """Of two walls whose normals have a greater cosine, a stage needs only the nearer."""
 _DISCARDED = 100.0
 """A wall that is not to be chosen counts as this far off [m]."""
-_FARTHEST = 1.5
-"""No wall is put further off [m], since the solver's bound on its other side would then hold."""
 _STAGE = Layout(
     start=3,
     velocity=3,
@@ -204,7 +203,7 @@ def _stage_walls() -> casadi.Function:
     chosen = []
     for _ in range(WALL_COUNT):
         best = functools.reduce(nearer, candidates)
-        offset = casadi.fmin(best[OFFSET], casadi.dot(best[NORMAL], start) + _FARTHEST)
+        offset = casadi.fmin(best[OFFSET], casadi.dot(best[NORMAL], start) + FARTHEST_WALL)
         chosen.append(casadi.vertcat(best[NORMAL], offset, best[SHARE]))
         candidates = [
             _discarded(wall, casadi.dot(wall[NORMAL], best[NORMAL]) > _PARALLEL)

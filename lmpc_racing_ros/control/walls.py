@@ -26,6 +26,8 @@ MOTION = slice(POSITION.start, VELOCITY.stop)
 """Where a state holds position and velocity."""
 NORMAL, OFFSET, SHARE = slice(0, 3), WALL_SIZE - 2, WALL_SIZE - 1
 """Where a wall holds n, b and t. A face of the corridor holds its greatest margin in t's place."""
+FARTHEST_WALL = 1.5
+"""A wall this far off [m] is as good as none. Much further, the solver's lower bound would bind."""
 FIRST_SOLVES = 3
 """A lap's first step solves this often, since walls beside a first guess may be the wrong ones."""
 _SPEEDING = 0.2

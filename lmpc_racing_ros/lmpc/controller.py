@@ -8,7 +8,14 @@ from lmpc_racing_ros.control.acados.solver import Solver
 from lmpc_racing_ros.control.controller import Output, Situation
 from lmpc_racing_ros.control.solid_walls import SolidWalls
 from lmpc_racing_ros.control.tumble import PLANNED, TumbleCheck
-from lmpc_racing_ros.control.walls import FIRST_SOLVES, MOST_MARGIN, SHARES, RoundWalls, Walls
+from lmpc_racing_ros.control.walls import (
+    FARTHEST_WALL,
+    FIRST_SOLVES,
+    MOST_MARGIN,
+    SHARES,
+    RoundWalls,
+    Walls,
+)
 from lmpc_racing_ros.course.arc_length import ArcLengthTracker, nearest_length
 from lmpc_racing_ros.course.centreline import Centreline
 from lmpc_racing_ros.course.course import Course, SharedCourse
@@ -45,8 +52,6 @@ _TERMINAL_SHARES = np.array([1, 1, 1, 0.05, 0.05, 0.05, 0.02, 0.02])
 """Weights on position, velocity and tilt, as shares of the terminal weight."""
 _MOVED_SOLVES = 2
 """A step in which an object has moved solves this often, since the last plan may lead into it."""
-_NO_WALLS = 1.5
-"""Walls this much further out [m] are beyond where a lap is given up."""
 
 
 class Lmpc:
@@ -65,7 +70,7 @@ class Lmpc:
         self._cautious = settings.learning.caution
         self._safe_set = SafeSet(settings)
         self._loaded_on: Course | None = None
-        self._room = _NO_WALLS if lmpc.corridor == "off" else 0.0
+        self._room = FARTHEST_WALL if lmpc.corridor == "off" else 0.0
         if lmpc.corridor == "free":
             self._walls: Walls = SolidWalls(course, lmpc.horizon, self._step)
         else:

@@ -15,7 +15,7 @@ STEP = 1 / 30
 """Between the states [s]: the paper's control period."""
 LEAST_ACCELERATION = 1.0
 """What any drone can follow [m/s^2], even before it has been measured."""
-_REJOIN = 0.4
+REJOIN = 0.4
 """An offset from the centreline dies away over this arc length [m]."""
 _SHORTEST_FILL = 0.15
 """A shorter gap [m] is only the seam between two turns."""
@@ -85,7 +85,7 @@ def _stretch(
     times = np.concatenate([[0.0], np.cumsum(2 * np.diff(lengths) / (speeds[1:] + speeds[:-1]))])
     path = line.point(lengths)
     for row, end, way in ((before, 0, gone), (after, -1, left)):
-        fading = np.exp(-np.square(way / _REJOIN)) * (1 - way / gone[-1])
+        fading = np.exp(-np.square(way / REJOIN)) * (1 - way / gone[-1])
         path += fading[:, None] * (row[POSITION] - line.point(lengths[end]))
     fine, even = evenly(times, path)
     rows = np.hstack(following(even, settings))

@@ -13,6 +13,7 @@ from lmpc_racing_ros.lmpc.filling import (
     COMMAND,
     LEAST_ACCELERATION,
     LENGTH,
+    REJOIN,
     STEP,
     filled,
     from_rows,
@@ -31,8 +32,6 @@ from lmpc_racing_ros.records.lap import Lap, Start
 from lmpc_racing_ros.records.setup import SafeStates
 from lmpc_racing_ros.settings import Settings
 
-_AT_THE_END = 0.4
-"""A lap that gets this near the centreline's end [m] has flown the run-out."""
 _GENTLE_SHARE = 0.4
 """A filled stretch takes this share of the lap's level acceleration."""
 
@@ -41,7 +40,8 @@ def safe_states(lap: Lap, course: Course, settings: Settings) -> SafeStates:
     """Return a clean lap as safe states on the course as it was written."""
     written, moved = course.written, course.written.moved(lap.places)
     flown = _sampled(lap, moved).carried(moved, written)
-    if not course.loop and flown.lengths[-1] > course.centreline.length - _AT_THE_END:
+    if not course.loop and flown.lengths[-1] > course.centreline.length - REJOIN:
+        # It has flown the run-out, and what is left is too short to rejoin the centreline in.
         return flown
     rows = _heading_along_x(np.column_stack([flown.states, flown.commands, flown.lengths]))
     speed = float(np.linalg.norm(rows[:, VELOCITY], axis=1).mean())
