@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmpc_racing_ros.estimation.offsets import Offsets, measure_offsets
+from lmpc_racing_ros.estimation.offsets import SIGNIFICANT, Offsets, measure_offsets
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import Array
@@ -16,8 +16,6 @@ _MOST_YAW = math.radians(25)
 """A body that is turned further [rad] was made wrongly, and may be wrong in other ways."""
 _MOST_ORIGIN = 0.06
 """The same for its origin [m]."""
-_DEVIATIONS = 3.5
-"""An offset within this many of its own deviations is chance, and is not corrected."""
 _LEAST_TILT = math.radians(1.5)
 """A smaller tilt [rad] is left to the model fit, which takes it for a trim."""
 _LEAST_YAW = math.radians(2.5)
@@ -88,10 +86,10 @@ class Calibration:
             return
         # A sloping floor, a trim or a draught each misleads one of the three.
         in_flight = (offsets.tilt_by_commands, offsets.tilt_by_motion)
-        witnesses = [_significant(tilt, _DEVIATIONS * offsets.tilt_deviation) for tilt in in_flight]
+        witnesses = [_significant(tilt, SIGNIFICANT * offsets.tilt_deviation) for tilt in in_flight]
         witnesses.append(self._floor_tilt().tolist())
         roll, pitch = _significant(np.median(witnesses, axis=0), _LEAST_TILT)
-        least_yaw = max(_LEAST_YAW, _DEVIATIONS * offsets.yaw_deviation)
+        least_yaw = max(_LEAST_YAW, SIGNIFICANT * offsets.yaw_deviation)
         (yaw,) = _significant(np.array([offsets.yaw]), least_yaw)
         self._adopt(Body(roll, pitch, yaw))
 
@@ -112,7 +110,7 @@ class Calibration:
         weights = np.array([1 / (item.origin_deviation**2 + 1e-12) for item in self._measurements])
         origin = np.average([item.origin for item in self._measurements], 0, weights)
         deviations = 1 / np.sqrt(weights.sum(axis=0))
-        off_centre = any(_significant(origin, np.maximum(_DEVIATIONS * deviations, _LEAST_ORIGIN)))
+        off_centre = any(_significant(origin, np.maximum(SIGNIFICANT * deviations, _LEAST_ORIGIN)))
         # A body that is off centre along one axis is likely to be so along the others.
         x, y, z = _significant(origin, deviations if off_centre else math.inf)
         self.body = replace(body, x=x, y=y, z=z)

@@ -3,7 +3,7 @@
 import cmath
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import binary_dilation
 from scipy.signal import lfilter
 
 from lmpc_racing_ros.model.dynamics import SHORTEST_LAG
@@ -13,11 +13,10 @@ from lmpc_racing_ros.settings.drone import Model
 STEP = 0.01
 """Of the grid [s]: the usual rate of motion capture, and shorter than any lag that matters."""
 SETTLING = 0.4
-"""The start of a record [s] depends on commands from before it, so it is not compared."""
+"""The start of a record [s] depends on commands from before it, so it is not compared. Nor is
+as much on either side of a gap."""
 LONGEST_GAP = 0.05
 """A straight line across a longer gap in the poses [s] would hide the attitude loop."""
-_GAP_WIDTH = 0.1
-"""Width [s] of the Gaussian whose whole reach around a gap, four widths, is not compared."""
 
 
 class FitData:
@@ -41,7 +40,7 @@ class FitData:
         held = np.vstack([before, commands[:, :3]]) * np.diff(self._knots)[:, None]
         self._integrals = np.vstack([np.zeros(3), np.cumsum(held, axis=0)])
         in_gap = np.diff(times)[np.searchsorted(times[:-1], self.times, "right") - 1] > LONGEST_GAP
-        near_gap = gaussian_filter1d(in_gap.astype(float), _GAP_WIDTH / STEP) > 0
+        near_gap = binary_dilation(in_gap, iterations=round(SETTLING / STEP))
         inside = (self.times > times[0] + SETTLING) & (self.times < times[-1] - SETTLING)
         self.valid = inside & ~near_gap
         """Which samples may be compared with a model."""

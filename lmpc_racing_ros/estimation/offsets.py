@@ -21,8 +21,10 @@ _EDGE = 0.15
 """Samples within this time [s] of a gap or of an end are left out."""
 _CORRELATION_TIME = 0.25
 """Wobble and draughts give about one independent sample in this time [s]."""
-_LEAST_TIME = 0.8
+LEAST_TIME = 0.8
 """Less than this [s] holds too few swings to tell the axes apart."""
+SIGNIFICANT = 3.5
+"""What a take-off shows within this many of its own deviations is put down to chance."""
 
 
 @dataclass(frozen=True)
@@ -49,13 +51,13 @@ def measure_offsets(poses: Array, commands: Array, tilt: Array) -> Offsets | Non
         commands: Rows of (time, thrust, roll, pitch), from before the first pose on.
         tilt: A first guess at the body's roll and pitch, which says where the thrust points.
     """
-    if len(poses) < 2 or poses[-1, 0] - poses[0, 0] < _LEAST_TIME:
+    if len(poses) < 2 or poses[-1, 0] - poses[0, 0] < LEAST_TIME:
         return None
     times = np.arange(poses[0, 0], poses[-1, 0], STEP)
     columns = [*poses.T[1:6], np.unwrap(poses[:, 6])]
     even = np.column_stack([np.interp(times, poses[:, 0], column) for column in columns])
     usable = _usable(times, poses[:, 0])
-    if usable.sum() * STEP < _LEAST_TIME:
+    if usable.sum() * STEP < LEAST_TIME:
         return None
     thrust, *tilts = (_responses(times, commands[:, 0], column) for column in commands.T[1:])
     measured = even[usable, 3:5]

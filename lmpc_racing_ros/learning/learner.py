@@ -129,10 +129,8 @@ class Learner:
         time, course = (lap.verdict.time or 0.0) / self._share_under_cap(lap), self._course
         if course.loop and lap.start is not Start.FLYING:
             time *= _STANDING_HANDICAP * max(course.loop / course.finish, 1.0)
-        if latest.start is Start.FLOOR:
-            return time
         # A lap may be out of reach once the gates have moved: by one percent a centimetre.
-        return time * (1 + lap.places.distance(latest.places))
+        return time * (1 + _moved(latest, lap.places))
 
     def restart(self, reason: str) -> bool:
         """Keep only the best lap's path, as if it were imported. Returns whether any speed is lost.
@@ -206,7 +204,7 @@ class Learner:
 
     def _records(self, last: Lap, model: Model) -> list[FitData]:
         """Return the latest laps, as if all had been flown on the battery of the last."""
-        laps = [last] if last.start is Start.FLOOR else list(self._recent) or [last]
+        laps = list(self._recent) or [last]
         records = [record(lap.flight, _FITTED_TIME) for lap in laps]
         mass = self._settings.drone.mass
         ratios = [identification.thrust_ratio(each, mass, model) for each in records]
@@ -277,8 +275,8 @@ class Learner:
             reason = reason or f"the last lap was flown at no more than {old_cap:g} m/s"
         elif self._share_under_cap(last) < 1:
             reason = f"the speed is capped at {cap:g} m/s"
-        moved = last.places.distance(self.places)
-        if moved < _LEAST_MOVE or last.start is Start.FLOOR:
+        moved = _moved(last, self.places)
+        if moved < _LEAST_MOVE:
             return margins, reason
         shift = _largest_shift(last.places, self.places)
         how = f"moved by {100 * shift:.0f} cm" if shift >= _LEAST_MOVE else "changed"
@@ -294,10 +292,14 @@ class Learner:
         return margins, reason or f"race.hold keeps the pace of lap {best.number}"
 
 
+def _moved(lap: Lap, places: Places) -> float:
+    """Return how far objects stand from those of a lap [m]. Episodes all draw theirs afresh."""
+    return 0.0 if lap.start is Start.FLOOR else lap.places.distance(places)
+
+
 def _alike(lap: Lap, other: Lap) -> bool:
     """Whether two laps were flown on the same course, under the same cap."""
-    still = lap.start is Start.FLOOR or lap.places.distance(other.places) < _LEAST_MOVE
-    return still and lap.speed_max == other.speed_max
+    return _moved(lap, other.places) < _LEAST_MOVE and lap.speed_max == other.speed_max
 
 
 def _largest_shift(before: Places, after: Places) -> float:

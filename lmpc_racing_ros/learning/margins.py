@@ -48,10 +48,9 @@ _TABLE = {
 """Lengths here and below are for a Crazyflie, and grow with the radius of a larger drone."""
 _SLOWLY = 0.8
 """The share that every row keeps after a gentle lap, and while a back-off wears off."""
-_BACKED_OFF_LAPS = 4
-"""A back-off wears off slowly for so many clean laps, which leave two fifths of each row."""
-_POOLED_LAPS = 4
-"""The gates of so many laps make up the distribution of the error: some thirty passes."""
+_MEMORY = 4
+"""A lap counts for so many clean laps. That pools some thirty passes of a gate, and wears a
+back-off down to two fifths."""
 _QUANTILES = (0.75, 0.95)
 """The normal tail is laid through these. Lower ones are passes that never came near a wall."""
 _LEFT_BY_FEEDBACK = 0.55
@@ -130,7 +129,7 @@ class Caution:
         """The most margin that the walls keep at each gate [m]."""
         self._deviations = -NormalDist().inv_cdf(settings.learning.risk / len(gates))
         """The risk of a lap is shared among its gates."""
-        self._intrusions: deque[Array] = deque(maxlen=_POOLED_LAPS)
+        self._intrusions: deque[Array] = deque(maxlen=_MEMORY)
         """How far the drone went beyond the wall at each gate [m]."""
         self._back_off, self._laps_to_wear = "", 0
         self._back_offs = 0
@@ -140,7 +139,7 @@ class Caution:
         """Take in the next lap."""
         if reason := self._struggle(lap):
             self._back_offs += 1
-            self._back_off, self._laps_to_wear = reason, self._back_offs * _BACKED_OFF_LAPS
+            self._back_off, self._laps_to_wear = reason, self._back_offs * _MEMORY
         if lap.role is Role.LEARNING and lap.verdict.clean and not lap.spoilt:
             self._laps_to_wear -= not reason
             if not lap.surprised:

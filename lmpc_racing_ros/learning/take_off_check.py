@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lmpc_racing_ros.estimation.fit_data import FitData
+from lmpc_racing_ros.estimation.fit_data import STEP, FitData
 from lmpc_racing_ros.estimation.identification import thrust_ratio
+from lmpc_racing_ros.estimation.offsets import LEAST_TIME, SIGNIFICANT
 from lmpc_racing_ros.model.body import Body
 from lmpc_racing_ros.model.signals import HEIGHT, Array, Estimate
 from lmpc_racing_ros.records.decision import LIFT_OFF, ROCKING_TIME, Decision, Phase
@@ -12,14 +13,10 @@ from lmpc_racing_ros.settings.drone import Model
 
 _BEFORE_CALIBRATION = 0.1
 """The record ends this long before the rocking [s], since the poses are then corrected anew."""
-_LEAST_SAMPLES = 80
-"""Fewer usable samples of a hop, at 100 a second, show too little."""
 _ANOTHER_THRUST = 0.15
 """A full and an empty battery differ by less than this share of the thrust."""
 _ANOTHER_TILT = 0.018
 """The rocking may be missed by this [rad], as by 30 ms more delay."""
-_DEVIATIONS = 3.0
-"""Or by this many times as much as the last lap's wobble would give by chance."""
 
 
 class HopLog:
@@ -60,14 +57,14 @@ class HopLog:
         poses = np.array([estimate.measured for estimate in estimates])
         lift_off = times[np.argmax(poses[:, HEIGHT] > poses[0, HEIGHT] + LIFT_OFF)]
         kept = (times >= lift_off) & (times < lift_off + ROCKING_TIME - _BEFORE_CALIBRATION)
-        if kept.sum() < _LEAST_SAMPLES:
+        if not kept.any() or np.ptp(times[kept]) < LEAST_TIME:
             return None
         # The body's turn was not known yet while these poses were taken.
         tilt = (poses[:, 3] + 1j * poses[:, 4]) * np.exp(1j * body.yaw)
         poses[:, 3], poses[:, 4], poses[:, 5] = tilt.real, tilt.imag, poses[:, 5] - body.yaw
         commands = np.array([[command.time, *command.vector()] for command in sent])
         hop = FitData(times[kept], poses[kept], commands[:, 0], commands[:, 1:])
-        return hop if hop.valid.sum() >= _LEAST_SAMPLES else None
+        return hop if STEP * hop.valid.sum() >= LEAST_TIME else None
 
 
 def another_drone(hop: FitData, last_lap: FitData, mass: float, model: Model) -> str:
@@ -87,7 +84,7 @@ def another_drone(hop: FitData, last_lap: FitData, mass: float, model: Model) ->
     if wobble.size >= tilt.size:
         stretches = sliding_window_view(wobble, tilt.size)[:: tilt.shape[1]]
         chance = float(np.sqrt(np.square(stretches @ basis).sum(axis=1).mean()))
-    if missed > max(_ANOTHER_TILT, _DEVIATIONS * chance):
+    if missed > max(_ANOTHER_TILT, SIGNIFICANT * chance):
         return f"the take-off showed a tilt that the model misses by {missed:.3f} rad"
     return ""
 

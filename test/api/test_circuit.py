@@ -31,7 +31,7 @@ def test_flying_laps_are_timed_from_line_to_line_and_stored_and_resumed(tmp_path
     assert loop.clearance > 0
     assert [lap.start for lap in laps] == [Start.HOVER] + [Start.FLYING] * 4
     assert [lap.verdict.time for lap in laps[1:]] == pytest.approx(true_lap_times(loop), abs=0.01)
-    assert min(np.linalg.norm(lap.flight.states[:, 3:6], axis=1).min() for lap in laps[1:]) > 0.15
+    assert min(np.linalg.norm(lap.flight.states[:, 3:6], axis=1).min() for lap in laps[1:]) > 0.3
     again = Loop(CONTINUOUS, laps=2, folder=tmp_path, resume=True).start().finish()
     assert [(lap.number, lap.start) for lap in again.racer.laps] == [
         (5, Start.HOVER),
@@ -46,7 +46,7 @@ def test_flying_laps_converge_and_cross_the_line_at_speed():
     laps = list(simulate(TRACK, CONTINUOUS, laps=9))
     assert [lap.verdict.failure for lap in laps] == [""] * 10
     times = [lap.verdict.time for lap in laps[1:]]
-    assert times[-1] < 0.6 * times[0]
+    assert times[-1] < 0.5 * times[0]
     assert times[-1] == pytest.approx(times[-2], rel=0.01)
     assert laps[-1].verdict.crossings[-1].speed > 1.5
 
