@@ -4,6 +4,7 @@ import math
 import sys
 from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,15 @@ _LEAST_MOVE = 0.01
 """An object that has moved less [m] stands where it stood."""
 
 
+class _Kept(NamedTuple):
+    """A lap of the safe set."""
+
+    lap: Lap
+    states: SafeStates
+    flown_with: tuple[SafeStates, ...]
+    """The safe set as it was before this lap."""
+
+
 class Learner:
     """Keeps the best laps, the latest data and nothing else, so its memory is bounded.
 
@@ -49,7 +59,7 @@ class Learner:
     def __init__(self, course: Course, settings: Settings) -> None:
         """Start with no laps."""
         self._course, self._settings = course, settings
-        self._best: list[tuple[Lap, SafeStates]] = []
+        self._best: list[_Kept] = []
         self._safe_laps = settings.lmpc.safe_laps
         if ":" in settings.race.controller or not self._safe_laps:
             # A user's controller is given every clean lap.
@@ -106,15 +116,16 @@ class Learner:
 
     def _keep_if_fast(self, lap: Lap) -> None:
         best, rank = self._best, self._rank(lap, lap)
-        best.sort(key=lambda entry: self._rank(entry[0], lap))
-        self._gain = self._rank(best[0][0], lap) / rank if best else math.inf
+        best.sort(key=lambda entry: self._rank(entry.lap, lap))
+        self._gain = self._rank(best[0].lap, lap) / rank if best else math.inf
         # Laps that were held must not creep ahead, each by the noise in the one before.
-        if best and lap.hold and _alike(lap, best[0][0]):
+        if best and lap.hold and _alike(lap, best[0].lap):
             return
-        if len(best) < self._safe_laps or rank < self._rank(best[-1][0], lap):
+        if len(best) < self._safe_laps or rank < self._rank(best[-1].lap, lap):
             states = safe_states(lap, self._course, self._settings)
-            best.append((lap, states.slowed(self._share_under_cap(lap))))
-            best.sort(key=lambda entry: self._rank(entry[0], lap))
+            before = tuple(entry.states for entry in best)
+            best.append(_Kept(lap, states.slowed(self._share_under_cap(lap)), before))
+            best.sort(key=lambda entry: self._rank(entry.lap, lap))
             del best[self._safe_laps :]
 
     def _share_under_cap(self, lap: Lap) -> float:
@@ -140,7 +151,7 @@ class Learner:
         last, settings = self._last, self._settings
         if last is None or not self._recent or not settings.learning.caution:
             return False
-        best = replace(self._best[0][0], number=last.number, role=Role.IMPORTED, restarted=False)
+        best = replace(self._best[0].lap, number=last.number, role=Role.IMPORTED, restarted=False)
         self._best.clear()
         self._recent.clear()
         self._times.clear()
@@ -181,10 +192,9 @@ class Learner:
             model, margins, reason = self._on_this_battery(model, margins)
         if self._best and settings.learning.caution:
             margins, reason = self._after_changes(last, margins, reason)
-        if self._best and settings.race.hold:
-            margins, reason = self._held(margins, reason)
-        safe_set = tuple(entry[1] for entry in self._best)
-        return LapSetup(last.number + 1, model, margins, safe_set, reason)
+        safe_set = tuple(entry.states for entry in self._best)
+        setup = LapSetup(last.number + 1, model, margins, safe_set, reason)
+        return self._held(setup) if self._best and settings.race.hold else setup
 
     def _learn_from(self, last: Lap) -> tuple[Model, Margins, str]:
         settings = self._settings
@@ -235,7 +245,7 @@ class Learner:
         return margins, reason or self._why_slower(last, model, margins)
 
     def _why_slower(self, last: Lap, model: Model, margins: Margins) -> str:
-        best, best_time = self._best[0][0], self._best[0][0].verdict.time or 0.0
+        best, best_time = self._best[0].lap, self._best[0].lap.verdict.time or 0.0
         if best_time > self._imported_time and self._gain > 1 + _NO_GAIN:
             return "this drone has yet to reach the speed of the lap that it started from"
         if best.role is not Role.LEARNING:
@@ -284,12 +294,21 @@ class Learner:
         margins = self._caution.after_change(margins, moved)
         return margins, f"the course has {how} since the last lap"
 
-    def _held(self, margins: Margins, reason: str) -> tuple[Margins, str]:
-        best = self._best[0][0]
-        if self._settings.learning.caution:
+    def _held(self, setup: LapSetup) -> LapSetup:
+        """Return the setup that the best lap was flown with, but for the model and wider margins.
+
+        With that lap in its safe set, the LMPC would still gain on it, even at a pace of one.
+        """
+        settings, margins, (best, _, flown_with) = self._settings, setup.margins, self._best[0]
+        if settings.learning.caution:
             margins = self._caution.at_least(margins, best.margins)
+        reason = setup.backed_off or f"race.hold keeps the pace of lap {best.number}"
+        same = settings.race.controller == "lmpc" and settings.race.speed_max == best.speed_max
+        if same and flown_with and best.role is Role.LEARNING and margins.pace > 1:
+            margins = replace(margins, pace=best.margins.pace)
+            return replace(setup, margins=margins, safe_set=flown_with, backed_off=reason)
         margins = replace(margins, pace=min(margins.pace, 1.0))
-        return margins, reason or f"race.hold keeps the pace of lap {best.number}"
+        return replace(setup, margins=margins, backed_off=reason)
 
 
 def _moved(lap: Lap, places: Places) -> float:

@@ -57,8 +57,8 @@ _LEFT_BY_FEEDBACK = 0.55
 """The deviation towards one wall that feedback leaves, over the model's error in position."""
 _UNSEEN = 0.005
 """The cameras' own error at a gate [m], which no estimate shows."""
-_MOST_GROWTH = 1.5
-"""While laps still get faster, the next one's error is expected to grow alike, by at most this."""
+_MOST_GROWTH = 2.0
+"""Until a lap is flown flat out, the error is expected to grow with the speed, by at most this."""
 _HEADROOM_PER_ERROR = 0.25
 """On the unexplained acceleration, as a share of what the thrust has to spare in a hover."""
 _CAUSED_TILT = 0.015
@@ -174,7 +174,9 @@ class Caution:
         flown, learning = lap.margins, lap.role is Role.LEARNING
         if self._struggle(lap):
             return self._raised(flown, steps=0.5, pace=1.0), self._back_off
-        drone, expected = self._settings.drone, error * min(max(gain, 1.0), _MOST_GROWTH)
+        drone = self._settings.drone
+        flat_out = learning and is_flat_out(lap, drone)
+        expected = error if flat_out else error * min(max(gain, 1.0), _MOST_GROWTH)
         spare = GRAVITY * max(thrust_to_weight(drone, model) - 1, _TABLE["headroom"].least)
         needed = Margins(
             margin=self.room(expected),
@@ -187,7 +189,7 @@ class Caution:
         shares = {name: row.kept for name, row in _TABLE.items()}
         if self._laps_to_wear > 0:
             shares = dict.fromkeys(_TABLE, _SLOWLY ** (1 / self._back_offs))
-        if not is_flat_out(lap, drone):
+        if not flat_out:
             shares = {name: max(share, _SLOWLY) for name, share in shares.items()}
             shares["smoothness"] = 1.0
         kept = {name: share * getattr(flown, name) for name, share in shares.items()}
