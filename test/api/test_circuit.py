@@ -8,6 +8,7 @@ from core_support import TRACK
 
 from lmpc_racing_ros import Racer, RacingError, read_laps, simulate
 from lmpc_racing_ros.learning.judge import judge_path
+from lmpc_racing_ros.learning.margins import is_flat_out
 from lmpc_racing_ros.records.lap import Start
 from lmpc_racing_ros.sim import simulation
 from lmpc_racing_ros.track import parse_track
@@ -31,7 +32,10 @@ def test_flying_laps_are_timed_from_line_to_line_and_stored_and_resumed(tmp_path
     assert loop.clearance > 0
     assert [lap.start for lap in laps] == [Start.HOVER] + [Start.FLYING] * 4
     assert [lap.verdict.time for lap in laps[1:]] == pytest.approx(true_lap_times(loop), abs=0.01)
-    assert min(np.linalg.norm(lap.flight.states[:, 3:6], axis=1).min() for lap in laps[1:]) > 0.3
+    for lap in laps[1:]:
+        # Below 0.4 m/s a drone counts as stopped. The last lap's record goes on to its stop.
+        velocities = lap.flight.states[lap.flight.times <= lap.verdict.time, 3:6]
+        assert np.linalg.norm(velocities, axis=1).min() > 0.4
     again = Loop(CONTINUOUS, laps=2, folder=tmp_path, resume=True).start().finish()
     assert [(lap.number, lap.start) for lap in again.racer.laps] == [
         (5, Start.HOVER),
@@ -46,7 +50,10 @@ def test_flying_laps_converge_and_cross_the_line_at_speed():
     laps = list(simulate(TRACK, CONTINUOUS, laps=9))
     assert [lap.verdict.failure for lap in laps] == [""] * 10
     times = [lap.verdict.time for lap in laps[1:]]
-    assert times[-1] < 0.5 * times[0]
+    # The paper's last laps take at most 39 % of the demonstration's time for the same way.
+    loop = simulation.build_course(TRACK, BRISK.drone.radius, True).loop
+    assert times[-1] < 0.39 * loop / BRISK.pid.speed
+    assert is_flat_out(laps[-1], BRISK.drone)
     assert times[-1] == pytest.approx(times[-2], rel=0.01)
     assert laps[-1].verdict.crossings[-1].speed > 1.5
 
