@@ -35,6 +35,12 @@ class Ilqr:
         self._backward = _Loop(_backward(state, control, row, terms))
         self._forward = _Loop(_forward(state, control, row, terms))
 
+    def prepare(self, most: int) -> None:
+        """Set up every number of stages up to `most`. Each would delay its first use by 5 ms."""
+        for count in range(1, most + 1):
+            self._backward.of_length(count)
+            self._forward.of_length(count)
+
     def improve(
         self, start: Array, states: Array, controls: Array, parameters: dict[str, Array]
     ) -> tuple[Array, Array, float, float]:
@@ -70,10 +76,10 @@ class _Loop:
         compiled = native(function)
         self._carried = np.zeros(function.numel_in(0))
         self._widths = [function.numel_out(index) for index in range(function.n_out())]
-        self._of_length = functools.lru_cache(256)(lambda count: compiled.mapaccum(count).buffer())
+        self.of_length = functools.lru_cache(512)(lambda count: compiled.mapaccum(count).buffer())
 
     def __call__(self, first: Array | None, *rows: Array) -> list[Array]:
-        buffer, evaluate = self._of_length(len(rows[0]))
+        buffer, evaluate = self.of_length(len(rows[0]))
         carried = self._carried if first is None else first
         inputs = [np.ascontiguousarray(array, dtype=float) for array in (carried, *rows)]
         outputs = [np.empty((len(rows[0]), width)) for width in self._widths]

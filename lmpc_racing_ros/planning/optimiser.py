@@ -44,18 +44,20 @@ _CONVERGED = 2e-4
 _DAMPINGS = (0.03, 100.0)
 """The least and the most Levenberg-Marquardt damping."""
 _RESERVE_TIME = 0.2
-"""Margin and headroom grow along a plan over this time [s], so the present may use them up."""
+"""The headroom grows along a plan over this time [s], so a correction may use it up."""
 _CLIMB = 0.3
 """A drone that is nearer to the floor than its radius must leave it this fast [m/s]."""
 _FAR = 1e3
 """Where walls and boxes lie that are not there [m], and the speed of no cap [m/s]."""
 _CORNERS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 """An unseen gate is tried at these level corners of its spread."""
+_IN_FRONT = 0.5
+"""A gate is tried only from within the angle of this cosine. From beside it there is time."""
 _FINAL_APPROACH = 0.2
 """For this long before a gate [s], the tried offsets stand in for room round its frame."""
-_SPARE_SHARE = 0.6
+_SPARE_SHARE = 0.45
 """An evasion counts on this share of the most level acceleration, since it must also be undone."""
-_AIM_SHARE = 0.7
+_AIM_SHARE = 1.0
 """This share of an unseen gate's vertical spread is taken off its room, so plans aim centrally."""
 _ROOM_SHARE = 1.0
 """Of an unseen object's level spread, this share is kept as room, less what an evasion covers."""
@@ -87,7 +89,7 @@ class Optimiser:
     def __init__(self, track: Track, drone: Drone, model: Model, reserves: Reserves) -> None:
         """Load the solver, which is compiled on first use."""
         self.track, self.drone, self.model, self.reserves = track, drone, model, reserves
-        self._solver, self._damping = _solver(), 1.0
+        self.solver, self._damping = load_solver(), 1.0
 
     def along(
         self, paths: Sequence[Array], passes: Sequence[int], start: Array | None, iterations: int
@@ -153,7 +155,7 @@ class Optimiser:
             means = np.add.reduceat(controls[:-1, DURATION], crossings - steps) / steps
             given["even"] = np.append(means.repeat(steps), _DURATIONS[0])
             given["damping"] = np.full(len(controls), self._damping)
-            *found, new_cost, share = self._solver.improve(start, states, controls, given)
+            *found, new_cost, share = self.solver.improve(start, states, controls, given)
             if new_cost < math.inf:
                 (states, controls), cost = found, new_cost
             change = 0.5 if share == 1 else 1.0 if share > 0.25 else 3.0
@@ -184,7 +186,7 @@ class Optimiser:
         given["evasion"][:] = track.sensor_range, 0.0, radius, *self._swerve()
         for leg, index in enumerate(passes):
             self._place_gate(given, lap, leg, track.gates[index])
-        given["boxes"] = self._near_boxes(lap, passes, drone.radius + reserves.margin * grown)
+        given["boxes"] = self._near_boxes(lap, passes, radius)
         return given
 
     def _swerve(self) -> tuple[float, float]:
@@ -209,13 +211,17 @@ class Optimiser:
         if not (spread.any() and level):
             return
         forward, places = gate.direction[:2] / level, gate.position[:2] + _CORNERS * spread[:2]
-        sighted = _sightings(lap, places, self.track.sensor_range) - 1
-        for slot, (place, stage) in enumerate(zip(places, sighted.clip(0).tolist(), strict=True)):
-            if first <= stage < last and (place - lap.states[stage, :2]) @ forward > 0:
-                given["offsets"][stage].reshape(OFFSET_COUNT, -1)[slot] = *place, *forward
-                given["evasion"][stage, 1] = room[0] + radius
+        for slot, sighted in enumerate(_sightings(lap, places, self.track.sensor_range).tolist()):
+            # With the earlier stage alone, a plan would swerve the wrong way just after it.
+            for stage in range(max(sighted - 1, first), min(sighted + 1, last)):
+                way = places[slot] - lap.states[stage, :2]
+                closing = lap.states[stage, VELOCITY][:2] @ forward
+                if closing > 0 and way @ forward > _IN_FRONT * np.linalg.norm(way):
+                    offsets = given["offsets"][stage].reshape(OFFSET_COUNT, -1)
+                    offsets[slot] = *places[slot], *forward
+                    given["evasion"][stage, 1] = room[0] + radius
 
-    def _near_boxes(self, lap: PlannedLap, passes: Sequence[int], radii: Array) -> Array:
+    def _near_boxes(self, lap: PlannedLap, passes: Sequence[int], radius: float) -> Array:
         """Return each stage's nearest boxes, grown by what is too late to evade once it is seen."""
         boxes, owners, objects = _boxes(self.track)
         extra = np.zeros((len(lap.times), len(objects) + 1))
@@ -225,11 +231,13 @@ class Optimiser:
                 place = body.top if isinstance(body, Pole) else body.position
                 (stage,) = _sightings(lap, place[None, :2], self.track.sensor_range)
                 seen = np.maximum(lap.times - np.append(lap.times, math.inf)[stage], 0)
-                swerve = seen**2 / 2 - lag * seen + lag**2 * (1 - np.exp(-seen / lag))
+                swerve = problem.swerving(seen, lag, np.exp)
                 extra[:, index] = np.maximum(_ROOM_SHARE * spread - most * swerve, 0)
         for time, index in zip(lap.gate_times, passes, strict=True):
             extra[lap.times > time - _FINAL_APPROACH, self.track.numbers[index] - 1] = 0
-        extra = extra[:, owners] + radii
+        if passes[0]:  # The gate that the drone comes from has been seen.
+            extra[:, self.track.numbers[passes[0] - 1] - 1] = 0
+        extra = extra[:, owners] + radius
         middles = lap.states[:, POSITION] + STEP / 4 * lap.states[:, VELOCITY]
         nearest = (box_gaps(boxes, middles) - extra).argpartition(BOX_COUNT - 1)[:, :BOX_COUNT]
         rows = boxes[nearest]
@@ -272,5 +280,6 @@ def _boxes(track: Track) -> tuple[Array, list[int], list[Gate | Pole]]:
 
 
 @functools.cache
-def _solver() -> Ilqr:
+def load_solver() -> Ilqr:
+    """Return the one solver of this process. The first call on a computer compiles it."""
     return Ilqr(problem.stage, STATE_SIZE, DURATION + 1, problem.SIZES)

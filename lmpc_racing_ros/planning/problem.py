@@ -4,14 +4,15 @@ The controls are the command and the stage's duration, whose sum is the cost. Ga
 readiness for a gate that has not been seen are penalties. Costs are in seconds.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import casadi
 
 from lmpc_racing_ros.model import dynamics
 from lmpc_racing_ros.model.signals import (
     GRAVITY,
-    PITCH,
     POSITION,
-    ROLL,
     STATE_SIZE,
     THRUST,
     TILT,
@@ -58,6 +59,8 @@ _STATE_DAMPING = (15, 15, 15, 0.5, 0.5, 0.5, 5, 5, 0, 0, 0, 0)
 """Levenberg-Marquardt weights on a change of the state, per second and squared SI unit."""
 _COMMAND_DAMPING = 1.0
 """The same on the commands, with the thrust as a share of the weight."""
+_COMMITTED = 0.05
+"""A tilt goes on at its rate for about this long [s], whatever is commanded."""
 _LEAST_CLOSING = 0.3
 """A drone counts as closing on a gate at this speed or more [m/s], which bounds the time left."""
 _STEEPEST_CROSSING = 1.0
@@ -110,14 +113,20 @@ def stage(
     }
 
 
+def swerving(time: Any, lag: Any, exp: Callable[[Any], Any]) -> Any:
+    """Return how far a unit acceleration that sets in with a lag moves a drone in a time [s^2]."""
+    return time**2 / 2 - lag * time + lag**2 * (1 - exp(-time / lag))
+
+
 def _hinge(value: casadi.SX) -> casadi.SX:
     return (value + casadi.sqrt(value**2 + _SOFTNESS**2)) / 2
 
 
 def _acceleration(state: casadi.SX, constants: casadi.SX) -> casadi.SX:
-    """Return the level acceleration of thrust and drag [m/s^2]."""
+    """Return the level acceleration of thrust and drag [m/s^2] that the drone is committed to."""
     mass, drag = dynamics.named(constants, "mass", "drag_horizontal").nonzeros()
-    push = state[THRUST] / mass * dynamics.thrust_direction(state[ROLL], state[PITCH], state[YAW])
+    tilt = state[TILT] + _COMMITTED * state[TILT_RATE]
+    push = state[THRUST] / mass * dynamics.thrust_direction(tilt[0], tilt[1], state[YAW])
     return push[:2] - drag * state[VELOCITY][:2]
 
 
@@ -155,23 +164,17 @@ def _shortfall(
 ) -> casadi.SX:
     """Return by how much the drone would miss a gate [m] that turns up at this place.
 
-    It keeps its acceleration a until it sees the gate, a time t before the gate's plane. Then it
-    swerves by its most acceleration A, which sets in with a lag L. That moves it aside by
-
-        (A - a) (t^2 / 2 - L t + L^2 (1 - exp(-t / L)))
+    It keeps its acceleration until it sees the gate, and then changes to the most that it can.
     """
     sight, half, radius, most, lag = evasion.nonzeros()
     offset, velocity, forward = state[POSITION][:2] - gate[:2], state[VELOCITY][:2], gate[2:]
     left = casadi.vertcat(-forward[1], forward[0])
     distance = casadi.sqrt(casadi.sumsqr(offset) + 1e-8)
-    unseen = (distance - sight) / casadi.fmax(
-        -casadi.dot(offset, velocity) / distance, _LEAST_CLOSING
-    )
+    nearing = casadi.fmax(-casadi.dot(offset, velocity) / distance, _LEAST_CLOSING)
     closing = casadi.fmax(casadi.dot(velocity + lag / 2 * acceleration, forward), _LEAST_CLOSING)
-    total = casadi.fmax(-casadi.dot(offset, forward), 0) / closing
-    seen = casadi.fmax(total - unseen, 0)
-    swerve = seen**2 / 2 - lag * seen + lag**2 * (1 - casadi.exp(-seen / lag))
-    aside = casadi.dot(left, offset + total * velocity + (total**2 / 2 - swerve) * acceleration)
+    time = casadi.fmax(-casadi.dot(offset, forward), 0) / closing
+    swerve = swerving(casadi.fmax(time - (distance - sight) / nearing, 0), lag, casadi.exp)
+    aside = casadi.dot(left, offset + time * velocity + (time**2 / 2 - swerve) * acceleration)
     slope = casadi.fmin((casadi.dot(left, velocity) / closing) ** 2, _STEEPEST_CROSSING**2)
     reach = most * swerve + half - radius * casadi.sqrt(1 + slope)
     return casadi.sumsqr(forward) * _hinge(casadi.fabs(aside) - reach)

@@ -6,6 +6,7 @@ together.
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _PRESSING = 0.15
 """The other side of a pole is tried if a leg passes within this distance of it [m]."""
 _SWERVE = 0.35
 """A guess round a pole's other side rejoins its leg over this distance [m]."""
+_TRIED_WHOLE = 5
+"""With so few gates, each choice is tried in the whole lap. That is surer, and costs little."""
 _TRIAL_ITERATIONS = 50
 """For one choice. By then its time is within about a percent of its least."""
 _FINAL_ITERATIONS = 100
@@ -41,34 +44,48 @@ def fastest_lap(
     ways = [_ways(track, radius, leg, None if leg else start) for leg in range(count)]
     for leg, path in enumerate(known):
         ways[leg] = [path, *ways[leg]] if len(ways[leg]) > 1 else [path]
-    paths = [choices[0] for choices in ways]
+    paths, found = [choices[0] for choices in ways], []
     for leg in range(count):
         trials = [_tried(optimiser, paths, leg, way, start) for way in ways[leg]]
         for pole in track.poles:
-            for way in _other_side(_best(trials), pole, radius):
+            for way in _other_side(_best(trials).path, pole, radius):
                 trials.append(_tried(optimiser, paths, leg, way, start))
-        paths[leg] = _best(trials)
-    if start is not None:
-        return optimiser.along(paths, range(count), start, _FINAL_ITERATIONS)[0]
-    passes = [leg % count for leg in range(-1, count + 1)]
-    lap, _ = optimiser.along([paths[leg] for leg in passes], passes, None, _FINAL_ITERATIONS)
-    return lap.legs(1, count + 1)
+        paths[leg] = _best(trials).path
+        found.append(_best(trials))
+    if start is None:
+        passes = [leg % count for leg in range(-1, count + 1)]
+        lap, _ = optimiser.along([paths[leg] for leg in passes], passes, None, _FINAL_ITERATIONS)
+        return lap.legs(1, count + 1)
+    if count <= _TRIED_WHOLE:
+        return optimiser.improve(_best(found).lap, range(count), start, _FINAL_ITERATIONS)[0]
+    return optimiser.along(paths, range(count), start, _FINAL_ITERATIONS)[0]
 
 
-def _best(trials: list[tuple[Array, float]]) -> Array:
-    return min(trials, key=lambda trial: trial[1])[0]
+class _Trial(NamedTuple):
+    """One way for a leg, flown as fast as it can be with the legs around it."""
+
+    lap: PlannedLap
+    cost: float
+    path: Array
+    """The positions of that one leg."""
+
+
+def _best(trials: list[_Trial]) -> _Trial:
+    return min(trials, key=lambda trial: trial.cost)
 
 
 def _tried(
     optimiser: Optimiser, paths: list[Array], leg: int, way: Array, start: Array | None
-) -> tuple[Array, float]:
-    """Return a leg's fastest path if it goes this way, and its cost with its neighbours [s]."""
-    count = len(paths)
-    around = [each for each in range(leg - 1, leg + 2) if start is None or 0 <= each < count]
+) -> _Trial:
+    count, around = len(paths), range(leg - 1, leg + 2)
+    if start is not None:
+        reach = count if count <= _TRIED_WHOLE else 1
+        around = range(max(leg - reach, 0), min(leg + reach + 1, count))
     guess = [way if each == leg else paths[each % count] for each in around]
     passes, first = [each % count for each in around], None if around[0] else start
     lap, cost = optimiser.along(guess, passes, first, _TRIAL_ITERATIONS)
-    return lap.legs(around.index(leg), around.index(leg) + 1).states[:, POSITION], cost
+    own = lap.legs(around.index(leg), around.index(leg) + 1)
+    return _Trial(lap, cost, own.states[:, POSITION])
 
 
 def _ways(track: Track, radius: float, leg: int, start: Array | None) -> list[Array]:

@@ -1,49 +1,110 @@
-"""Episodes, flown through examples/lsy_controller.py in an arena with LSY's rules."""
+"""Episodes in an arena with LSY's rules: examples/lsy_controller.py, and a Racer that learns."""
 
+import json
 import sys
 
 import arena_support
 import numpy as np
 import pytest
 from api_support import LEVEL
+from arena_support import RATE, episode
 from core_support import TRACK
 
-from lmpc_racing_ros import Racer, RacingError, read_laps
+from lmpc_racing_ros import InputError, Racer, RacingError, Settings, read_laps
+from lmpc_racing_ros.track import parse_track
 
 
-@pytest.fixture
-def load(tmp_path, monkeypatch):
-    """Loads the example afresh, as a new process would, with its learning in a new folder."""
-    for name in ("lsy_drone_racing", "lsy_drone_racing.control"):
-        monkeypatch.setitem(sys.modules, name, None)
-    return lambda: arena_support.load_example(tmp_path)
+@pytest.fixture(scope="module")
+def example():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("lsy_drone_racing", "lsy_drone_racing.control"):
+            patch.setitem(sys.modules, name, None)
+        yield arena_support.load_example()
 
 
-def fly(controller, seeds, moving):
-    return [
-        arena_support.episode(controller, np.random.default_rng(seed), moving) for seed in seeds
+def test_the_example_meets_level_2_with_no_practice(example):
+    """The manual promises 85 % finished, in a mean of 3.70 s."""
+    times = [episode(example.PlannedRace, seed, moving=True) for seed in range(7)]
+    finished = list(filter(None, times))
+    assert len(finished) >= 0.85 * len(times)
+    assert np.mean(finished) < 3.70
+
+
+def test_the_example_follows_an_order_with_a_second_and_reversed_pass(example):
+    assert episode(example.PlannedRace, 0, moving=True, order=[1, 2, -1])
+
+
+def test_the_example_looks_for_a_layout_that_is_hidden(example):
+    assert episode(example.PlannedRace, 0, moving=True, order=[4], hidden=True)
+
+
+def test_a_replanner_refuses_what_it_cannot_use(example):
+    kept = []
+
+    class Kept(example.PlannedRace):
+        def episode_callback(self):
+            kept.append(self.replanner)
+
+    episode(Kept, 0, moving=False, order=[1])
+    (replanner,), still = kept, np.zeros(3)
+    for call, arguments, cause in (
+        (replanner.command, (still, still, LEVEL, 1), "passed must be from 0 to 0"),
+        (replanner.command, (still, [np.nan, 0, 0], LEVEL, 0), "velocity must be 3 finite"),
+        (replanner.observe_gate, (1, still, [0, 0, 0, 0]), "length of one"),
+        (replanner.observe_pole, (0, still), "there is no pole 0"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            call(*arguments)
+
+
+def learner(example, folder):
+    """A controller for the arena that hands everything to one Racer, which resumes `folder`."""
+    racers = []
+
+    class Learner:
+        def __init__(self, obs, _, config):
+            if not racers:
+                track = example.track_of(obs, config.env, arena_support.START)
+                drone = example.DRONE | {"thrust_min": 0.09, "tilt_max": 0.85}
+                changes = {f"drone.{name}": value for name, value in drone.items()}
+                settings = Settings().updated(changes | {"lmpc.rate": RATE, "pid.speed": 1.0})
+                track = parse_track(json.dumps(track))
+                racers.append(Racer(track, settings, folder=folder, resume=folder.exists()))
+            self.racer, self.now = racers[0], max(racers[0].now, 0) + 1
+            self.racer.start_episode(self.now, obs["pos"], obs["quat"])
+
+        def compute_control(self, obs):
+            for index in np.flatnonzero(obs["gates_visited"]):
+                pose = obs["gates_pos"][index], obs["gates_quat"][index]
+                self.racer.observe_gate(self.now, index + 1, *pose)
+            for index in np.flatnonzero(obs["obstacles_visited"]):
+                self.racer.observe_pole(self.now, index + 1, obs["obstacles_pos"][index])
+            return np.roll(self.racer.command(self.now), -1)
+
+        def step_callback(self, _action, obs, _reward, touched, *_):
+            self.now, self.touched = self.now + 1 / RATE, bool(touched)
+            self.racer.observe(self.now, obs["pos"], obs["quat"])
+
+        def episode_callback(self):
+            self.racer.end_episode(contact=self.touched)
+
+    return Learner
+
+
+def test_a_racer_learns_among_objects_that_are_seen_late_and_remembers(example, tmp_path):
+    folder = tmp_path / "race"
+    first = learner(example, folder)
+    times = [episode(first, seed, moving=True) for seed in range(6)]
+    times.append(episode(learner(example, folder), 6, moving=True))
+    finished, laps = list(filter(None, times)), read_laps(folder)
+    assert finished[-1] < finished[0] / 2
+    # The racer's sphere is larger than the arena's, so it may see a contact in a finished episode.
+    both = [
+        (lap.verdict.time, time) for lap, time in zip(laps, times, strict=True) if lap.verdict.clean
     ]
-
-
-def test_a_known_track_is_learned_from_nothing_and_remembered(load, tmp_path):
-    verdicts = fly(load(), range(6), moving=False) + fly(load(), [6], moving=False)
-    assert [verdict.failure for verdict in verdicts] == [""] * 7
-    assert verdicts[0].time > 15
-    assert verdicts[-1].time < 3.3
-    (folder,) = tmp_path.glob("*/race")
-    stored = [lap.verdict.time for lap in read_laps(folder)]
-    assert stored == pytest.approx([verdict.time for verdict in verdicts], abs=0.02)
-
-
-def test_objects_that_are_seen_late_are_mostly_passed_and_never_waited_for(load, tmp_path):
-    verdicts = fly(load(), range(22), moving=True)[6:]
-    times = [verdict.time for verdict in verdicts if verdict.clean]
-    assert len(times) >= 0.75 * len(verdicts)
-    assert np.mean(times) < 4.89
-    (folder,) = tmp_path.glob("*/race")
-    assert {fault.kind.code for lap in read_laps(folder) for fault in lap.verdict.faults} <= {
-        "contact"
-    }
+    assert len(both) >= 0.75 * len(times)
+    assert np.abs(np.diff(both)).max() < 1.5 / RATE
+    assert {fault.kind.code for lap in laps for fault in lap.verdict.faults} <= {"contact"}
 
 
 def test_an_episode_is_refused_away_from_the_start_or_within_another():
