@@ -8,6 +8,7 @@ from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.estimation.fit_data import FitData
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.learning.demonstration import read_demonstration
+from lmpc_racing_ros.learning.guide import guided, prepare_guide
 from lmpc_racing_ros.learning.judge import judged
 from lmpc_racing_ros.learning.learner import Learner
 from lmpc_racing_ros.records.lap import Lap, Role
@@ -26,6 +27,7 @@ class Iterations:
         """Plan for `laps` learning laps, after those that `folder` already holds."""
         self._course, self._settings, self.folder = course.written, settings, folder
         self._learner = Learner(course, settings)
+        prepare_guide(settings)
         self._unsaved: deque[Lap] = deque()
         self.storage_error = ""
         """Why laps are waiting to be stored. Storing is tried again after every lap."""
@@ -137,4 +139,4 @@ class Iterations:
         if failures >= self._settings.safety.failed_laps:
             self._gave_up = Fault(Kind.FAILED_LAPS, f"{failures} laps in a row failed")
             return replace(setup, finished=self._gave_up.message)
-        return setup
+        return guided(setup, self._course.moved(self._learner.places), self._settings)
