@@ -133,7 +133,7 @@ class Replanner:
         tilt = np.array([-math.asin(min(max(axis[1], -1), 1)), math.atan2(axis[0], axis[2])])
         if self._sent is not None:
             constants = dynamics.constants(optimiser.drone, optimiser.model)
-            for index, value in enumerate((state, self._sent, constants, self._period)):
+            for index, value in enumerate((state, self._sent, constants, np.array([self._period]))):
                 step.inputs[index][:] = value
             step.evaluate()
             state = step.outputs[0].copy()
