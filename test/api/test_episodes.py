@@ -23,7 +23,7 @@ def example():
 
 
 def test_the_example_meets_level_2_with_no_practice(example):
-    """The manual promises 85 % finished, in a mean of 3.70 s."""
+    """The bounds are those that docs/moving.md states."""
     times = [episode(example.PlannedRace, seed, moving=True) for seed in range(7)]
     finished = list(filter(None, times))
     assert len(finished) >= 0.85 * len(times)
