@@ -37,7 +37,7 @@ class _Row(NamedTuple):
     kept: float
     """The share that it keeps after a lap that was flown flat out."""
     step: float
-    """What a failed lap adds. A near miss adds half."""
+    """What a failed lap adds. A near miss adds half of it to the margin."""
 
 
 _TABLE = {
@@ -173,7 +173,10 @@ class Caution:
         """
         flown, learning = lap.margins, lap.role is Role.LEARNING
         if self._struggle(lap):
-            return self._raised(flown, steps=0.5, pace=1.0), self._back_off
+            # A near miss calls for room. Smoother commands would only correct less.
+            wider = max(flown.margin, self.room(error)) + self._row("margin").step / 2
+            rows = {"margin": wider, "smoothness": flown.smoothness * max(tilt.smoothing(), 1.0)}
+            return self._bounded(replace(flown, pace=1.0, **rows)), self._back_off
         drone = self._settings.drone
         flat_out = learning and is_flat_out(lap, drone)
         expected = error if flat_out else error * min(max(gain, 1.0), _MOST_GROWTH)
@@ -193,12 +196,13 @@ class Caution:
             shares = {name: max(share, _SLOWLY) for name, share in shares.items()}
             shares["smoothness"] = 1.0
         kept = {name: share * getattr(flown, name) for name, share in shares.items()}
-        # After a back-off, speed returns over several laps.
-        pace = min(needed.pace, flown.pace / _SLOWLY)
+        # After a back-off, speed returns over several laps. The pace counts from the best lap, and
+        # a slow one may just have become that.
+        pace = min(needed.pace, (max(flown.pace, 1.0) if gain > 1 else flown.pace) / _SLOWLY)
         margins = self.at_least(replace(needed, pace=pace), replace(flown, **kept))
         if self._laps_to_wear > 0 and self.is_more_careful(margins, self._bounded(needed)):
             return margins, self._back_off
-        if not self.is_more_careful(margins, flown):
+        if not self.is_more_careful(replace(margins, pace=needed.pace), flown):
             return margins, ""
         if margins.smoothness > flown.smoothness:
             return margins, f"the attitude loop fell behind sharp commands on lap {lap.number}"
@@ -228,12 +232,12 @@ class Caution:
         return self._bounded(replace(margins, **rows))
 
     def is_more_careful(self, margins: Margins, others: Margins) -> bool:
-        """Whether `margins` hold back more than `others` by enough to show in the lap time."""
+        """Whether `margins` hold the pace back, or are notably wider than `others`."""
         steps = sum(
             max(getattr(margins, name) - getattr(others, name), 0) / self._row(name).step
             for name in _TABLE
         )
-        return steps > _NOTABLE or margins.pace < min(others.pace, 1 / _SLOWLY)
+        return steps > _NOTABLE or margins.pace < 1 / _SLOWLY
 
     def _struggle(self, lap: Lap) -> str:
         """Return how a lap that was left to itself failed or came too close, if it did."""

@@ -105,6 +105,14 @@ def test_a_back_off_wears_off_and_the_race_has_not_converged_until_then():
     assert (converged[0], converged[-1]) == (False, True)
 
 
+def test_a_slow_lap_that_has_become_the_best_is_not_slowed_again():
+    careful = replace(racing_setup().margins, pace=0.6)
+    behind = replace(changed(time=1.5 * learned_laps()[-1].verdict.time), margins=careful)
+    setup = setup_after([*learned_laps(), replace(behind, backed_off="a gate has moved")])
+    assert (setup.margins.pace < 1, setup.backed_off) == (True, "a gate has moved")
+    assert setup_after([learned_laps()[0], behind]).margins.pace > 1
+
+
 def test_random_error_calls_for_room_and_caused_error_for_smoother_commands():
     lap = learned_laps()[2]
     calm, silence = margins_after(lap)
