@@ -118,6 +118,9 @@ class PlannedRace(Controller):
             self.replanner.observe_pole(index + 1, obs["obstacles_pos"][index])
         self.gates_seen, self.poles_seen = gates, poles
         passed = int(obs["n_gates_passed" if "n_gates_passed" in obs else "target_gate"])
+        if passed in (-1, len(obs.get("gate_sequence", gates))):
+            # The environment asks once more after the last gate.
+            return np.array([0, 0, 0, 9.81 * DRONE["mass"]], dtype=np.float32)
         state = obs["pos"], obs["vel"], obs["quat"]
         thrust, roll, pitch, yaw = self.replanner.command(*state, passed)
         return np.array([roll, pitch, yaw, thrust], dtype=np.float32)
