@@ -16,6 +16,9 @@ from lmpc_racing_ros.nodes.launching.graph import SERVER_REMAPPING
 from lmpc_racing_ros.nodes.runtime.inbox import Inbox
 from lmpc_racing_ros.nodes.runtime.topics import Topic
 
+PACKET_RATE = 350
+"""The least that Bitcraze requires of the radio [1/s]."""
+
 
 class Server:
     """Has the same methods as `Radio`. It acts on what has arrived when `listen` is called."""
@@ -40,7 +43,8 @@ class Server:
         self.firmware, self._backend, self._status_type = firmware, backend, Status
         self.lose = lambda port, channel, data: False
         self.mute, self.setpoints_sent, self._report_at = False, 0, 0.0
-        self.lost, self._name, self._pose_at = False, name, math.inf if released else 0.0
+        self._name, self._pose_at = name, math.inf if released else 0.0
+        self._backlog, self._muted_at, self._drained_at = [], -math.inf, -math.inf
         # crazyswarm2's stock rate is the slowest in use.
         self._period = 1.0 if released else 0.1
         self.changed = threading.Condition()
@@ -75,6 +79,11 @@ class Server:
             self.firmware.set_parameter(parameter.name.split(".", 2)[2], parameter.value)
         return SetParametersResult(successful=True)
 
+    @property
+    def lost(self):
+        """Whether the link may be holding setpoints back, having heard no status."""
+        return self.firmware.time < self._muted_at + self._period
+
     def listen(self):
         for frame in self._poses:
             for body in frame.poses:
@@ -96,7 +105,13 @@ class Server:
         self.firmware.boot()
 
     def report(self):
-        """Publish the status and the onboard pose."""
+        """Publish the status and the onboard pose, and work off what a fade has left."""
+        if self.mute:
+            self._muted_at = self._drained_at = self.firmware.time
+        self._backlog.sort(key=lambda packet: packet[0])
+        while self._backlog and self._drained_at + 1 / PACKET_RATE <= self.firmware.time:
+            self._drained_at += 1 / PACKET_RATE
+            self.firmware.receive(*self._backlog.pop(0))
         if self.firmware.time >= self._report_at and not self.mute:
             self._report_at = self.firmware.time + self._period
             status = self._status_type(supervisor_info=self.firmware.supervisor_info)
@@ -127,5 +142,8 @@ class Server:
         self.setpoints_sent += 1
 
     def _transmit(self, port, channel, data):
-        if not self.lose(port, channel, data):
+        # The C++ link keeps all but the broadcast poses, and sends the lowest port first.
+        if self._backend == "cpp" and port != 6 and (self.mute or self._backlog):
+            self._backlog.append((port, channel, data))
+        elif not self.lose(port, channel, data):
             self.firmware.receive(port, channel, data)
