@@ -36,6 +36,8 @@ _NO_GAIN = 0.005
 """Noise alone changes a lap's time by this share."""
 _NOTABLE = 0.015
 """A change of thrust or of a lap's time by a smaller share is not acted on, and not reported."""
+_HELD_PACE = 0.985
+"""The pace bounds where a plan ends, so at a pace of one a lap still gains a little on the way."""
 _LEAST_MOVE = 0.01
 """An object that has moved less [m] stands where it stood."""
 
@@ -45,8 +47,6 @@ class _Kept(NamedTuple):
 
     lap: Lap
     states: SafeStates
-    flown_with: tuple[SafeStates, ...]
-    """The safe set as it was before this lap."""
 
 
 class Learner:
@@ -123,8 +123,7 @@ class Learner:
             return
         if len(best) < self._safe_laps or rank < self._rank(best[-1].lap, lap):
             states = safe_states(lap, self._course, self._settings)
-            before = tuple(entry.states for entry in best)
-            best.append(_Kept(lap, states.slowed(self._share_under_cap(lap)), before))
+            best.append(_Kept(lap, states.slowed(self._share_under_cap(lap))))
             best.sort(key=lambda entry: self._rank(entry.lap, lap))
             del best[self._safe_laps :]
 
@@ -295,19 +294,11 @@ class Learner:
         return margins, f"the course has {how} since the last lap"
 
     def _held(self, setup: LapSetup) -> LapSetup:
-        """Return the setup that the best lap was flown with, but for the model and wider margins.
-
-        With that lap in its safe set, the LMPC would still gain on it, even at a pace of one.
-        """
-        settings, margins, (best, _, flown_with) = self._settings, setup.margins, self._best[0]
-        if settings.learning.caution:
+        margins, best = setup.margins, self._best[0].lap
+        if self._settings.learning.caution:
             margins = self._caution.at_least(margins, best.margins)
+        margins = replace(margins, pace=min(margins.pace, _HELD_PACE))
         reason = setup.backed_off or f"race.hold keeps the pace of lap {best.number}"
-        same = settings.race.controller == "lmpc" and settings.race.speed_max == best.speed_max
-        if same and flown_with and best.role is Role.LEARNING and margins.pace > 1:
-            margins = replace(margins, pace=best.margins.pace)
-            return replace(setup, margins=margins, safe_set=flown_with, backed_off=reason)
-        margins = replace(margins, pace=min(margins.pace, 1.0))
         return replace(setup, margins=margins, backed_off=reason)
 
 
