@@ -78,7 +78,7 @@ def test_an_edited_track_resumes_and_regains_the_pace_in_three_laps(folder):
 def test_a_pole_that_is_added_before_a_resume_makes_the_next_lap_careful(folder):
     loop = Loop(track=WITH_POLE, laps=1, folder=folder, resume=True).start().finish()
     assert true_verdict(loop, WITH_POLE).clean
-    assert "the course has moved" in loop.racer.laps[0].backed_off
+    assert "the course has changed" in loop.racer.laps[0].backed_off
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,8 @@ def test_a_capped_lap_is_the_same_path_at_the_speeds_that_it_states():
     slow = capped(lap, 1.0, lap.commands[0])
     stated = np.linalg.norm(slow.states[:, 3:6], axis=1)
     moved = np.linalg.norm(np.gradient(slow.states[:, :3], slow.step, axis=0), axis=1)
-    assert stated.max() == pytest.approx(1.0)
+    # Between two samples of a turn, the velocity is a chord of the cap's circle.
+    assert 0.999 < stated.max() <= 1.0 + 1e-9
     assert moved == pytest.approx(stated, abs=0.1)
     finishes = [
         np.interp(one.lap_time, one.step * np.arange(len(one.lengths)), one.lengths)

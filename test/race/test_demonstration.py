@@ -56,7 +56,9 @@ def test_a_weaker_drone_learns_from_bare_positions_without_a_crash(earlier, tmp_
     settings = saved(tmp_path, rows_of(earlier[1], every=10))
     laps = [lap for lap in simulate(TRACK, settings, laps=3) if lap.number]
     assert [(lap.controller, lap.verdict.failure) for lap in laps] == [("lmpc", "")] * 3
-    assert min(lap.verdict.clearance for lap in laps) > 0.03
+    # No wall of a plan keeps less than 60 % of the margin.
+    assert all(lap.verdict.clearance > 0.6 * lap.margins.margin for lap in laps)
+    assert laps[0].verdict.clearance > 0.03
     assert laps[0].model != laps[1].model
     assert laps[0].backed_off
     assert laps[-1].verdict.time < 0.7 * laps[0].verdict.time

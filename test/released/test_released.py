@@ -3,6 +3,7 @@
 import csv
 import json
 import operator
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -96,7 +97,8 @@ def test_a_released_race_opens_whole_with_every_released_attribute(race, unpacke
 def test_a_released_race_and_its_bag_report(race, tmp_path, source, release):
     assert main(["report", str(race / source), "--out", str(tmp_path / "page.html")]) == 0
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert all(f"{time:.3f}" in page for time in RELEASES[release])
+    numbers = {round(float(number), 4) for number in re.findall(r"\d+\.\d{4,}", page)}
+    assert numbers >= set(RELEASES[release])
 
 
 @pytest.mark.parametrize("options", [[], ["--rerun"]], ids=["rebuilt", "rerun"])
