@@ -6,6 +6,8 @@ rest of the lap again at every step. It knows the drone and the rules, and nothi
 
 import functools
 import json
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,6 @@ from lsy_drone_racing.control import Controller
 from scipy.spatial.transform import Rotation
 
 import lmpc_racing_ros as racing
-from lmpc_racing_ros.planning.optimiser import Reserves
-from lmpc_racing_ros.planning.replanner import Replanner
-from lmpc_racing_ros.track import parse_track
 
 # The brushless Crazyflie of the rules. The sphere holds its box of 0.14 x 0.14 x 0.04 m.
 DRONE = {"mass": 0.0434, "thrust_min": 0.2, "thrust_max": 0.8, "tilt_max": 1.1, "radius": 0.1}
@@ -73,12 +72,15 @@ def track_of(obs: dict, env: Any, start: list) -> dict:
 
 
 @functools.lru_cache(maxsize=1)
-def replanner_for(track: str, rate: float, spread: tuple, velocity: tuple) -> Replanner:
+def replanner_for(track: str, rate: float, spread: tuple, velocity: tuple) -> racing.Replanner:
     """Return the replanner of a track, since the environment builds a controller each episode."""
     changes = {f"drone.{name}": value for name, value in DRONE.items()} | {"lmpc.rate": rate}
     changes |= {f"model.{name}": value for name, value in MODEL.items()}
     settings = racing.Settings().updated(changes)
-    return Replanner(parse_track(track), settings, Reserves(**RESERVES, spread=spread), velocity)
+    reserves = racing.Reserves(**RESERVES, spread=spread)
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "track.json")).write_text(track)
+        return racing.Replanner(racing.load_track(file), settings, reserves, velocity)
 
 
 def is_hidden(obs: dict) -> bool:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lmpc_racing_ros.errors import InputError, RacingError
+    from lmpc_racing_ros.planning.optimiser import Reserves
+    from lmpc_racing_ros.planning.replanner import Replanner
     from lmpc_racing_ros.racer import Racer
     from lmpc_racing_ros.settings import Settings
     from lmpc_racing_ros.settings.sources import gather_settings
@@ -20,6 +22,8 @@ __all__ = [
     "InputError",
     "Racer",
     "RacingError",
+    "Replanner",
+    "Reserves",
     "Settings",
     "gather_settings",
     "load_track",
@@ -31,6 +35,8 @@ _MODULES = {
     "InputError": "errors",
     "Racer": "racer",
     "RacingError": "errors",
+    "Replanner": "planning.replanner",
+    "Reserves": "planning.optimiser",
     "Settings": "settings",
     "gather_settings": "settings.sources",
     "load_track": "track",

@@ -16,6 +16,7 @@ lmpc:
   gate_radius: 0.07
   lateral_weight: 0.1
   input_weight: 0.1
+  terminal_weight: 200
   corridor_weight: 1000
   thrust_smoothness: 0
 learning:

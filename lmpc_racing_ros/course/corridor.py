@@ -8,13 +8,14 @@ from scipy.special import expit
 
 from lmpc_racing_ros.course.blockage import Blockage, Discs
 from lmpc_racing_ros.course.centreline import Centreline
+from lmpc_racing_ros.course.space import scale
 from lmpc_racing_ros.track.gate import Gate
 from lmpc_racing_ros.track.solids import Solids
 from lmpc_racing_ros.track.vectors import across, unit
 
 MAX_WIDTH = 0.7
-"""The furthest that a face is from the centreline [m]. It limits how far a lap can cut a corner,
-and how far around each section solids are looked for."""
+"""The furthest that a face is from the centreline [m], for a Crazyflie. It limits how far a lap can
+cut a corner, and how far around each section solids are looked for."""
 MAX_SLOPE = 1.25
 """How fast a face may open or close, in metres of width per metre of arc length. The corridor thus
 narrows towards a gate like a funnel, and not in a step."""
@@ -23,8 +24,8 @@ _ANGLES = np.arange(8) * np.pi / 4
 """Of the faces' normals, from a section's first axis towards its second [rad]."""
 _FACES = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 """The faces' unit normals in a section's axes, shape (8, 2)."""
-_REACH = MAX_WIDTH / np.cos(np.pi / 8)
-"""From the centreline to a corner of the widest section [m]. Nothing further away can cut it."""
+_CORNER = 1 / np.cos(np.pi / 8)
+"""From the centre of an octagon to a corner, over its width. Nothing further away can cut it."""
 _ALMOST_CUT = 0.85
 """A face that would hide a disc at this share of its width is left to do so. Otherwise the diagonal
 faces would move in too, and cut the corners off a square gate."""
@@ -76,6 +77,11 @@ class Corridor:
         return self.centreline.points[:, None] + offsets
 
 
+def widest(drone_radius: float) -> float:
+    """Return the furthest that a face is from the centreline [m]."""
+    return MAX_WIDTH * scale(drone_radius)
+
+
 def build_corridor(
     solids: Solids,
     gates: Sequence[Gate],
@@ -85,9 +91,10 @@ def build_corridor(
 ) -> Corridor:
     """Make every section as wide as the solids, the turns and the slope limit allow."""
     axes = _section_axes(gates, centreline, gate_lengths)
-    widths = np.full((len(axes), len(_FACES)), MAX_WIDTH)
-    for part, discs in Blockage(solids, centreline, axes, drone_radius, _REACH).batches():
-        _cut(widths[part], discs)
+    most = widest(drone_radius)
+    widths = np.full((len(axes), len(_FACES)), most)
+    for part, discs in Blockage(solids, centreline, axes, drone_radius, _CORNER * most).batches():
+        _cut(widths[part], discs, most)
     widths = _touching(_limit_slope(widths, centreline.lengths))
     widths -= _excess_between(solids, centreline, axes, widths, drone_radius)
     widths = _touching(_limit_slope(widths, centreline.lengths))
@@ -106,7 +113,8 @@ def _excess_between(
     )
     blend = _midway(widths)
     free = blend.copy()
-    blockage = Blockage(solids, midway, unit(_midway(axes)), drone_radius, _REACH)
+    reach = _CORNER * widest(drone_radius)
+    blockage = Blockage(solids, midway, unit(_midway(axes)), drone_radius, reach)
     for part, discs in blockage.batches():
         _trim(free[part], discs.sections, _rooms(discs))
     excess = np.pad(blend - free, ((1, 1), (0, 0)))
@@ -146,7 +154,7 @@ def _section_axes(
     return np.stack([cos * first + sin * second, cos * second - sin * first], axis=1)
 
 
-def _cut(widths: np.ndarray, discs: Discs) -> None:
+def _cut(widths: np.ndarray, discs: Discs, most: float) -> None:
     """Lower widths in place until each disc is wholly behind some face.
 
     The disc nearest to the centre moves the face that looks at it, far enough for all the discs
@@ -155,7 +163,7 @@ def _cut(widths: np.ndarray, discs: Discs) -> None:
     """
     rooms = _rooms(discs)
     faces, best = rooms.argmax(axis=1), rooms.max(axis=1)
-    waiting = np.flatnonzero(best < MAX_WIDTH)
+    waiting = np.flatnonzero(best < most)
     waiting = waiting[np.argsort(np.linalg.norm(discs.centres, axis=1)[waiting], kind="stable")]
     while waiting.size:
         sections = discs.sections[waiting]

@@ -5,13 +5,11 @@ import numpy as np
 from lmpc_racing_ros.course.curve import Curve
 from lmpc_racing_ros.course.repair import FINE, FLYABLE
 from lmpc_racing_ros.course.smoothing import Aim, smooth
-from lmpc_racing_ros.course.space import Space, Standard, needed_gap
+from lmpc_racing_ros.course.space import Space, Standard, needed_gap, scale
 from lmpc_racing_ros.track.vectors import across
 
 LENGTH = 2.0
 """Of a small drone's run-out [m]. It takes 4 m/s^2 to stop on it from 4 m/s."""
-_RADII = 25.0
-"""A larger drone is faster, so its run-out is this many of its radii long: 5 m for 20 cm."""
 SHORTEST = 0.3
 """Of any run-out [m]. With less, the drone would have to stop almost inside the last gate."""
 
@@ -28,7 +26,8 @@ _TRIED = 4
 
 def full_length(drone_radius: float) -> float:
     """Return the length [m] of a run-out that has all the room it wants."""
-    return max(LENGTH, _RADII * drone_radius)
+    # The way to a stop grows with the square of the speed.
+    return LENGTH * scale(drone_radius) ** 2
 
 
 def run_out(space: Space, origin: np.ndarray, direction: np.ndarray) -> Curve | None:

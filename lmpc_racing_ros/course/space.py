@@ -21,6 +21,13 @@ _END_LENGTH = 0.15
 """That holds for this far from the end [m], about the way out of a gate for the drone's body."""
 _END_SLOPE = 0.2
 """After that, the gap asked for grows by this much per metre of path [m/m]."""
+_LARGEST_CRAZYFLIE = 0.1
+"""The radius [m] up to which a course has the same lengths for every drone."""
+
+
+def scale(drone_radius: float) -> float:
+    """Return the factor on a course's lengths. A larger drone flies faster, on wider turns."""
+    return max(drone_radius / _LARGEST_CRAZYFLIE, 1.0)
 
 
 class Standard(NamedTuple):

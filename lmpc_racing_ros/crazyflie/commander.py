@@ -72,13 +72,17 @@ class Commander:
 
     def refusals(self, now: float) -> list[str]:
         """Return why the link, the drone or its battery forbids a start."""
-        if self.stage not in (Stage.IDLE, Stage.COOLING):
-            return [f"link: busy ({self.stage.value})"]
         if self.stop_unconfirmed:
             return [
                 "link: the drone has not confirmed the emergency stop; switch it off, and restart "
                 "the nodes"
             ]
+        if self.stage is Stage.CUT:
+            return [
+                "link: an emergency stop has locked the motors; restart the drone and the nodes"
+            ]
+        if self.stage not in (Stage.IDLE, Stage.COOLING):
+            return [f"link: busy ({self.stage.value})"]
         self._identify()
         thrust = thrust_refusals(replace(self._settings, link=self.firmware.link))
         if problem := self.unreachable(now):

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from lmpc_racing_ros.model.signals import Array
+from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
 
 _FIT_TIME = 0.2
 """Rejected poses are judged over this time [s], which is enough to show an acceleration."""
@@ -39,19 +39,22 @@ class Recovery:
         self.undone_speed = 0.0
 
     def observe(
-        self, time: float, offset: Array, velocity: Array, blind_time: float, noise_radius: float
+        self, time: float, offset: Array, predicted: Array, blind_time: float, noise_radius: float
     ) -> tuple[Array, Array] | None:
-        """Take a moving pose less its prediction, and the predicted velocity.
+        """Take a position less its prediction, and the predicted state.
 
         Returns the errors in position and velocity once the poses can be believed again.
         """
         samples = self._samples
-        samples.append((time, offset, velocity))
+        samples.append((time, offset, predicted))
         if len(samples) < _FIT_POSES or time - samples[0][0] < _FIT_TIME:
             return None
         ages = np.array([sample[0] - time for sample in samples])
         offsets = np.array([sample[1] for sample in samples])
-        commanded = np.linalg.norm(velocity - samples[0][2]) / -ages[0]
+        change = predicted - samples[0][2]
+        commanded = np.linalg.norm(change[VELOCITY]) / -ages[0]
+        # A body that stands differs from a slow descent by no more than dead reckoning may err.
+        moved = np.linalg.norm(change[POSITION] + offset - offsets[0]) > 2 * noise_radius
         # Halving the window after each fit keeps a stream that stays false cheap to judge.
         while samples[0][0] < time - _FIT_TIME / 2:
             samples.popleft()
@@ -66,4 +69,4 @@ class Recovery:
         else:
             near = distance < _NEAR + _SPEED_ERROR * blind_time and speed < _SPEED_ERROR
             ours = near and acceleration < _CALM_ERROR
-        return (parabola[0], parabola[1]) if ours and scatter < 2 * noise_radius else None
+        return (parabola[0], parabola[1]) if ours and moved and scatter < 2 * noise_radius else None

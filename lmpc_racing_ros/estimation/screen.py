@@ -300,11 +300,9 @@ class PoseScreen:
 
     def _takes_up(self, innovation: Array, blind_time: float) -> bool:
         """Follow the poses again after dead reckoning, once they move as the commands say."""
-        ekf, velocity = self._ekf, self._ekf.state[VELOCITY].copy()
-        radius = self._noise.path_radius(math.hypot(*velocity))
-        errors = self._recovery.observe(
-            ekf.time, innovation[:3].copy(), velocity, blind_time, radius
-        )
+        ekf, state = self._ekf, self._ekf.state.copy()
+        radius = self._noise.path_radius(math.hypot(*state[VELOCITY]))
+        errors = self._recovery.observe(ekf.time, innovation[:3].copy(), state, blind_time, radius)
         if errors:
             ekf.take_up(*errors)
             ekf.unsettle(_UNKNOWN_SPEED / 8, ekf.time)

@@ -9,6 +9,7 @@ from lmpc_racing_ros.control.controller import Output, Situation
 from lmpc_racing_ros.course import Course, SharedCourse
 from lmpc_racing_ros.course.arc_length import ArcLengthTracker
 from lmpc_racing_ros.course.blocking import needs_planning
+from lmpc_racing_ros.course.corridor import widest
 from lmpc_racing_ros.course.space import Space
 from lmpc_racing_ros.errors import InputError
 from lmpc_racing_ros.faults import Fault, Kind
@@ -33,8 +34,8 @@ _STOPPED_DISTANCE = 0.15
 """This near the run-out's end [m], the way back can begin."""
 _STOPPED_SPEED = 0.4
 """Below this speed [m/s], the PID law can take over."""
-_ASTRAY = 1.5
-"""Twice the corridor's greatest width [m]."""
+_ASTRAY = 0.8
+"""So far beyond the widest corridor [m], no plan leads back in time."""
 _STALL_DISTANCE = 0.1
 """Less headway [m] may be a drone that only swings."""
 _STALL_TIME = 3.0
@@ -159,7 +160,7 @@ class Rollout(Manoeuvre):
         close = math.dist(position, line.points[-1]) < _STOPPED_DISTANCE
         slow = math.hypot(*now.state[VELOCITY]) < _STOPPED_SPEED
         nearest = line.points[min(int(length / line.spacing), len(line.points) - 1)]
-        if math.dist(position, nearest.tolist()) > _ASTRAY:
+        if math.dist(position, nearest.tolist()) > widest(course.drone_radius) + _ASTRAY:
             self._end(Event.FAILED, Fault(Kind.OFF_TRACK, "the drone left the track"))
         elif self.phase is Phase.BRAKE and slow and (close or stalled):
             self._end(Event.DONE)

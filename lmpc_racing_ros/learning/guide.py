@@ -12,7 +12,7 @@ from lmpc_racing_ros.course.arc_length import ArcLengthTracker
 from lmpc_racing_ros.course.course import Course
 from lmpc_racing_ros.lmpc.filling import LENGTH, STEP, from_rows
 from lmpc_racing_ros.model.dynamics import hover_state
-from lmpc_racing_ros.model.signals import POSITION, VELOCITY
+from lmpc_racing_ros.model.signals import POSITION, VELOCITY, Array
 from lmpc_racing_ros.planning.lap import PlannedLap
 from lmpc_racing_ros.planning.optimiser import Optimiser, Reserves, load_solver
 from lmpc_racing_ros.records.setup import LapSetup, SafeStates
@@ -22,6 +22,9 @@ _ITERATIONS = 40
 """By then a lap is within about a percent of its least time."""
 _LEAST_SMOOTHNESS = 0.01
 """On a step in a tilt command [s/rad^2]. A sharper plan would outrun the LMPC's slew limit."""
+_IN_REACH = 0.9
+"""A plan under this share of the best lap's time is dropped. The LMPC would be drawn to states that
+it cannot reach from the flown ones, and give up its margin for them."""
 
 
 def prepare_guide(settings: Settings) -> None:
@@ -31,28 +34,36 @@ def prepare_guide(settings: Settings) -> None:
 
 
 def guided(setup: LapSetup, course: Course, settings: Settings) -> LapSetup:
-    """Return the setup with a planned lap, or as it is if no plan is allowed, clear and faster."""
+    """Return the setup with a planned lap, or as it is if none is allowed, near and clear."""
     race, margins = settings.race, setup.margins
-    held_back = race.hold or race.speed_max or margins.pace <= 1
     wanted = settings.learning.plan and race.controller == "lmpc" and not course.loop
-    if held_back or not (wanted and setup.safe_set):
+    if race.hold or race.speed_max or not (wanted and setup.safe_set):
         return setup
     best = setup.safe_set[0].carried(course.written, course)
     fastest = float(np.linalg.norm(best.states[:, VELOCITY], axis=1).max())
     smoothness = max(margins.smoothness, _LEAST_SMOOTHNESS)
     reserves = Reserves(margins.margin, margins.headroom, smoothness)
-    reserves = replace(reserves, speed_max=margins.pace * fastest)
+    reserves = replace(reserves, speed_max=max(margins.pace, 1.0) * fastest)
     ends = best.lengths.searchsorted(course.gate_lengths).tolist()
     spans = zip([0, *ends], ends, strict=False)
     paths = [best.states[first : max(last, first + 1) + 1, POSITION] for first, last in spans]
     optimiser = Optimiser(course.track, settings.drone, setup.model, reserves)
     start = hover_state(settings.drone, course.start)
     lap, _ = optimiser.along(paths, range(len(paths)), start, _ITERATIONS)
-    gap = course.track.clearance(lap.positions(4))[0].min() - settings.drone.radius
-    if not (gap > 0 and lap.time < best.lap_time):
+    if lap.time < _IN_REACH * best.lap_time:
         return setup
-    planned = _with_run_out(lap, best, course).carried(course, course.written)
-    return replace(setup, safe_set=(setup.safe_set[0], planned))
+    planned = _with_run_out(lap, best, course)
+    points = np.vstack([lap.positions(4), between(best, planned)])
+    if not course.track.clearance(points)[0].min() > settings.drone.radius:
+        return setup
+    return replace(setup, safe_set=(setup.safe_set[0], planned.carried(course, course.written)))
+
+
+def between(flown: SafeStates, planned: SafeStates) -> Array:
+    """Return points between two laps at the same arc lengths, where the LMPC's plans may end."""
+    rows = planned.states[:, POSITION].T
+    beside = np.column_stack([np.interp(flown.lengths, planned.lengths, row) for row in rows])
+    return np.reshape(np.linspace(beside, flown.states[:, POSITION], 8)[1:-1], (-1, 3))
 
 
 def _with_run_out(lap: PlannedLap, best: SafeStates, course: Course) -> SafeStates:

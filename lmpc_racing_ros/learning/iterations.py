@@ -48,7 +48,7 @@ class Iterations:
             self._unsaved.append(self.demonstration)
             self.save()
         self._learner.failures_in_a_row = 0
-        self.setup = self._flown_with = self._next_setup()
+        self.setup = self._flown_with = self._planned_setup()
         """For the next lap."""
 
     @property
@@ -82,18 +82,15 @@ class Iterations:
         finally:
             self._unsaved.append(lap)
             self.save()
-        self.setup = self._next_setup()
+        self.setup = self._planned_setup()
         return lap
 
     def move(self, places: Places) -> bool:
         """Take where the gates and poles stand now. Returns whether `setup` changed."""
         if places == self._learner.places:
             return False
-        before, self._learner.places = self.setup, places
-        setup = self._next_setup()
-        if setup.margins != before.margins:
-            self.setup = setup
-        return self.setup is not before
+        self._learner.places = places
+        return self._revise()
 
     def catch_up(self, copy: "Iterations") -> None:
         """Become what a copy of this race has become in another process."""
@@ -108,16 +105,14 @@ class Iterations:
         """
         if hop is None or self.setup.finished:
             return False
-        before = self.setup
         self._restarted |= self._learner.note_take_off(hop)
-        self.setup = self._next_setup()
-        return (self.setup.model, self.setup.margins) != (before.model, before.margins)
+        return self._revise()
 
     def recall(self, laps: Iterable[Lap]) -> None:
         """Learn from laps that were judged and stored elsewhere."""
         for lap in laps:
             self._learner.note(lap)
-        self.setup = self._next_setup()
+        self.setup = self._planned_setup()
 
     def save(self) -> None:
         """Store the laps that are not on disk yet. A failure only sets `storage_error`."""
@@ -139,4 +134,18 @@ class Iterations:
         if failures >= self._settings.safety.failed_laps:
             self._gave_up = Fault(Kind.FAILED_LAPS, f"{failures} laps in a row failed")
             return replace(setup, finished=self._gave_up.message)
+        return setup
+
+    def _planned_setup(self) -> LapSetup:
+        setup = self._next_setup()
+        # No plan is within reach of a gentle lap.
+        if setup.finished or not self._learner.flat_out:
+            return setup
         return guided(setup, self._course.moved(self._learner.places), self._settings)
+
+    def _revise(self) -> bool:
+        """Follow a change between laps. The drone may be on its way, so nothing is planned."""
+        before, setup = self.setup, self._next_setup()
+        if (setup.model, setup.margins) != (before.model, before.margins):
+            self.setup = setup
+        return self.setup is not before

@@ -88,6 +88,11 @@ class Learner:
         times = self._times
         return len(times) == times.maxlen and min(times) > (1 - _NO_GAIN) * times[0]
 
+    @property
+    def flat_out(self) -> bool:
+        """Whether the best lap has tested the attitude loop and the model at racing speed."""
+        return bool(self._best) and is_flat_out(self._best[0].lap, self._settings.drone)
+
     def note(self, lap: Lap) -> None:
         """Take in the next lap. One that is spoilt or not clean is never learned from."""
         if lap.restarted:

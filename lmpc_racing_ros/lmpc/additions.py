@@ -36,6 +36,8 @@ _SPEEDING_WEIGHT = 0.7
 """On a speed over the limit [s^1.5 / m]. A stage then gains by about 0.1 m/s too much at most."""
 _SHARP = 0.0025
 """A drone that has taken tilt commands this sharp [s^2/rad^2] gets sharper thrust with them."""
+_WEIGHED_SPEED = 6.0
+"""The weights of the settings suit laps of up to this speed [m/s], which is a Crazyflie's most."""
 _FIRST_MARGIN_SHARE = 0.6
 """The margin grows along a plan from this share. A millimetre too close to a wall that is just
 ahead could only be corrected by violent commands."""
@@ -83,6 +85,15 @@ def cap_terms(velocity: casadi.SX, given: dict[str, casadi.SX]) -> tuple[casadi.
     """
     change = (velocity - given["guessed_velocity"]) / given["speed_cap"]
     return given["damping"] * change, over_speed(velocity, given["speed_cap"])
+
+
+def speed_scale(lap: SafeStates) -> float:
+    """Return how many times as fast a lap is as those that the weights suit, or else one.
+
+    A plan misses the safe set by more at speed. Weighed as for a slow lap, that would outweigh the
+    walls, and keep the line from changing.
+    """
+    return max(float(np.linalg.norm(lap.states[:, VELOCITY], axis=1).max()) / _WEIGHED_SPEED, 1.0)
 
 
 def smoothness_weights(settings: Settings, margins: Margins, intervals: Array) -> Array:

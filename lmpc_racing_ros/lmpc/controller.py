@@ -87,8 +87,6 @@ class Lmpc:
         self._extrapolated[POSITION] = self._extrapolated[LENGTH] = 1
         self._stage["duration"][:] = self._step
         self._stage["speed_cap"][:] = settings.race.speed_max
-        self._stage["damping"][:] = np.sqrt(2 * self._step * lmpc.damping)
-        self._terminal["weights"][:] = np.sqrt(2 * lmpc.terminal_weight * _TERMINAL_SHARES)
         self.solver.weigh_violations(lmpc.corridor_weight)
 
     def reset(self, setup: LapSetup) -> None:
@@ -110,6 +108,9 @@ class Lmpc:
         self._laps, self._loaded_on = laps, None
         self._margin, self._reach = margins.margin, max(margins.pace, 1.0) * float(self._nodes[-1])
         self.set_model(setup.model)
+        lmpc, scale = self._lmpc, additions.speed_scale(laps[0]) if self._cautious else 1.0
+        self._stage["damping"][:] = np.sqrt(2 * self._step * lmpc.damping / scale)
+        self._terminal["weights"][:] = np.sqrt(2 * lmpc.terminal_weight * _TERMINAL_SHARES) / scale
         self._stage["smoothness_weights"][:] = additions.smoothness_weights(
             self._settings, margins, self._intervals
         )

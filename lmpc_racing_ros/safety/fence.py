@@ -6,6 +6,7 @@ import numpy as np
 
 from lmpc_racing_ros.control.tracking.reference import stopping_time
 from lmpc_racing_ros.course import Course
+from lmpc_racing_ros.course.corridor import MAX_WIDTH, widest
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.model.attitude import quaternion_from_euler, rotate
 from lmpc_racing_ros.model.signals import ATTITUDE, GRAVITY, HEIGHT, POSITION, VELOCITY, YAW, Array
@@ -17,6 +18,8 @@ def fence(course: Course, margin: float) -> list[list[float]]:
     """Return the least and the greatest value of each coordinate [m]. The floor is no fence."""
     points = np.vstack([course.centreline.points, course.start])
     bounds = course.track.bounds
+    # A larger drone has a wider corridor, and must have the same room beyond it.
+    margin += widest(course.drone_radius) - MAX_WIDTH
     box = np.array(
         [points.min(axis=0) - margin, points.max(axis=0) + margin] if bounds is None else bounds
     )

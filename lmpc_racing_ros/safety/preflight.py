@@ -86,6 +86,8 @@ class PoseChecks:
     def _rate(self) -> str:
         if self.rate() >= self._settings.rate_min:
             return ""
+        if self._arrivals[-1][0] - self._arrivals[0][0] < LONGEST_SILENCE:
+            return f"pose rate: the poses {self._source} have only just begun; wait a moment"
         return (
             f"pose rate: {self.rate():.0f} Hz with distinct stamps, and a start needs "
             f"{self._settings.rate_min:g} Hz; raise the cameras' rate"

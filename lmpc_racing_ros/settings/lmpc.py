@@ -49,7 +49,7 @@ class Lmpc(Section):
         0.1, "On thrust commanded minus thrust, over weight.", "", 0, 100
     )
     damping: float = setting(1.0, "On tilt that differs from the last plan's.", "1/rad^2", 0, 100)
-    terminal_weight: float = setting(200.0, "On missing the terminal set.", "s/m^2", 1, 1e5)
+    terminal_weight: float = setting(100.0, "On missing the terminal set.", "s/m^2", 1, 1e5)
     corridor_weight: float = setting(400.0, "On leaving the corridor.", "s/m^2", 1, 1e6)
     cost: str = setting("", "Your own term of the running cost, as package.module:function.")
     # The defaults of all that follow depart from the paper, and `--preset literal` does not.

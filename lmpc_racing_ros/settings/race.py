@@ -80,7 +80,7 @@ class Learning(Section):
         0.0, "A floor for the distance that plans keep from every solid.", "m", 0, 1
     )
     plan: bool = setting(
-        False, "Let a lap that was planned with the fitted model guide the next. Not on a circuit."
+        True, "Let a lap that was planned with the fitted model guide the next. Not on a circuit."
     )
     guessed_delay: float = setting(
         0.035, "Stands in for a model.delay that is not given, until the first fit.", "s", 0, 0.2

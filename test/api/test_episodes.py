@@ -91,19 +91,22 @@ def learner(example, folder):
     return Learner
 
 
-def test_a_racer_learns_among_objects_that_are_seen_late_and_remembers(example, tmp_path):
+def test_a_racer_learns_a_known_track_from_nothing_and_remembers(example, tmp_path):
     folder = tmp_path / "race"
     first = learner(example, folder)
-    times = [episode(first, seed, moving=True) for seed in range(6)]
-    times.append(episode(learner(example, folder), 6, moving=True))
-    finished, laps = list(filter(None, times)), read_laps(folder)
-    assert finished[-1] < finished[0] / 2
-    # The racer's sphere is larger than the arena's, so it may see a contact in a finished episode.
-    both = [
-        (lap.verdict.time, time) for lap, time in zip(laps, times, strict=True) if lap.verdict.clean
-    ]
-    assert len(both) >= 0.75 * len(times)
-    assert np.abs(np.diff(both)).max() < 1.5 / RATE
+    times = [episode(first, seed, moving=False) for seed in range(4)]
+    times.append(episode(learner(example, folder), 4, moving=False))
+    assert times[-1] < 3.3
+    assert [lap.verdict.time for lap in read_laps(folder)] == pytest.approx(times, abs=1.5 / RATE)
+
+
+def test_objects_that_are_seen_late_are_mostly_passed_and_never_waited_for(example, tmp_path):
+    """The bounds are those that docs/api.md states."""
+    racer = learner(example, tmp_path / "race")
+    times = [episode(racer, seed, moving=True) for seed in range(22)][6:]
+    finished, laps = list(filter(None, times)), read_laps(tmp_path / "race")
+    assert len(finished) >= 0.75 * len(times)
+    assert np.mean(finished) < 4.0
     assert {fault.kind.code for lap in laps for fault in lap.verdict.faults} <= {"contact"}
 
 

@@ -50,7 +50,7 @@ def test_whatever_is_known_of_a_release_the_choices_are_safe_on_it(release):
         assert firmware.least_counts >= drone.least_counts
         assert firmware.takes_attitude(0.3)
         assert release > "2025.09" or not firmware.takes_attitude(-1.6)
-        assert ("cannot be read" in " ".join(firmware.warnings())) == (len(possible) > 1)
+        assert ("release cannot be read" in str(firmware.warnings())) == (len(possible) > 1)
     assert firmware.takes_attitude(3.0) == (release > "2025.09")
 
 

@@ -72,7 +72,7 @@ def test_the_shortcut_is_taken_only_if_rclpy_has_every_name():
 
 
 def test_every_node_has_a_program_and_its_parameters_are_known_to_the_others():
-    installed = re.search(r"set\(nodes (.*)\)", (ROOT / "CMakeLists.txt").read_text())[1]
+    installed = re.search(r"set\(nodes([^)]*)\)", (ROOT / "CMakeLists.txt").read_text())[1]
     assert tuple(installed.split()) == NODES
     own = {name for node in NODES for name in _node_class(_MODULES[node]).PARAMETERS}
     assert own == set(OWN_PARAMETERS)

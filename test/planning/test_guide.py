@@ -4,17 +4,20 @@ import numpy as np
 import pytest
 from core_support import SETTINGS, course, racing_setup
 
-from lmpc_racing_ros.learning.guide import guided
+from lmpc_racing_ros.learning.guide import between, guided
+from lmpc_racing_ros.records.setup import SafeStates
 
 PLANNING = SETTINGS.updated({"learning.plan": True})
 
 
 @pytest.fixture(scope="module")
 def setup():
-    """With the flown laps at half their speed, so that a plan has something to gain."""
-    fast = racing_setup()
-    slow = tuple(lap.slowed(0.5) for lap in fast.safe_set)
-    return replace(fast, safe_set=slow, margins=replace(fast.margins, pace=1.5))
+    """With the flown laps a little slower, so that a plan has something to gain."""
+    return slowed(racing_setup(), 0.95)
+
+
+def slowed(setup, share):
+    return replace(setup, safe_set=tuple(lap.slowed(share) for lap in setup.safe_set))
 
 
 def test_a_plan_follows_the_best_flown_lap_and_keeps_to_its_margins(setup):
@@ -29,6 +32,22 @@ def test_a_plan_follows_the_best_flown_lap_and_keeps_to_its_margins(setup):
     speeds = [np.linalg.norm(states[:, 3:6], axis=1).max() for states in (planned, best.states)]
     assert speeds[0] < 1.05 * setup.margins.pace * speeds[1]
     assert plan.states[-1] == pytest.approx(best.states[-1])
+
+
+def test_a_plan_far_beyond_the_flown_laps_is_dropped(setup):
+    gentle = slowed(setup, 0.7)
+    assert guided(gentle, course(), PLANNING) is gentle
+
+
+def test_a_pole_between_a_lap_and_a_plan_is_found_although_the_plan_s_arc_length_jumps():
+    def lap(points, lengths):
+        states = np.pad(np.array(points, dtype=float), ((0, 0), (0, 10)))
+        return SafeStates(1, 1.0, 0.1, states, np.zeros((len(points), 3)), np.array(lengths))
+
+    outside = lap([[0, 0], [0.3, -0.3], [0.6, 0]], [0.0, 0.5, 1.0])
+    inside = lap([[0, 0], [0.25, 0.3], [0.35, 0.3], [0.6, 0]], [0.0, 0.1, 0.9, 1.0])
+    gaps = np.linalg.norm(between(outside, inside) - [0.3, 0, 0], axis=1)
+    assert gaps.min() < SETTINGS.drone.radius
 
 
 @pytest.mark.parametrize(

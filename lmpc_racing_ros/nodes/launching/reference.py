@@ -44,11 +44,12 @@ def _nodes() -> list[str]:
     del graph["rviz"]
     classes = {name: _node_class(node.program[-1]) for name, node in graph.items()}
     rows = [(f"`{name}`", _summary(kind)) for name, kind in classes.items()]
-    blocks = ["## Nodes", _table(("Node", "Job"), rows)]
-    for name, kind in classes.items():
-        if kind.PARAMETERS:
-            blocks += [f"### Parameters of `{name}`", _parameters(kind.PARAMETERS)]
-    return blocks
+    own = {
+        f"{node}: {name}": definition
+        for node, kind in classes.items()
+        for name, definition in kind.PARAMETERS.items()
+    }
+    return ["## Nodes", _table(("Node", "Job"), rows), "### Their parameters", _parameters(own)]
 
 
 def _node_class(module_name: str) -> type[RacingNode]:
@@ -80,30 +81,29 @@ def _interfaces() -> list[str]:
 
 def _launch_arguments() -> list[str]:
     groups = {
-        "both": arguments.SHARED,
+        "both files": arguments.SHARED,
         "`sim.launch.py`": arguments.SIMULATION,
         "`race.launch.py`": arguments.HARDWARE,
     }
-    rows = [
-        (f"`{name}`", file, argument.default, argument.description)
-        for file, group in groups.items()
-        for name, argument in group.items()
-    ]
-    return ["## Launch arguments", _table(("Argument", "File", "Default", "Meaning"), rows)]
+    blocks = ["## Launch arguments"]
+    for file, group in groups.items():
+        rows = [(f"`{name}`", item.default, item.description) for name, item in group.items()]
+        blocks.append(_table((f"Of {file}", "Default", "Meaning"), rows))
+    return blocks
 
 
 def _parameters(definitions: Mapping[str, Definition]) -> str:
     rows = [
-        (f"`{name}`", _default(item), item.unit, allowed_values(item), item.description)
+        (f"`{name}`", _default(item), allowed_values(item), item.description)
         for name, item in definitions.items()
     ]
-    return _table(("Name", "Default", "Unit", "Allowed", "Meaning"), rows)
+    return _table(("Name", "Default", "Allowed", "Meaning"), rows)
 
 
 def _default(definition: Definition) -> str:
     value = definition.default
     text = str(value).lower() if isinstance(value, bool) else str(value) or '""'
-    return f"`{text}`*" if definition.from_paper else f"`{text}`"
+    return f"`{text}`{'*' * definition.from_paper} {definition.unit}".strip()
 
 
 def _type(kind: Any) -> str:
