@@ -47,10 +47,16 @@ _OUTLIER = 4.0
 """A miss counts as at most this many variances, so that a fault cannot widen its own limit."""
 _STRAIGHT = 12.0
 """Noise alone keeps the three bends of a path under this chi-square 99 times in 100."""
-_SWING = slice(8, 10)
+_SWING = range(8, 10)
 """The copies that are about as old as one swing of the take-off's thrust."""
+_MOST_SCATTER = 1.6
+"""Noise scatters about a line by at most this many times its variance from pose to pose."""
+_UNKNOWN_LAG = 0.1
+"""Before the first fit, the thrust may act this much sooner or later than the model's [s]."""
 _LEAST_SWING = 0.0006
 """Gusts do not cancel a swing that bends the height by this much, as root mean square [m]."""
+_LEAST_ANSWER = 0.15
+"""The slowest motors answer that swing with twice this share of what the model expects."""
 _JUMP_SPEED = 1.0
 """No knock adds a `STEP` and this speed [m/s] to a miss in one frame, so that is a jump."""
 STEP = 0.03
@@ -120,8 +126,9 @@ class PoseTest:
     def test(self, time: float, position: Array, predicted: Array, probed: bool) -> Alarm | None:
         """Test a position. `predicted` is the filter's state at `time`, before it is fused.
 
-        While the thrust is `probed`, a straight height is false however little it misses by. The
-        drone's weight is not known yet then, and would explain any miss.
+        While the thrust is `probed`, the drone's weight and lags are not known yet, so only a
+        path that outlasts those lags is judged. A height that is straight through a whole swing is
+        then false, however little it misses by.
         """
         rows, noise = self._rows.all, self._noise
         self._tested = len(rows) > 0
@@ -143,8 +150,10 @@ class PoseTest:
             return None
         kept, firsts = self._copies, firsts.clip(min=0)
         began = kept["time"][firsts]
-        windows = [(firsts[age], axis, False) for age, axis in np.argwhere(suspect).tolist()]
-        windows += [(first, HEIGHT, True) for first in firsts[_SWING]] if probed else []
+        judged = (suspect != 0) & (time - began > probed * _UNKNOWN_LAG)[:, None]
+        windows = [(firsts[age], axis, False) for age, axis in np.argwhere(judged).tolist()]
+        if probed:
+            windows += [(firsts[age], HEIGHT, True) for age in _SWING if firsts[age] > 0]
         for window in windows:
             if alarm := self._straight(time, position, *window):
                 return alarm
@@ -204,14 +213,17 @@ class PoseTest:
         shapes = np.linalg.qr(np.vander(times[first:] / times[-1], 5, increasing=True))[0]
         amounts, bends = shapes.T @ path[first:], shapes[:, 2:].T @ commanded
         rest = path[first:] - shapes @ amounts
-        variance = max(rest @ rest / max(len(rest) - 5, 1), noise.measured_variance(slope))
+        # What is left may be a swing, so the noise is taken from its steps.
+        variance = max(np.mean(np.diff(rest) ** 2) / 2, noise.measured_variance(slope))
         still = abs(path[-1]) < noise.position_radius
         if probed:
             # The first bend is a parabola, which a wrong weight also gives.
             shown = bends[1:] @ bends[1:] > len(rest) * max(_LEAST_SWING**2, variance)
+            shown &= amounts[3:] @ amounts[3:] < _LEAST_ANSWER**2 * (bends[1:] @ bends[1:])
         else:
             shown = still or bends @ bends > 2 * DEVIATIONS**2 * variance
-        if not shown or amounts[2:] @ amounts[2:] > _STRAIGHT * variance:
+        bent = amounts[2:] @ amounts[2:] > _STRAIGHT * variance
+        if not shown or bent or np.mean(rest**2) > _MOST_SCATTER * variance:
             return None
         line = np.polyval(np.polyfit(times[first:], path[first:], 1), times)
         off = np.flatnonzero(np.abs(path - line)[:first] > radius)

@@ -33,7 +33,7 @@ from lmpc_racing_ros.model.signals import (
     Estimate,
     Pose,
 )
-from lmpc_racing_ros.records.decision import LIFT_OFF, PROBE_TIME, Decision, Phase
+from lmpc_racing_ros.records.decision import LIFT_OFF, Decision, Phase
 from lmpc_racing_ros.settings import Settings
 
 _LATENCY = 0.15
@@ -81,7 +81,7 @@ class PoseScreen:
         self._test, self._recovery, self._crash = PoseTest(self._noise), Recovery(), CrashWatch()
         self._calibration, self.incidents = Calibration(), Incidents()
         self.attitude = AttitudeTest(self._ekf, self.predictor, self._noise, self.incidents)
-        self._lifted_at = self._knocked_at = self._plausible_at = -math.inf
+        self._knocked_at = self._plausible_at = -math.inf
         self._knock: tuple[float, Fault] | None = None
         self._last_miss = math.inf
         self._line: Line | None = None
@@ -246,7 +246,7 @@ class PoseScreen:
         if math.dist(measured[:3], self._ekf.state[POSITION]) > _SLIDE:
             self._reject(Kind.POSE_JUMP)
         elif abs(measured[HEIGHT] - height) > LIFT_OFF:
-            self._resting, self._lifted_at, self._plausible_at = None, time, time
+            self._resting, self._plausible_at = None, time
             self._test.clear()
             self._test.excuse(time + 2 * _SETTLING)
             self._ekf.unsettle(_UNKNOWN_SPEED, time)
@@ -294,8 +294,7 @@ class PoseScreen:
             return refusal
         if self.rejection is Kind.POSE_JUMP and not (came_back or miss < STEP):
             return refusal
-        probed = self._phase is Phase.HOP and ekf.time < self._lifted_at + PROBE_TIME
-        alarm = self._test.test(ekf.time, position, ekf.state, probed)
+        alarm = self._test.test(ekf.time, position, ekf.state, probed=self._phase is Phase.HOP)
         return refusal if alarm and self.rejection else alarm
 
     def _takes_up(self, innovation: Array, blind_time: float) -> bool:

@@ -41,9 +41,9 @@ _PROBE_TILT = 0.11
 _PROBE_FREQUENCIES = 2 * np.pi * np.array([3.0, 1.0, 2.0])
 """Of thrust, roll and pitch [rad/s]. Whole swings of different rates cancel in the sums."""
 _PROBE_THRUST = 0.15
-"""The thrust swings too, by this share, so that a height that is false shows within one swing."""
+"""The thrust swings by this share all through the hop, so that a false height soon shows."""
 _HEAVIEST = 1.2
-"""Until then it is at most this share of the hover thrust, which carries any drone that lifts."""
+"""In the first swings it is at most this share of the hover thrust, which carries any drone that lifts."""
 _ROLL_LAG = math.radians(65)
 """Roll's phase lag is midway between a quick drone's and a slow, late one's [rad]."""
 _PITCH_LAG_RATIO = 1.7
@@ -94,11 +94,12 @@ class TakeOff(Follow):
             # The tracker's own tilts were never sent, so it starts again from the drone's.
             self._tracker = Tracker(self._settings)
             command = self._track(now)
-        if not self._probed:
-            swings = np.cos(_PROBE_FREQUENCIES * self._elapsed)
-            if self._elapsed < PROBE_TIME / 2:
-                command[0] = min(command[0], _HEAVIEST * hover[0])
+        swings = np.cos(_PROBE_FREQUENCIES * self._elapsed)
+        if self._elapsed < PROBE_TIME / 2:
+            command[0] = min(command[0], _HEAVIEST * hover[0])
+        if self._elapsed < ROCKING_TIME:
             command[0] -= _PROBE_THRUST * hover[0] * swings[0]
+        if not self._probed:
             command[1:] = hover[1:] + _PROBE_TILT * swings[1:]
         elif self._elapsed < ROCKING_TIME:
             rocked = self._elapsed - PROBE_TIME

@@ -9,7 +9,7 @@ from lmpc_racing_ros.model.signals import Command, Plan, Solve
 LIFT_OFF = 0.011
 """This far from where it stood [m], a drone is in the air, even on springy legs."""
 PROBE_TIME = 1.0
-"""For this long after lift-off [s], the thrust swings, and so does the tilt with no feedback."""
+"""For this long after lift-off [s], the tilt swings with no feedback."""
 ROCKING_TIME = 2.6
 """From lift-off until the rigid body has been measured [s]."""
 

@@ -9,8 +9,8 @@ import lmpc_racing_ros
 from lmpc_racing_ros.cli.main import COMMANDS, main
 from lmpc_racing_ros.faults import Kind
 
-_KEPT_COLUMNS = {"Topics": 2, "Services": 2, "Launch arguments": 2}
-"""Beside its name, a topic or a service keeps its type, and a launch argument its file."""
+_KEPT_COLUMNS = {"Topics": 2, "Services": 2}
+"""Beside its name, a topic or a service keeps its type."""
 _RACER_METHODS = (
     "__init__", "observe", "observe_gate", "observe_pole", "start", "command", "stop", "close",
     "start_episode", "end_episode",
@@ -57,6 +57,12 @@ def _reference(root):
     for line in (root / "docs" / "reference.md").read_text("utf-8").splitlines():
         if line.startswith("#"):
             heading = line.strip("# ")
+        elif line.startswith("| Of "):
+            file = line.split()[2].strip("`")
+        elif line.startswith("| `") and heading == "Launch arguments":
+            yield f"reference {heading}: {line.split('`')[1]} {file}"
+        elif line.startswith("| `") and heading == "Their parameters":
+            yield f"reference Parameters of {line.split('`')[1]}"
         elif line.startswith("| `"):
             cells = line.strip("| ").split(" | ")[: _KEPT_COLUMNS.get(heading, 1)]
             yield " ".join(["reference", f"{heading}:", *cells]).replace("`", "")

@@ -13,11 +13,12 @@ from lmpc_racing_ros.faults import Kind
 from lmpc_racing_ros.learning.iterations import Iterations
 from lmpc_racing_ros.model.signals import Pose
 from lmpc_racing_ros.records.decision import Phase
-from lmpc_racing_ros.sim.cameras import Cameras
+from lmpc_racing_ros.sim.cameras import Cameras, random_cameras
 from lmpc_racing_ros.sim.physics import Physics, SimulatedDrone
 from lmpc_racing_ros.sim.rotors import RotorDrone
 from lmpc_racing_ros.studies import hazards
 from lmpc_racing_ros.studies.lab import LabFlight
+from lmpc_racing_ros.studies.stress.races import random_physics
 
 RANDOM = np.random.default_rng
 MID_LAP, IN_HOP, IN_TRANSIT = (Phase.LAP, 0.9), (Phase.HOP, 1.5), (Phase.TRANSIT, 0.8)
@@ -103,6 +104,19 @@ def test_a_fault_that_stays_ends_in_a_gentle_landing_that_names_it(kind, part, w
     flight = Flight(bad_poses(kind, math.inf, part), when)
     flight.assert_landed_gently()
     assert re.search(rf"\[{named}\]", flight.racer.fault)
+
+
+@pytest.mark.parametrize("seed", [7, 8, 55, 80, 149, 208, 236, 482, 557])
+def test_a_healthy_hop_raises_no_alarm_whatever_the_drone_s_lags(seed):
+    """These drones have the quickest and the slowest motors, and no fitted model."""
+    settings = SETTINGS.updated({"simulation.pose_rate": 100.0})
+    drone = SimulatedDrone(settings.drone, random_physics(seed), seed)
+    race = Iterations(course(), settings, None, 1)
+    flight = LabFlight(course(), settings, drone, race, random_cameras(seed), seed)
+    flight.take_off()
+    while flight.racer.flying and flight.phase is not Phase.TRANSIT:
+        flight.tick()
+    assert flight.racer.fault == ""
 
 
 @pytest.mark.parametrize(
