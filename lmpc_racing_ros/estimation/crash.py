@@ -54,14 +54,14 @@ class CrashWatch:
             self._noisy = changing
         self._alive = changing or not self._noisy
 
-    def observe(self, time: float, measured: list[float], speed: float) -> None:
-        """Take (x, y, z, roll, pitch, yaw), and the speed that the filter predicts."""
+    def observe(self, time: float, measured: list[float], speed: float, jitter: float) -> None:
+        """Take (x, y, z, roll, pitch, yaw), the predicted speed, and the time's most error [s]."""
         if self._poses:
             before, last = self._poses[-1]
             step, elapsed = math.dist(measured[:3], last[:3]), time - before
-            reach = STEP + (max(speed, self._speed) + _KNOCK) * elapsed
+            reach = STEP + (max(speed, self._speed) + _KNOCK) * (elapsed + jitter)
             self._unbroken &= elapsed < _LONGEST_GAP and step < reach
-            self._speed = step / max(elapsed, 1e-3)
+            self._speed = step / (elapsed + jitter)
         self._poses.append((time, measured))
         while len(self._poses) > 1 and self._poses[1][0] < time - _REST_TIME:
             self._poses.popleft()

@@ -270,7 +270,8 @@ class PoseScreen:
         innovation = np.array(measured) - ekf.state[MEASURED]
         innovation[5] = wrap(innovation[5])
         with_attitude = self.attitude.passes(measured, innovation, whole, rejected)
-        self._crash.observe(time, measured, math.hypot(*ekf.state[VELOCITY].tolist()))
+        speed = math.hypot(*ekf.state[VELOCITY].tolist())
+        self._crash.observe(time, measured, speed, self._noise.time_radius)
         alarm = self._alarm(np.array(measured[:3]), innovation, time - last.time)
         if alarm is None or alarm.kind is Kind.KNOCK:
             alarm = self._fuse(measured, with_attitude, innovation, alarm)

@@ -88,7 +88,9 @@ class Landing(Follow):
         if now.time > (self._due_down if now.blind else math.inf) or now.time > self._deadline:
             return Output(self._fade(now, command[0]))
         self._fading, height = None, now.state[HEIGHT]
-        held_up = height - self._wanted()[0, HEIGHT] > _MOVED
+        wanted, climb = self._wanted()[:2, HEIGHT]
+        # While it moves aside, a drone may well stay a little above its reference.
+        held_up = height - wanted > _MOVED and climb < -self._speed / 2
         if now.blind or not held_up or abs(height - self._last_move[1]) > _MOVED:
             self._last_move = (now.time, height)
         needed = _FLOOR_TIME if height < self._floor + ON_FLOOR else _STUCK_TIME
@@ -101,7 +103,7 @@ class Landing(Follow):
         spot = self._course.landing_spot(position)
         bottom = np.array([*spot[:HEIGHT], min(self._floor, spot[HEIGHT]) - _BELOW_FLOOR])
         speed = max(settings.safety.landing_speed, _BLIND_SPEED if now.blind else 0.0)
-        speed = min(speed, settings.race.speed_cap)
+        speed = self._speed = min(speed, settings.race.speed_cap)
         # Without a gentle start, so that a landing that is planned again and again still descends.
         motion = reference.steady(spot, bottom, speed)
         if math.dist(spot, position) > _MOVED:

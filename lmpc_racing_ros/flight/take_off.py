@@ -43,7 +43,7 @@ _PROBE_FREQUENCIES = 2 * np.pi * np.array([3.0, 1.0, 2.0])
 _PROBE_THRUST = 0.15
 """The thrust swings by this share all through the hop, so that a false height soon shows."""
 _HEAVIEST = 1.2
-"""In the first swings it is at most this share of the hover thrust, which carries any drone that lifts."""
+"""At first it is at most this share of the hover thrust, which carries any drone that lifts."""
 _ROLL_LAG = math.radians(65)
 """Roll's phase lag is midway between a quick drone's and a slow, late one's [rad]."""
 _PITCH_LAG_RATIO = 1.7
