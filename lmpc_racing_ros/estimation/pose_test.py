@@ -57,6 +57,8 @@ _LEAST_SWING = 0.0006
 """Gusts do not cancel a swing that bends the height by this much, as root mean square [m]."""
 _LEAST_ANSWER = 0.15
 """The slowest motors answer that swing with twice this share of what the model expects."""
+_FINEST = 1e-9
+"""A simulated position without noise settles by smaller steps than any camera's [m]."""
 _JUMP_SPEED = 1.0
 """No knock adds a `STEP` and this speed [m/s] to a miss in one frame, so that is a jump."""
 STEP = 0.03
@@ -134,6 +136,8 @@ class PoseTest:
         self._tested = len(rows) > 0
         if not self._tested:
             return None
+        if alarm := self._lost_noise(time, position):
+            return alarm
         firsts = rows[:, 0].searchsorted(time - _AGES, "right") - 1
         chosen, last, state, given, _ = self._compare.inputs
         rows.take(firsts, 0, chosen, "clip")
@@ -179,6 +183,22 @@ class PoseTest:
     @property
     def _copies(self) -> NDArray[np.void]:
         return self._rows.all.view(_COPY)[:, 0]
+
+    def _lost_noise(self, time: float, position: Array) -> Alarm | None:
+        """Return an alarm if an axis repeats one number, from a source that never did before.
+
+        That needs no command to show. A source that rounds, or has no noise, is left to the rest.
+        """
+        kept = self._copies
+        for axis in np.flatnonzero(position == kept["measured"][-1]).tolist():
+            steps = np.abs(np.diff(kept["measured"], axis=0))
+            first = np.flatnonzero(steps[:, axis]).max(initial=-1) + 1
+            began = kept["time"][first]
+            if min(time - began, began - kept["time"][0]) < _KNOCK_AGE or not steps[:first].all():
+                continue
+            if steps[first - 1, axis] > _FINEST:
+                return Alarm(Kind.POSE_FROZEN, began, Line(axis, time, position[axis]))
+        return None
 
     def _knock(self, since: float, misses: Array) -> Alarm | None:
         if since > self.strayed_at + 2 * _KNOCK_AGE:

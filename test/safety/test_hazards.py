@@ -106,6 +106,17 @@ def test_a_fault_that_stays_ends_in_a_gentle_landing_that_names_it(kind, part, w
     assert re.search(rf"\[{named}\]", flight.racer.fault)
 
 
+@pytest.mark.parametrize("when", [(Phase.HOVER, 0.0), (Phase.LAP, 1.5)])
+def test_a_height_that_freezes_in_level_flight_is_found_at_once(when):
+    hazard = bad_poses(hazards.FrozenAxis, math.inf, "position", noisy=False)
+    hazard.axis = 2
+    flight = Flight(hazard, when, race=Iterations(course(), SETTINGS, None, 1))
+    flight.assert_landed_gently()
+    assert "[pose_frozen]" in flight.racer.fault
+    heights = flight.states[flight.times > flight.begin, 2]
+    assert heights.max() < heights[0] + 0.2
+
+
 @pytest.mark.parametrize("seed", [7, 8, 55, 80, 149, 208, 236, 482, 557])
 def test_a_healthy_hop_raises_no_alarm_whatever_the_drone_s_lags(seed):
     """These drones have the quickest and the slowest motors, and no fitted model."""
