@@ -47,6 +47,7 @@ _STAGE = Layout(
     margin=1,
     room=1,
     passing=1,
+    firmness=1,
     boxes=BOX_COUNT * BOX_SIZE,
     edges=EDGE_COUNT * EDGE_SIZE,
 )
@@ -96,6 +97,11 @@ class SolidWalls(Walls):
         stage["start"][:], stage["end"][:] = states[:-1, POSITION], states[1:, POSITION]
         stage["velocity"][:], stage["margin"][:, 0] = states[:-1, VELOCITY], margins * shares
         stage["room"][:, 0], stage["passing"][:, 0] = rooms, passing
+        stage["firmness"][:] = self.firmness
+        if self.firmness < 1:
+            # Beside the floor or a bound, the corridor is as real as a solid.
+            gaps = course.track.solids.plane_distance(states[:, POSITION]) - course.drone_radius
+            stage["firmness"][np.minimum(gaps[:-1], gaps[1:]) < _PASSING] = 1
         stage["boxes"][:] = boxes.reshape(len(ends), -1)
         stage["edges"][:] = edges.reshape(len(ends), -1)
         self._solids.evaluate()
@@ -193,23 +199,31 @@ def _stage_walls() -> casadi.Function:
     start, coasting, margin = given["start"], given["step"] * given["velocity"], given["margin"]
     arc = Arc(start, coasting, given["end"] - start - coasting)
     candidates = [
-        arc.wall(wall[NORMAL], wall[OFFSET], wall[SHARE])
+        _weighed(arc.wall(wall[NORMAL], wall[OFFSET], wall[SHARE]), given["firmness"])
         for wall in casadi.vertsplit(walls, WALL_SIZE)
     ]
     for box in casadi.vertsplit(given["boxes"], BOX_SIZE):
-        candidates.append(from_box(arc, box, casadi.fmin(margin, given["room"])))
+        candidates.append(_weighed(from_box(arc, box, casadi.fmin(margin, given["room"])), 1))
     for edge in casadi.vertsplit(given["edges"], EDGE_SIZE):
-        candidates.append(_discarded(from_edge(arc, edge, margin), 10 * (1 - given["passing"])))
+        beside = _weighed(from_edge(arc, edge, margin), 1)
+        candidates.append(_discarded(beside, 10 * (1 - given["passing"])))
     chosen = []
     for _ in range(WALL_COUNT):
         best = functools.reduce(nearer, candidates)
         offset = casadi.fmin(best[OFFSET], casadi.dot(best[NORMAL], start) + FARTHEST_WALL)
-        chosen.append(casadi.vertcat(best[NORMAL], offset, best[SHARE]))
+        chosen.append(
+            casadi.vertcat(best[WALL_SIZE] * casadi.vertcat(best[NORMAL], offset), best[SHARE])
+        )
         candidates = [
             _discarded(wall, casadi.dot(wall[NORMAL], best[NORMAL]) > _PARALLEL)
             for wall in candidates
         ]
     return casadi.Function("solid_walls", [vector, walls], [casadi.cse(casadi.vertcat(*chosen))])
+
+
+def _weighed(wall: casadi.SX, firmness: casadi.SX | float) -> casadi.SX:
+    """Put in the factor that a wall's n and b get once it has been chosen."""
+    return casadi.vertcat(wall[:-1], firmness, wall[-1])
 
 
 def _discarded(wall: casadi.SX, times: casadi.SX) -> casadi.SX:

@@ -51,6 +51,9 @@ def over_speed(velocity: casadi.SX, cap: casadi.SX) -> casadi.SX:
 class Walls(ABC):
     """Picks, for each stage and each pair of opposite faces, the plane that it comes closest to."""
 
+    firmness = 1.0
+    """The factor on a step beyond a wall that stands for nothing solid."""
+
     def __init__(self, course: SharedCourse, horizon: int, step: float) -> None:
         """Tabulate the corridor, for plans of `horizon` stages that last `step` [s] each."""
         self._course = course

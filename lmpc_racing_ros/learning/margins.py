@@ -42,7 +42,7 @@ class _Row(NamedTuple):
 
 _TABLE = {
     "margin": _Row(least=0.02, most=0.1, kept=0.45, step=0.025),
-    "headroom": _Row(least=0.01, most=0.5, kept=0.1, step=0.1),
+    "headroom": _Row(least=0.002, most=0.5, kept=0.1, step=0.1),
     "smoothness": _Row(least=0.0007, most=0.15, kept=0.15, step=0.02),
 }
 """Lengths here and below are for a Crazyflie, and grow with the radius of a larger drone."""

@@ -90,8 +90,8 @@ def cap_terms(velocity: casadi.SX, given: dict[str, casadi.SX]) -> tuple[casadi.
 def speed_scale(lap: SafeStates) -> float:
     """Return how many times as fast a lap is as those that the weights suit, or else one.
 
-    A plan misses the safe set by more at speed. Weighed as for a slow lap, that would outweigh the
-    walls, and keep the line from changing.
+    At speed a plan misses the safe set and the open corridor by more. Weighed as for a slow lap,
+    they would push it into a gate's frame, and keep the line from changing.
     """
     return max(float(np.linalg.norm(lap.states[:, VELOCITY], axis=1).max()) / _WEIGHED_SPEED, 1.0)
 

@@ -111,6 +111,7 @@ class Lmpc:
         lmpc, scale = self._lmpc, additions.speed_scale(laps[0]) if self._cautious else 1.0
         self._stage["damping"][:] = np.sqrt(2 * self._step * lmpc.damping / scale)
         self._terminal["weights"][:] = np.sqrt(2 * lmpc.terminal_weight * _TERMINAL_SHARES) / scale
+        self._walls.firmness = scale**-2
         self._stage["smoothness_weights"][:] = additions.smoothness_weights(
             self._settings, margins, self._intervals
         )
