@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr, stdtrit
 
 from lmpc_racing_ros.estimation.fit_data import LONGEST_GAP, STEP
 from lmpc_racing_ros.model.signals import GRAVITY, Array
@@ -108,6 +109,8 @@ def _yaw(tilt: Array, rolls: Array, pitches: Array) -> tuple[float, float, float
     wobble = math.sqrt(max(least, 0.0))
     samples = len(tilt) * STEP / _CORRELATION_TIME
     deviation = wobble / math.sqrt(max(most - least, np.finfo(float).eps) * samples)
+    # It rests on a few samples of each axis, so the ratio to it follows Student's t.
+    deviation *= float(stdtrit(2 * samples, ndtr(SIGNIFICANT))) / SIGNIFICANT
     return math.remainder(math.atan2(sine, cosine), math.pi), deviation, wobble
 
 
