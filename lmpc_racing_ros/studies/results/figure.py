@@ -63,5 +63,6 @@ def _lap_times(axes: Any, name: str, races: Sequence[Result], scope: Scope) -> N
     (line,) = axes.plot(laps, np.ma.median(clean, axis=0), marker="o", markersize=3, label=label)
     colour, failed = line.get_color(), laps[np.isnan(times).any(axis=0)]
     axes.fill_between(laps, clean.min(axis=0), clean.max(axis=0), color=colour, alpha=0.2, lw=0)
-    on_the_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+    # Without `in_layout`, a line that is empty and unclipped shrinks the panel to nothing.
+    on_the_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "in_layout": False}
     axes.plot(failed, np.zeros(len(failed)), "x", color=colour, **on_the_axis)
