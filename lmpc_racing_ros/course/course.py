@@ -265,8 +265,8 @@ def _bisector(arriving: np.ndarray, leaving: np.ndarray) -> np.ndarray:
 
 def _run_out(track: Track, space: Space, notes: list[str]) -> Curve:
     last, gate = track.gate_name(-1), track.gates[-1]
-    curve = run_out(space, gate.position, gate.direction)
-    length = full_length(space.drone_radius)
+    length = full_length(track, space.drone_radius)
+    curve = run_out(space, gate.position, gate.direction, length)
     straight_end = gate.position + length * gate.direction
     if curve is None:
         _, name = space.obstacle(gate.position + SHORTEST * gate.direction)

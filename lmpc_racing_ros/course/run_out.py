@@ -6,6 +6,7 @@ from lmpc_racing_ros.course.curve import Curve
 from lmpc_racing_ros.course.repair import FINE, FLYABLE
 from lmpc_racing_ros.course.smoothing import Aim, smooth
 from lmpc_racing_ros.course.space import Space, Standard, needed_gap, scale
+from lmpc_racing_ros.track.track import Track
 from lmpc_racing_ros.track.vectors import across
 
 LENGTH = 2.0
@@ -24,15 +25,19 @@ _TRIED = 4
 """This many of the best paths are tried for each standard, since smoothing one takes time."""
 
 
-def full_length(drone_radius: float) -> float:
-    """Return the length [m] of a run-out that has all the room it wants."""
-    # The way to a stop grows with the square of the speed.
-    return LENGTH * scale(drone_radius) ** 2
+def full_length(track: Track, drone_radius: float) -> float:
+    """Return the length [m] of a run-out that has all the room it wants.
+
+    It grows with the square of the speed, but a drone can stop in the way that it gained speed in.
+    """
+    legs = np.diff([track.start, *(gate.position for gate in track.gates)], axis=0)
+    longest = float(np.linalg.norm(legs, axis=1).max())
+    return max(LENGTH, min(LENGTH * scale(drone_radius) ** 2, longest))
 
 
-def run_out(space: Space, origin: np.ndarray, direction: np.ndarray) -> Curve | None:
+def run_out(space: Space, origin: np.ndarray, direction: np.ndarray, length: float) -> Curve | None:
     """Return a straight run-out if there is room, else the best bent or shorter one, or None."""
-    lengths = np.linspace(0, full_length(space.drone_radius), _SAMPLES)
+    lengths = np.linspace(0, length, _SAMPLES)
     straight = Curve.line(origin, origin + lengths[-1] * direction)
     if not space.fault(straight, _ROOMY) and space.gaps(straight.controls[-1]) >= _STOP_GAP:
         return straight

@@ -4,6 +4,7 @@ It was never flown, so it comes last in the safe set. The best flown lap still s
 plan may end, and the margins still set the walls and the commands.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +51,7 @@ def guided(setup: LapSetup, course: Course, settings: Settings) -> LapSetup:
     optimiser = Optimiser(course.track, settings.drone, setup.model, reserves)
     start = hover_state(settings.drone, course.start)
     lap, _ = optimiser.along(paths, range(len(paths)), start, _ITERATIONS)
-    if lap.time < _IN_REACH * best.lap_time:
+    if not _IN_REACH * best.lap_time < lap.time < math.inf:
         return setup
     planned = _with_run_out(lap, best, course)
     points = np.vstack([lap.positions(4), between(best, planned)])

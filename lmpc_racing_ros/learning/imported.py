@@ -47,7 +47,8 @@ def with_run_out(times: Array, path: Array, course: Course) -> tuple[Array, Arra
     velocity = smooth(even, 1)[-1]
     begin = float(Projector().project(line, even[-1], np.array([course.finish]))[0])
     tangent = line.tangent(begin)
-    distance = min(max(line.length - begin, line.spacing), full_length(course.drone_radius))
+    longest = full_length(course.track, course.drone_radius)
+    distance = min(max(line.length - begin, line.spacing), longest)
     speed = max(float(velocity @ tangent), _SLOWEST_RUN_OUT)
     braking = max(_BRAKING, speed**2 / (2 * distance))
     cruise = distance / speed - speed / (2 * braking)

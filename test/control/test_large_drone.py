@@ -26,7 +26,8 @@ def test_every_crazyflie_has_the_same_room_and_a_larger_drone_more_inside_its_fe
     widths = [course.corridor.widths.max() for course in (small, brushless, big)]
     run_outs = [course.centreline.length - course.finish for course in (small, brushless, big)]
     assert np.allclose(widths, [0.7, 0.7, 1.4])
-    assert np.allclose(run_outs, [2, 2, 8], atol=0.05)
+    longest = np.linalg.norm(np.diff([gate.position for gate in track.gates], axis=0), axis=1).max()
+    assert np.allclose(run_outs, [2, 2, min(8, longest)], atol=0.05)
     low, high = np.transpose(fence(big, SETTINGS.safety.geofence_margin))
     corners = big.corridor.corners()
     assert np.all((low < corners) & (corners < high))
