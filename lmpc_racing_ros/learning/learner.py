@@ -190,7 +190,7 @@ class Learner:
         """Work out the next lap's model, margins and safe set."""
         last, settings = self._last, self._settings
         if last is None:
-            return LapSetup(0, _unmeasured_model(settings), Margins(), ())
+            return LapSetup(0, unmeasured_model(settings), Margins(), ())
         model, margins, reason = self._learned = self._learned or self._learn_from(last)
         if self._battery != 1:
             model, margins, reason = self._on_this_battery(model, margins)
@@ -202,7 +202,7 @@ class Learner:
 
     def _learn_from(self, last: Lap) -> tuple[Model, Margins, str]:
         settings = self._settings
-        model = _unmeasured_model(settings) if last.role is Role.IMPORTED else last.model
+        model = unmeasured_model(settings) if last.role is Role.IMPORTED else last.model
         records = self._records(last, model) if last.verdict.clean and not last.spoilt else []
         if records and settings.learning.model and self._recent:
             fit = identification.fit(records, settings.drone.mass, model)
@@ -325,7 +325,7 @@ def _largest_shift(before: Places, after: Places) -> float:
     return max(math.dist(one[:3], two[:3]) for one, two in pairs)
 
 
-def _unmeasured_model(settings: Settings) -> Model:
+def unmeasured_model(settings: Settings) -> Model:
     """Return the model of a drone's first lap: the user's constants, and guesses for the rest.
 
     The paper's has no lag and no delay. With it, a drone with slow motors swings, while a guess

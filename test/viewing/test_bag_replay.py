@@ -15,6 +15,12 @@ from lmpc_racing_ros.report.race import load_races
 from lmpc_racing_ros.track import track_text
 
 
+def early(race):
+    """Keep a bag until 1 s after its first command. How long the nodes take to start varies."""
+    first = next(open_recording(race.bag).read("command")).time
+    return lambda time: time < first + 1
+
+
 def assert_times_match(laps, race):
     stored = [float(row["time_s"]) for row in stored_laps(race.path)]
     assert len(stored) == 3
@@ -104,7 +110,7 @@ def test_poses_and_commands_are_enough(ros_race, tmp_path, capsys):
     [(["command"], []), (["track"], []), (["state", "pose"], []), (["pose"], ["--rerun"])],
 )
 def test_a_missing_topic_is_named(ros_race, tmp_path, capsys, missing, options):
-    bag = copy_bag(ros_race.bag, tmp_path / "few", names=without(*missing), keep=lambda t: t < 5)
+    bag = copy_bag(ros_race.bag, tmp_path / "few", names=without(*missing), keep=early(ros_race))
     assert f"no messages on /lmpc/{missing[0]} " in refusal(capsys, "replay", bag, *options)
 
 
@@ -112,7 +118,7 @@ def test_one_of_two_races_must_be_chosen(ros_race, tmp_path, capsys):
     def twice(name):
         return [name, f"/other{name}"]
 
-    bag = copy_bag(ros_race.bag, tmp_path / "two", names=twice, keep=lambda time: time < 3)
+    bag = copy_bag(ros_race.bag, tmp_path / "two", names=twice, keep=early(ros_race))
     assert "/lmpc, /other/lmpc" in refusal(capsys, "replay", bag)
     assert replayed(capsys, bag, "--namespace", "other/lmpc")[0] == []
 

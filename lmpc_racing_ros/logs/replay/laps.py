@@ -9,6 +9,7 @@ from lmpc_racing_ros.estimation.screen import PoseScreen
 from lmpc_racing_ros.faults import Fault, Kind
 from lmpc_racing_ros.learning.judge import judged
 from lmpc_racing_ros.learning.lap_log import LapLog
+from lmpc_racing_ros.learning.learner import unmeasured_model
 from lmpc_racing_ros.logs.bag.reading import Entry
 from lmpc_racing_ros.logs.replay.recording import Recording
 from lmpc_racing_ros.records.decision import Phase
@@ -46,6 +47,8 @@ def _flown_laps(recording: Recording) -> Iterator[Lap]:
     log = LapLog()
     log.add_places(-math.inf, Places.of(recording.track))
     screen = None if recording.has("state") else PoseScreen(recording.settings)
+    if screen:
+        screen.predictor.model = unmeasured_model(recording.settings)
     estimates = ("pose", "model") if screen else ("state",)
     for entry in read_flight(recording, "incident", "body", "battery", "diagnostics", *estimates):
         if screen and entry.topic == "command":
