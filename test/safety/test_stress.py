@@ -27,10 +27,8 @@ def test_a_harmed_flight_is_counted_and_its_command_repeats_it(monkeypatch, caps
     monkeypatch.setattr(flights, "random_track", lambda _: TRACK)
     monkeypatch.setattr(flights, "random_errors", lambda _: (Physics(), PERFECT_OPTICS))
     monkeypatch.setattr(CrashWatch, "crash", lambda *_: None)
-    seed = str(list(HAZARDS).index("caught") - 1)
-    assert (
-        main(["stress", "--faults", "--flights", "2", "--seed", seed, "--jobs", "1", *QUICK]) == 1
-    )
+    monkeypatch.setattr(flights, "HAZARDS", {name: HAZARDS[name] for name in ("nothing", "caught")})
+    assert main(["stress", "--faults", "--flights", "2", "--jobs", "1", *QUICK]) == 1
     lines = capsys.readouterr().out.splitlines()
     assert lines[0].startswith("caught")
     assert lines[0].endswith("motors ran on")
