@@ -31,6 +31,8 @@ CAUTION = 1.0
 # of every place that an object may have, and the speed on it [m/s].
 SURVEY = np.array([[1.75, 0.6, 1.85], [1.75, -0.6, 1.85], [-1.75, -0.6, 1.85], [-1.75, 0.6, 1.85]])
 SURVEY_SPEED = 3.5
+YAW_MAX = np.pi / 2  # The most that the rules allow in an action [rad].
+UP = (0, 0, 1)
 
 
 def spread_of(env: Any, name: str) -> np.ndarray:
@@ -88,6 +90,18 @@ def is_hidden(obs: dict) -> bool:
     return bool((~obs["gates_visited"] & ~obs["gates_pos"][:, :2].any(axis=1)).any())
 
 
+def least_turn(quaternion: np.ndarray, attitude: list) -> tuple[float, float, float]:
+    """Return the roll, pitch and yaw nearest to the drone's that point its thrust as `attitude`.
+
+    Yaw torque is weak, so holding a heading saturates the motors just when the drone must tilt.
+    """
+    now, axis = Rotation.from_quat(quaternion), Rotation.from_euler("xyz", attitude).apply(UP)
+    swing, _ = Rotation.align_vectors([axis], [now.apply(UP)])
+    yaw = np.clip((swing * now).as_euler("xyz")[2], -YAW_MAX, YAW_MAX)
+    x, y, z = Rotation.from_euler("z", -yaw).apply(axis)
+    return -np.arcsin(y), np.arctan2(x, z), yaw
+
+
 class PlannedRace(Controller):
     """Hands each observation to the replanner, and its command back."""
 
@@ -124,8 +138,8 @@ class PlannedRace(Controller):
             # The environment asks once more after the last gate.
             return np.array([0, 0, 0, 9.81 * DRONE["mass"]], dtype=np.float32)
         state = obs["pos"], obs["vel"], obs["quat"]
-        thrust, roll, pitch, yaw = self.replanner.command(*state, passed)
-        return np.array([roll, pitch, yaw, thrust], dtype=np.float32)
+        thrust, *attitude = self.replanner.command(*state, passed)
+        return np.array([*least_turn(obs["quat"], attitude), thrust], dtype=np.float32)
 
     def survey(self, obs: dict) -> np.ndarray:
         """Climb straight up, and then fly the round by a plain velocity controller."""

@@ -90,6 +90,8 @@ class Optimiser:
         """Load the solver, which is compiled on first use."""
         self.track, self.drone, self.model, self.reserves = track, drone, model, reserves
         self.solver, self._damping = load_solver(), 1.0
+        self.last_stage = _DURATIONS[0]
+        """The duration [s] of the stage after the last gate. Solids are checked in its middle."""
 
     def along(
         self, paths: Sequence[Array], passes: Sequence[int], start: Array | None, iterations: int
@@ -150,10 +152,10 @@ class Optimiser:
             given["guide"] = np.column_stack([guide, np.full(len(guide), _GUIDE_WEIGHT)])
         states = np.vstack([lap.states, lap.states[-1]])
         controls = np.column_stack([lap.commands, np.diff(lap.times)])
-        controls = np.vstack([controls, [*lap.commands[-1], _DURATIONS[0]]])
+        controls = np.vstack([controls, [*lap.commands[-1], self.last_stage]])
         for _ in range(iterations):
             means = np.add.reduceat(controls[:-1, DURATION], crossings - steps) / steps
-            given["even"] = np.append(means.repeat(steps), _DURATIONS[0])
+            given["even"] = np.append(means.repeat(steps), self.last_stage)
             given["damping"] = np.full(len(controls), self._damping)
             *found, new_cost, share = self.solver.improve(start, states, controls, given)
             if new_cost < math.inf:
@@ -176,6 +178,7 @@ class Optimiser:
         for name, limit, duration in limits:
             given[name][:, :DURATION] = limit + reserves.headroom * grown * (hover - limit)
             given[name][:, DURATION] = duration
+        given["lower"][-1, DURATION] = self.last_stage
         radius = drone.radius + reserves.margin
         low, high = np.outer([-1, 1], [_FAR] * 3) if track.bounds is None else track.bounds
         given["room"][:] = *(low + radius), *(high - radius)

@@ -61,6 +61,8 @@ class Replanner:
         self._optimiser = Optimiser(track, settings.drone, settings.model, reserves)
         self._step = NumericFunction(dynamics.step_function())
         self._first = fastest_lap(self._optimiser, self._level(track.start, velocity))
+        # A simulator sees the finish only at its next step, and a contact until then comes first.
+        self._optimiser.last_stage = 2 * self._period
         self._optimiser.solver.prepare(round(_LONGER * len(self._first.times)))
         self.start(track.start, velocity)
 

@@ -9,8 +9,18 @@ import pytest
 from api_support import LEVEL
 from arena_support import RATE, episode
 from core_support import TRACK
+from scipy.spatial.transform import Rotation
 
-from lmpc_racing_ros import InputError, Racer, RacingError, Settings, read_laps
+from lmpc_racing_ros import (
+    InputError,
+    Racer,
+    RacingError,
+    Replanner,
+    Reserves,
+    Settings,
+    load_track,
+    read_laps,
+)
 from lmpc_racing_ros.track import parse_track
 
 
@@ -36,6 +46,27 @@ def test_the_example_follows_an_order_with_a_second_and_reversed_pass(example):
 
 def test_the_example_looks_for_a_layout_that_is_hidden(example):
     assert episode(example.PlannedRace, 0, moving=True, order=[4], hidden=True)
+
+
+def test_the_example_points_the_thrust_as_planned_without_a_turn_about_it(example):
+    for now, wanted in np.random.default_rng(0).uniform(-0.6, 0.6, (50, 2, 3)):
+        drone = Rotation.from_euler("xyz", now)
+        sent = Rotation.from_euler("xyz", example.least_turn(drone.as_quat(), wanted))
+        assert np.allclose(
+            sent.apply([0, 0, 1]), Rotation.from_euler("xyz", wanted).apply([0, 0, 1])
+        )
+        assert (drone.inv() * sent).as_rotvec()[2] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_replanner_keeps_clear_of_the_last_frame_until_the_next_step(tmp_path):
+    """The gate is the arena's, and it is approached almost along its plane."""
+    gates = [{"position": [0, 0, 1], "yaw_deg": 0}]
+    track = {"format": 2, "start": [-0.3, -4, 1], "gate_size": 0.4, "frame_width": 0.16}
+    (file := tmp_path / "track.json").write_text(json.dumps(track | {"gates": gates}))
+    track, settings = load_track(file), Settings().updated({"lmpc.rate": RATE})
+    end = Replanner(track, settings, Reserves(margin=0.01)).plan.states[-1]
+    beyond = end[:3] + np.outer(np.linspace(0, 1 / settings.lmpc.rate, 9), end[3:6])
+    assert track.clearance(beyond)[0].min() > settings.drone.radius
 
 
 def test_a_replanner_refuses_what_it_cannot_use(example):
